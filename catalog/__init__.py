@@ -1,0 +1,1 @@
+"""orbcat's internals. The public surface is the `orbcat` package and command."""

@@ -1,0 +1,42 @@
+"""The one way in which numerical kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parents[2]
+_IMPORT = re.compile(r"^from (catalog(?:\.\w+)+) import", re.MULTILINE)
+# Everything in fastmath except the assumptions that no value is NaN or infinite.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+
+
+@cache
+def _source_digest(path: Path) -> str:
+    """A digest of a module and of every module of ours that it imports names from."""
+    source = path.read_text(encoding="utf-8")
+    imported = (_ROOT / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(source))
+    parts = [source, *(_source_digest(other) for other in imported if other.exists())]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code on disk.
+
+    Numba drops cached code only when the kernel's own file changes, although the code holds
+    copies of the kernels and constants that it uses. The stamp set here covers those too.
+    Division by zero gives infinity or NaN, as in NumPy.
+    """
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        store: Any = caching.FunctionCache(function)
+        store._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        compiled._cache = store
+    return cast(Function, compiled)

@@ -1,0 +1,1 @@
+"""Deciding which tracklets are one object, and which object that is."""

@@ -1,0 +1,1 @@
+"""Sensors, what they measure, and tracklets reduced to a few numbers."""

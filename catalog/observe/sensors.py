@@ -1,0 +1,37 @@
+"""A sensor: where it is, how well it measures and what it can see."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Fence:
+    """A flat fan about a boresight."""
+
+    azimuth_rad: float
+    elevation_rad: float
+    width_rad: float
+    thickness_rad: float
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A radar or a telescope. None marks what its description leaves open."""
+
+    id: str
+    kind: Literal["radar", "optical"]
+    latitude_rad: float
+    longitude_rad: float
+    altitude_km: float
+    sigma_range_km: float | None = None
+    sigma_range_rate_km_s: float | None = None
+    sigma_angle_rad: float | None = None
+    noise_by_range_km: tuple[tuple[float, float], ...] = ()
+    sigma_track_bias_rad: float | None = None
+    sigma_time_s: float | None = None
+    scan_interval_s: float | None = None
+    max_range_km: float | None = None
+    azimuth_rad: tuple[float, float] | None = None
+    elevation_rad: tuple[float, float] | None = None
+    fence: Fence | None = None
+    false_alarms_per_s: float = 0.0

@@ -1,0 +1,1 @@
+"""One module for each step: load a batch, call the numerics, write the result."""

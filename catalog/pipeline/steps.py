@@ -1,0 +1,5 @@
+"""The pipeline. The first step that has pending rows runs next."""
+
+from catalog.pipeline.step import Step
+
+STEPS: tuple[Step, ...] = ()

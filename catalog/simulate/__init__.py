@@ -1,0 +1,1 @@
+"""Populations, breakups and the sensors that see them."""
