@@ -1,0 +1,147 @@
+"""Running one job so that it takes effect once, and narrowing a failure down to its id."""
+
+import errno
+import logging
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import psycopg
+import sqlalchemy as sa
+
+from catalog.jobs.records import IS_OPEN, NOW, Ticket, queue, skip_flush
+from catalog.pipeline.step import Step
+from catalog.store.tables.jobs import jobs
+
+# Splitting a batch costs little. Setting work aside needs an operator, so it takes more evidence:
+# a worker may also have been killed for reasons that are not its job's.
+ATTEMPTS_BEFORE_SPLIT = 2
+ATTEMPTS_BEFORE_SET_ASIDE = 4
+RECONNECT_S = 30.0  # how long a worker tries to record an interruption
+WORKER_DIED = "The worker died while it ran this job, perhaps for lack of memory."
+
+# SQLSTATE prefixes: connection, disk full, too many connections, lock timeout, shutdown, I/O.
+_SERVER_TROUBLE = ("08", "53100", "53300", "55P03", "57P", "58")
+_LOST_RACE = ("40001", "40P01")  # serialisation failure, deadlock
+
+log = logging.getLogger(__name__)
+
+
+def execute(engine: sa.Engine, steps: Sequence[Step], job_id: int) -> list[Ticket]:
+    """Run the job, unless it is finished or another worker has it. Returns jobs to send next.
+
+    The attempt is counted beforehand in a transaction of its own, or else a job that kills its
+    worker would leave no trace. A session lock on the job's id spans both transactions, and
+    tells the sweep that the worker lives.
+    """
+    with engine.connect() as connection:
+        try:
+            if not connection.scalar(sa.select(sa.func.pg_try_advisory_lock(job_id))):
+                return []
+            return _attempt(connection, steps, job_id)
+        finally:
+            with suppress(sa.exc.SQLAlchemyError):
+                connection.rollback()
+                connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
+
+
+def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> list[Ticket]:
+    this = sa.select(jobs).where(jobs.c.id == job_id, IS_OPEN).with_for_update()
+    change = jobs.update().where(jobs.c.id == job_id, IS_OPEN)
+    job = connection.execute(this).first()
+    if job is None:
+        return []
+    step = next((step for step in steps if step.name == job.step), None)
+    if step is None:  # planned by another version; what is pending will be planned afresh
+        connection.execute(change.values(state="retried", finished_at=NOW))
+        connection.commit()
+        return []
+    divisible = step.batch_size is not None and len(job.ids) > 1
+    if job.attempts >= (ATTEMPTS_BEFORE_SPLIT if divisible else ATTEMPTS_BEFORE_SET_ASIDE):
+        return _give_up(connection, job, divisible)
+    skip_flush(connection)
+    connection.execute(change.values(state="running", attempts=job.attempts + 1, started_at=NOW))
+    connection.commit()
+
+    start = time.perf_counter()
+    try:
+        if connection.execute(this).first() is not None:
+            step.run(connection, job.ids)
+            seconds = time.perf_counter() - start
+            connection.execute(change.values(state="done", finished_at=NOW, seconds=seconds))
+        connection.commit()
+    except Exception as error:
+        failure = change.values(state="queued", error=_storable(traceback.format_exc()))
+        if _is_outside_trouble(error):
+            log.warning("%s job %d was interrupted: %s", job.step, job_id, first_line(error))
+            forgiven = failure.values(attempts=job.attempts, interruptions=job.interruptions + 1)
+            _record(connection, forgiven, RECONNECT_S)
+            return [Ticket(job_id, job.step)] if _sqlstate(error) in _LOST_RACE else []
+        log.warning("%s job %d failed: %s", job.step, job_id, first_line(error))
+        _record(connection, failure, RECONNECT_S)
+        return [Ticket(job_id, job.step)]
+    except (KeyboardInterrupt, SystemExit):
+        with suppress(sa.exc.SQLAlchemyError):
+            connection.invalidate()  # it may be in the middle of a statement
+            _record(connection, change.values(state="queued", attempts=job.attempts), 0.0)
+        raise
+    return []
+
+
+def _give_up(connection: sa.Connection, job: sa.Row[Any], divisible: bool) -> list[Ticket]:
+    """Put two halves in the job's place, or set it aside if it cannot be divided."""
+    error = WORKER_DIED if job.state == "running" else job.error
+    state = "split" if divisible else "set_aside"
+    connection.execute(
+        jobs.update().where(jobs.c.id == job.id).values(state=state, error=error, finished_at=NOW)
+    )
+    tickets = []
+    if divisible:
+        halves = job.ids[: len(job.ids) // 2], job.ids[len(job.ids) // 2 :]
+        inherited = {"backlog_digest": job.backlog_digest, "repeats": job.repeats}
+        tickets = queue(connection, job.step, halves, **inherited)
+    connection.commit()
+    return tickets
+
+
+def _record(connection: sa.Connection, outcome: sa.Update, patience_s: float) -> None:
+    """Undo the step's work and note how it ended, waiting for a database that is restarting."""
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            connection.rollback()
+            connection.execute(outcome)
+            connection.commit()
+            return
+        except sa.exc.DBAPIError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.2)
+
+
+def _sqlstate(error: BaseException) -> str:
+    return getattr(getattr(error, "orig", error), "sqlstate", None) or ""
+
+
+def _is_outside_trouble(error: BaseException | None) -> bool:
+    """Whether the error, or one that led to it, would have met any ids alike."""
+    while error is not None:
+        if _sqlstate(error).startswith(_SERVER_TROUBLE + _LOST_RACE):
+            return True
+        if isinstance(error, psycopg.OperationalError) and error.sqlstate is None:
+            return True
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def first_line(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".splitlines()[0][:300]
+
+
+def _storable(text: str) -> str:
+    """PostgreSQL's text cannot hold a NUL or half a surrogate pair; a file's bytes can give both."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()

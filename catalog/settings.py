@@ -1,0 +1,83 @@
+"""Every setting. Each is read from the environment variable ORBCAT_ and its name in capitals."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+)
+
+from catalog.errors import OperatorError
+
+Seconds = Annotated[float, Field(gt=0, le=1e9)]
+Folder = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+
+
+def _default_home() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "orbcat"
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    home: Folder = Field(default_factory=_default_home)
+    database_url: str | None = Field(None, repr=False)  # None: the embedded PostgreSQL
+    broker_url: str | None = Field(None, repr=False)  # None: the embedded Valkey
+    workers: PositiveInt = Field(default_factory=_cores)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+
+    inbox: Folder | None = None  # None: the folder `inbox` in the home
+    inbox_interval_s: Seconds = 2.0
+    inbox_settle_s: Seconds = 5.0  # a file that is unchanged for this long is taken to be whole
+    sweep_interval_s: Seconds = 2.0
+    prune_interval_s: Seconds = 600.0
+    keep_jobs_s: Seconds = 86400.0
+
+    @field_validator("database_url")
+    @classmethod
+    def _names_postgresql(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("postgresql://", "postgres://", "postgresql+psycopg://")):
+            raise ValueError("it should look like postgresql://USER:PASSWORD@HOST/DATABASE")
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _names_valkey(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("redis://", "rediss://", "redis+socket://")):
+            raise ValueError("it should look like redis://:PASSWORD@HOST:6379/0, for Valkey too")
+        return url
+
+    @property
+    def inbox_folder(self) -> Path:
+        return self.inbox or self.home / "inbox"
+
+    @classmethod
+    def load(cls, environment: Mapping[str, str] = os.environ, **flags: object) -> Self:
+        """Settings from the environment. Flags other than None take precedence."""
+        given = {name: environment.get(f"ORBCAT_{name.upper()}") for name in cls.model_fields}
+        values: dict[str, object] = {name: value for name, value in given.items() if value}
+        values |= {name: value for name, value in flags.items() if value is not None}
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = (
+                f"ORBCAT_{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}."
+                for fault in error.errors()
+            )
+            raise OperatorError(" ".join(faults)) from None

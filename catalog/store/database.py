@@ -1,0 +1,77 @@
+"""Connecting to PostgreSQL, and bringing its schema up to date."""
+
+import re
+from pathlib import Path
+
+import sqlalchemy as sa
+
+import migrations
+from catalog.errors import OperatorError
+from catalog.store.locks import Lock, lock
+
+MIGRATIONS = Path(migrations.__file__).parent
+CONNECT_TIMEOUT_S = 10
+SESSION_SETTINGS = {
+    "timezone": "UTC",
+    "work_mem": "64MB",
+    "jit": "off",  # compiling costs more than these queries take
+    "plan_cache_mode": "force_custom_plan",  # a plan made for an empty table must not be kept
+    # A worker that was killed, or whose machine vanished, must not keep its locks for long.
+    "client_connection_check_interval": "1s",
+    "tcp_keepalives_idle": "30",
+    "tcp_keepalives_interval": "10",
+    "tcp_keepalives_count": "3",
+}
+
+
+def connect(url: str, application: str = "orbcat") -> sa.Engine:
+    """An engine for a `postgresql://` URL. A forked process must make its own."""
+    address = sa.make_url(url).set(drivername="postgresql+psycopg")
+    options = [f"-c {name}={value}" for name, value in SESSION_SETTINGS.items()]
+    options += address.normalized_query.get("options", ())
+    arguments = {
+        "application_name": application,
+        "connect_timeout": CONNECT_TIMEOUT_S,
+        "options": " ".join(options),
+    }
+    return sa.create_engine(address, connect_args=arguments, pool_pre_ping=True)
+
+
+def known_revisions() -> list[str]:
+    """Oldest first. They are read from the files' names, because importing Alembic is slow."""
+    names = (path.name for path in (MIGRATIONS / "versions").iterdir())
+    return sorted(found[1] for name in names if (found := re.fullmatch(r"(\d+)_\w+\.py", name)))
+
+
+def revision(connection: sa.Connection) -> str | None:
+    """The schema's revision, or None for an empty database."""
+    if connection.scalar(sa.select(sa.func.to_regclass("alembic_version"))) is None:
+        return None
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))  # type: ignore[no-any-return]
+
+
+def refuse_newer(found: str | None, what: str = "The database") -> None:
+    if found is not None and found not in known_revisions():
+        raise OperatorError(
+            f"{what} has schema {found}, which is newer than this orbcat knows "
+            f"({known_revisions()[-1]}). Nothing was changed. Upgrade orbcat."
+        )
+
+
+def upgrade(connection: sa.Connection, target: str = "head") -> None:
+    """Apply migrations in the caller's transaction."""
+    from alembic import command, config
+
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(settings, target)
+
+
+def migrate(engine: sa.Engine) -> None:
+    """Bring the schema up to date. Many processes may call this at once."""
+    with engine.begin() as connection:
+        lock(connection, Lock.SCHEMA)
+        found = revision(connection)
+        refuse_newer(found)
+        if found != known_revisions()[-1]:
+            upgrade(connection)

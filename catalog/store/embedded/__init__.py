@@ -1,0 +1,1 @@
+"""The PostgreSQL and Valkey servers that orbcat runs in its home."""

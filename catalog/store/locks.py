@@ -1,0 +1,23 @@
+"""PostgreSQL advisory locks. All keys are listed here so that none is used twice."""
+
+from enum import IntEnum
+
+from sqlalchemy import Connection, func, select
+
+
+class Lock(IntEnum):
+    """Negative, because a worker locks a job by its id."""
+
+    OWNERSHIP = -1
+    PLANNING = -2
+    SCHEMA = -3
+
+
+def lock(connection: Connection, key: Lock) -> None:
+    """Wait for the lock, and hold it until the transaction ends."""
+    connection.execute(select(func.pg_advisory_xact_lock(int(key))))
+
+
+def lock_ownership(connection: Connection) -> None:
+    """Become the only transaction that may decide which object owns a tracklet."""
+    lock(connection, Lock.OWNERSHIP)

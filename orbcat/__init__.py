@@ -1,0 +1,1 @@
+"""A catalogue of space objects, built from radar and optical tracks."""

@@ -1,0 +1,1 @@
+"""The Celery app, its thin tasks and schedule, and the processes that run them."""
