@@ -35,3 +35,7 @@ class Sensor:
     elevation_rad: tuple[float, float] | None = None
     fence: Fence | None = None
     false_alarms_per_s: float = 0.0
+    # What this sensor's tracking data messages mean, which their standard leaves open.
+    tdm_range: Literal["round-trip", "one-way"] | None = None
+    tdm_doppler: Literal["round-trip", "one-way"] | None = None
+    doppler_positive: Literal["receding", "approaching"] | None = None

@@ -20,6 +20,9 @@ def upgrade() -> None:
         sa.Column("message", sa.Text(), nullable=True),
         sa.Column("line", sa.Integer(), nullable=True),
         sa.Column("counts", postgresql.JSONB(astext_type=sa.Text()), nullable=True),
+        sa.Column("notes", postgresql.ARRAY(sa.Text()), nullable=True),
+        sa.Column("date_order", sa.Text(), nullable=True),
+        sa.Column("defers_to", postgresql.ARRAY(sa.BigInteger()), nullable=True),
         sa.Column(
             "received_at",
             sa.DateTime(timezone=True),
@@ -98,6 +101,13 @@ def upgrade() -> None:
         sa.Column("set_aside", sa.SmallInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("tracklet_id", "time_s", name=op.f("measurements_pkey")),
     )
+    op.create_index(
+        op.f("measurements_file_id_idx"),
+        "measurements",
+        ["file_id"],
+        unique=False,
+        postgresql_using="brin",
+    )
     op.create_table(
         "objects",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
@@ -137,6 +147,23 @@ def upgrade() -> None:
     )
     op.create_index(op.f("element_sets_object_id_idx"), "element_sets", ["object_id"], unique=False)
     op.create_table(
+        "measurement_details",
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("time_s", sa.Double(), nullable=False),
+        sa.Column("rcs_m2", sa.Double(), nullable=False),
+        sa.Column("magnitude", sa.Double(), nullable=False),
+        sa.Column("sigma_angle_rad", sa.Double(), nullable=False),
+        sa.Column("sigma_time_s", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["tracklet_id", "time_s"],
+            ["measurements.tracklet_id", "measurements.time_s"],
+            name=op.f("measurement_details_tracklet_id_fkey"),
+            onupdate="CASCADE",
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("tracklet_id", "time_s", name=op.f("measurement_details_pkey")),
+    )
+    op.create_table(
         "sensors",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("description", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
@@ -150,9 +177,33 @@ def upgrade() -> None:
         sa.Column("f107", sa.Double(), nullable=False),
         sa.Column("f107_mean", sa.Double(), nullable=False),
         sa.Column("ap", sa.Double(), nullable=False),
+        sa.Column("predicted", sa.Boolean(), nullable=False),
         sa.Column("file_id", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("space_weather_file_id_fkey")),
         sa.PrimaryKeyConstraint("day", name=op.f("space_weather_pkey")),
+    )
+    op.create_table(
+        "state_vectors",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("catalogue_number", sa.BigInteger(), nullable=True),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("designator", sa.Text(), nullable=True),
+        sa.Column("epoch_s", sa.Double(), nullable=False),
+        sa.Column("state_gcrf", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("covariance_gcrf", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("drag_m2_kg", sa.Double(), nullable=True),
+        sa.Column("radiation_m2_kg", sa.Double(), nullable=True),
+        sa.Column("object_id", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("state_vectors_file_id_fkey")),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("state_vectors_object_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("state_vectors_pkey")),
+    )
+    op.create_index(op.f("state_vectors_epoch_s_idx"), "state_vectors", ["epoch_s"], unique=False)
+    op.create_index(
+        op.f("state_vectors_object_id_idx"), "state_vectors", ["object_id"], unique=False
     )
     op.create_table(
         "tracklets",

@@ -1,13 +1,16 @@
-"""What operators gave us: files, sensors, measurements, element sets and space weather."""
+"""What operators gave us: files, sensors, measurements, orbits and space weather."""
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Date,
     DateTime,
     Double,
     ForeignKey,
+    ForeignKeyConstraint,
     Identity,
+    Index,
     Integer,
     LargeBinary,
     SmallInteger,
@@ -15,7 +18,7 @@ from sqlalchemy import (
     Text,
     func,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from catalog.store.tables.schema import metadata, one_of
 
@@ -31,6 +34,9 @@ files = Table(
     Column("message", Text),  # why it was refused or waits
     Column("line", Integer),
     Column("counts", JSONB),  # what it added, by kind of row
+    Column("notes", ARRAY(Text)),  # what it held that was skipped or assumed
+    Column("date_order", Text),  # the operator's word on dates such as 01/02/2024
+    Column("defers_to", ARRAY(BigInteger)),  # files that already held some of its rows
     Column("received_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     one_of("state", "pending", "waiting", "ingested", "refused", "withdrawn"),
 )
@@ -56,6 +62,25 @@ measurements = Table(
     Column("longitude_rad", Double, nullable=False),
     Column("latitude_rad", Double, nullable=False),
     Column("set_aside", SmallInteger, nullable=False, server_default="0"),  # a bit for each outlier
+    Index(None, "file_id", postgresql_using="brin"),
+)
+
+# What only some files tell of a detection. NaN where they do not.
+measurement_details = Table(
+    "measurement_details",
+    metadata,
+    Column("tracklet_id", BigInteger, primary_key=True),
+    Column("time_s", Double, primary_key=True),
+    Column("rcs_m2", Double, nullable=False),
+    Column("magnitude", Double, nullable=False),
+    Column("sigma_angle_rad", Double, nullable=False),
+    Column("sigma_time_s", Double, nullable=False),
+    ForeignKeyConstraint(
+        ["tracklet_id", "time_s"],
+        ["measurements.tracklet_id", "measurements.time_s"],
+        onupdate="CASCADE",
+        ondelete="CASCADE",
+    ),
 )
 
 element_sets = Table(
@@ -78,6 +103,22 @@ element_sets = Table(
     Column("object_id", ForeignKey("objects.id"), index=True),  # empty until it is imported
 )
 
+state_vectors = Table(
+    "state_vectors",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("file_id", ForeignKey("files.id"), nullable=False),
+    Column("catalogue_number", BigInteger),
+    Column("name", Text),
+    Column("designator", Text),
+    Column("epoch_s", Double, nullable=False, index=True),
+    Column("state_gcrf", ARRAY(Double), nullable=False),  # km and km/s
+    Column("covariance_gcrf", ARRAY(Double)),  # 6 by 6, row after row
+    Column("drag_m2_kg", Double),  # Cd A / m
+    Column("radiation_m2_kg", Double),  # Cr A / m
+    Column("object_id", ForeignKey("objects.id"), index=True),  # empty until it is imported
+)
+
 space_weather = Table(
     "space_weather",
     metadata,
@@ -85,5 +126,6 @@ space_weather = Table(
     Column("f107", Double, nullable=False),
     Column("f107_mean", Double, nullable=False),  # over 81 days, centred
     Column("ap", Double, nullable=False),
+    Column("predicted", Boolean, nullable=False),
     Column("file_id", ForeignKey("files.id"), nullable=False),
 )

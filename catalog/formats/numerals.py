@@ -1,0 +1,84 @@
+"""The spellings of a number."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.formats.errors import FormatError, quoted
+
+DecimalMark = Literal[".", ","]
+
+_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n"})
+_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE ]*")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234
+
+
+def read_number(text: str, what: str, line: int | None) -> float:
+    """A finite number with a decimal point."""
+    bare = text.strip()
+    value = float(bare.lower().replace("d", "e")) if _PLAIN.fullmatch(bare) else math.nan
+    if not math.isfinite(value):
+        raise FormatError(f"{what} is {quoted(text)}, which is not a number", line)
+    return value
+
+
+def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark of a table's numbers, if they have one.
+
+    1,234 could be either, so any other number overrules it. Measurements that all have exactly
+    three digits after the same mark are not all whole thousands.
+    """
+    doubtful: set[str] = set()
+    for cell in cells:
+        position = max(cell.rfind("."), cell.rfind(","))
+        if position < 0 or cell.count(cell[position]) > 1:
+            continue
+        if not _EITHER_WAY.fullmatch(cell.strip()):
+            return "." if cell[position] == "." else ","
+        doubtful.add(cell[position])
+    if len(doubtful) > 1:
+        raise FormatError(
+            "numbers such as 1,234 and 1.234 leave the decimal mark open: "
+            "save the file without thousands separators"
+        )
+    return None if not doubtful else "." if "." in doubtful else ","
+
+
+def read_column(cells: Sequence[str], mark: DecimalMark, what: str, lines: IntArray) -> FloatArray:
+    """A column of a table; NaN for an empty cell."""
+    joined = "".join(cells)
+    other = "," if mark == "." else "."
+    if other not in joined and _PLAIN_CHARACTERS.fullmatch(joined.replace(",", ".")):
+        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        try:
+            values = np.array([float(cell) if cell else math.nan for cell in plain])
+        except ValueError:
+            pass
+        else:
+            if not np.isinf(values).any():
+                return values
+    return np.array([_read_cell(cell, mark, what, n) for cell, n in zip(cells, lines, strict=True)])
+
+
+def _read_cell(cell: str, mark: DecimalMark, what: str, line: int) -> float:
+    text = cell.strip().replace("\u2212", "-")
+    if text.lower() in _MISSING:
+        return math.nan
+    if _GROUPED[mark].fullmatch(text) and (mark in text or not _EITHER_WAY.fullmatch(text)):
+        text = re.sub(rf"[^-+0-9{mark}]", "", text)
+    if ("," if mark == "." else ".") in text:
+        raise FormatError(
+            f"{what} is {quoted(cell)}, but other numbers have {mark!r} as their decimal mark: "
+            "use one mark throughout, and no thousands separators",
+            line,
+        )
+    return read_number(text.replace(",", "."), what, line)

@@ -1,0 +1,67 @@
+"""What readers give and writers take, in the catalogue's own units and frames."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.observe.sensors import Sensor
+
+# The columns of `Detections.details`.
+RCS, MAGNITUDE, SIGMA_ANGLE, SIGMA_TIME = range(4)
+DETAILS = ("rcs_m2", "magnitude", "sigma_angle_rad", "sigma_time_s")
+NO_NUMBER = -1
+
+
+class Detections(NamedTuple):
+    """One sensor's detections, in any order, with the conventions of `Measurements`."""
+
+    sensor: Sensor
+    line: IntArray
+    label: list[str]
+    time_s: FloatArray
+    values: FloatArray  # (n, 4)
+    details: FloatArray  # (n, 4); NaN where not given
+    claimed_number: IntArray  # NO_NUMBER where not given
+    labels_name_objects: bool = False  # and not passes, which then need labels of their own
+    remedies: Mapping[str, str] = {}  # by fault, where the format has a setting that mends it
+
+
+class ElementSet(NamedTuple):
+    """SGP4 mean elements, named as in the `element_sets` table."""
+
+    catalogue_number: int | None
+    name: str | None
+    designator: str | None  # as 1998-067A
+    epoch_s: float
+    mean_motion_rad_s: float
+    eccentricity: float
+    inclination_rad: float
+    node_rad: float
+    perigee_rad: float
+    mean_anomaly_rad: float
+    bstar: float = 0.0
+    mean_motion_rate_rad_s2: float = 0.0
+
+
+class StateVector(NamedTuple):
+    """An osculating state, named as in the `state_vectors` table."""
+
+    catalogue_number: int | None
+    name: str | None
+    designator: str | None
+    epoch_s: float
+    state_gcrf: FloatArray  # (6,)
+    covariance_gcrf: FloatArray | None = None  # (6, 6)
+    drag_m2_kg: float | None = None
+    radiation_m2_kg: float | None = None
+
+
+class WeatherDay(NamedTuple):
+    """One day's indices, named as in the `space_weather` table."""
+
+    day: date
+    f107: float
+    f107_mean: float
+    ap: float
+    predicted: bool

@@ -1,0 +1,175 @@
+"""From bytes to text: compression, encodings, line ends and the limits on size."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+
+from catalog.formats.errors import FormatError
+
+MIB = 1 << 20
+MAX_FILE_BYTES = 512 * MIB  # the original is one value in PostgreSQL, which holds under 1 GB
+MAX_EXPANDED_BYTES = 2048 * MIB  # some 30 million detections
+MAX_DOCUMENT_CHARACTERS = 128 * MIB  # for the formats that are read whole: all but detection CSV
+MAX_LINE_CHARACTERS = 65_536
+_HEAD_CHARACTERS = 65_536  # enough to get past titles and comments
+
+_GZIP_MARK = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FILES = {
+    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"BZh9": "compressed with bzip2: unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
+    _GZIP_MARK: "gzipped twice: unpack it once",
+}
+# Byte-order marks inside joined files, DOS's end-of-file mark and no-break spaces.
+_INVISIBLE = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
+
+
+def check_size(content: bytes) -> None:
+    """Refuse a file that is too large as it is or once expanded, or whose gzip is damaged."""
+    if len(content) > MAX_FILE_BYTES:
+        raise FormatError(f"the file is over the limit of {MAX_FILE_BYTES // MIB} MiB: split it")
+    if not content.startswith(_GZIP_MARK):
+        return
+    stream, size = _expanded(content), 0
+    while block := _read(stream, MIB):
+        size += len(block)
+        if size > MAX_EXPANDED_BYTES:
+            raise FormatError(
+                f"the file expands to over the limit of {MAX_EXPANDED_BYTES // MIB} MiB: split it"
+            )
+
+
+class Text:
+    """A file's text, decoded as it is read. Every line end becomes a line feed.
+
+    `notes` collects what its reader skipped or had to assume.
+    """
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self.notes: list[str] = []
+
+    def note(self, remark: str) -> None:
+        """Tell the operator something, once."""
+        if remark not in self.notes:
+            self.notes.append(remark)
+
+    def head(self) -> str:
+        """Enough of the start to recognise the format by."""
+        return next(self._blocks(_HEAD_CHARACTERS), "")
+
+    def whole(self) -> str:
+        """All of the text."""
+        blocks, size = [], 0
+        for block in self._blocks(MIB):
+            blocks.append(block)
+            size += len(block)
+            if size > MAX_DOCUMENT_CHARACTERS:
+                raise FormatError(
+                    f"the text is over this format's limit of {MAX_DOCUMENT_CHARACTERS // MIB} "
+                    "MiB: split it"
+                )
+        return "".join(blocks)
+
+    def numbered_lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, with their numbers, under the limit for a whole text."""
+        lines = enumerate(_split(iter([self.whole()])), 1)
+        return ((number, line.rstrip()) for number, line in lines if line.strip())
+
+    def lines(self) -> Iterator[str]:
+        """Every line, without holding the whole text."""
+        return _split(self._blocks(MIB))
+
+    def _blocks(self, size: int) -> Iterator[str]:
+        stream = _expanded(self._content)
+        data = _read(stream, size)
+        encoding = _encoding(data)
+        errors = "surrogateescape" if encoding == "utf-8" else "strict"
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(encoding)(errors), translate=True
+        )
+        line = 1
+        while data:
+            following = _read(stream, size)
+            try:
+                block = self._cleaned(decoder.decode(data, final=not following))
+            except UnicodeError:
+                raise FormatError(
+                    f"the {encoding.upper()} text is damaged or cut short: copy the file again"
+                ) from None
+            if "\0" in block:
+                raise FormatError(
+                    "a zero byte: the file is not text, or is damaged",
+                    line + block.count("\n", 0, block.index("\0")),
+                )
+            yield block
+            line += block.count("\n")
+            data = following
+
+    def _cleaned(self, block: str) -> str:
+        if not block.isascii() and _UNDECODED.search(block):
+            self.note("the text is not UTF-8, and was read as Windows-1252")
+            block = block.translate(_WINDOWS_1252)
+        for character, replacement in _INVISIBLE.items():
+            block = block.replace(character, replacement)
+        return block
+
+
+def _split(blocks: Iterator[str]) -> Iterator[str]:
+    rest, count = "", 0
+    for block in blocks:
+        lines = (rest + block).split("\n")
+        if max(map(len, lines)) > MAX_LINE_CHARACTERS:
+            first = next(k for k, line in enumerate(lines) if len(line) > MAX_LINE_CHARACTERS)
+            raise FormatError(
+                f"the line is over the limit of {MAX_LINE_CHARACTERS:,} characters",
+                count + first + 1,
+            )
+        rest = lines.pop()
+        count += len(lines)
+        yield from lines
+    if rest:
+        yield rest
+
+
+def _expanded(content: bytes) -> io.BufferedIOBase:
+    stream = io.BytesIO(content)
+    return gzip.GzipFile(fileobj=stream) if content.startswith(_GZIP_MARK) else stream
+
+
+def _read(stream: io.BufferedIOBase, size: int) -> bytes:
+    try:
+        return stream.read(size)
+    except (OSError, EOFError, zlib.error):
+        raise FormatError("the gzip data is damaged or cut short: copy the file again") from None
+
+
+def _encoding(start: bytes) -> str:
+    for mark, description in _OTHER_FILES.items():
+        if start.startswith(mark):
+            raise FormatError(f"the file is {description}")
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero beside each ASCII character.
+    even, odd = start[0:64:2], start[1:64:2]
+    if odd.count(0) > len(odd) / 2 and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and 0 not in odd:
+        return "utf-16-be"
+    return "utf-8"

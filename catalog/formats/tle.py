@@ -1,0 +1,127 @@
+"""Two-line element sets, with or without a line for the name."""
+
+import math
+import re
+
+import numpy as np
+
+from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.formats.errors import FormatError, quoted
+from catalog.formats.identities import as_designator, catalogue_number, full_year
+from catalog.formats.records import ElementSet
+from catalog.formats.text import Text
+from catalog.formats.times import day_of_year_mjd, from_days
+
+REVOLUTION_PER_DAY_RAD_S = TWO_PI / DAY_S
+_MAX_REVOLUTIONS_PER_DAY = 18.0  # a circular orbit at the surface makes 17.0
+_CHECKSUM_VALUES = bytes(
+    int(chr(code)) if chr(code) in "0123456789" else code == ord("-") for code in range(256)
+)
+_EXPONENTIAL = r"[-+ ][ \d]{5}[-+ \d][ \d]"
+_FIRST = re.compile(
+    r"1 (?P<number>.{5})[A-Z ] (?P<designator>.{8}) (?P<year>[ \d]\d)(?P<day>[ \d]{3})"
+    rf"(?P<fraction>\.\d{{8}}) (?P<rate>[-+ 0][ .\d]{{9}}) {_EXPONENTIAL} "
+    rf"(?P<bstar>{_EXPONENTIAL})(?: (?P<theory>[ \d])(?: [ \d]{{0,5}})?)?",
+    re.ASCII,
+)
+_ANGLE = r"([ \d]{3}\.[ \d]{4})"
+_SECOND = re.compile(
+    rf"2 (.{{5}}) {_ANGLE} {_ANGLE} ([ \d]{{7}}) {_ANGLE} {_ANGLE} ([ \d]\d\.\d{{8}})[ \d]{{0,6}}",
+    re.ASCII,
+)
+ELEMENT_LINE = re.compile(r"^\s*(?:1 +\w{1,5}[A-Z ] .*\d{3}\.\d{8}|2 +\w{1,5} +\d+\.\d{4} )", re.M)
+_SGP4_THEORIES = " 023"  # 1 is the older SGP, and 4 is SGP4-XP
+_LONGEST_NAME = 60  # anything longer is an element line
+
+
+def read_tle(text: Text) -> list[ElementSet]:
+    """Every element set of a file."""
+    sets, days, lines = [], [], []
+    name: tuple[int, str] | None = None
+    source = ((n, line.strip()) for n, line in text.numbered_lines() if line.lstrip()[0] != "#")
+    for number, line in source:
+        if line.startswith("1 ") and (len(line) > _LONGEST_NAME or ELEMENT_LINE.match(line)):
+            second = next(source, (number, ""))
+            elements, day = _read_set(name[1] if name else None, (number, line), second)
+            sets.append(elements)
+            days.append(day)
+            lines.append(number)
+            name = None
+        elif ELEMENT_LINE.match(line):
+            raise FormatError("line 2 of an element set has no line 1 before it", number)
+        elif name and sets:
+            raise FormatError(f"{quoted(name[1])} has no element set after it", name[0])
+        else:
+            name = number, line.removeprefix("0 ").strip()
+    if name:
+        raise FormatError(f"{quoted(name[1])} has no element set after it", name[0])
+    mjd, seconds = np.array(days).reshape(-1, 2).T
+    epochs_s = from_days(mjd.astype(np.int64), seconds, lines).tolist()
+    return [one._replace(epoch_s=epoch_s) for one, epoch_s in zip(sets, epochs_s, strict=True)]
+
+
+def check_elements(elements: ElementSet, line: int | None) -> ElementSet:
+    """Refuse mean elements that no Earth orbit has."""
+    revolutions = elements.mean_motion_rad_s / REVOLUTION_PER_DAY_RAD_S
+    if not 0 < revolutions < _MAX_REVOLUTIONS_PER_DAY:
+        raise FormatError(f"no Earth orbit makes {revolutions:.6g} revolutions a day", line)
+    if not 0 <= elements.eccentricity < 1:
+        raise FormatError(f"the eccentricity {elements.eccentricity:g} is not from 0 to 1", line)
+    if not 0 <= elements.inclination_rad <= math.pi:
+        raise FormatError("the inclination is not from 0 to 180 degrees", line)
+    if max(map(abs, (elements.node_rad, elements.perigee_rad, elements.mean_anomaly_rad))) > TWO_PI:
+        raise FormatError("the node, perigee or mean anomaly is over 360 degrees", line)
+    return elements
+
+
+def _checksum(line: str) -> str:
+    return str(sum(line[:68].encode("ascii", "replace").translate(_CHECKSUM_VALUES)) % 10)
+
+
+def _matched(pattern: re.Pattern[str], which: int, number: int, line: str) -> re.Match[str]:
+    match = pattern.fullmatch(line)
+    if not match:
+        raise FormatError(
+            f"expected line {which} of an element set, with each field in its columns, "
+            f"but found {quoted(line)}",
+            number,
+        )
+    if len(line) == 69 and line[68] != _checksum(line):
+        raise FormatError(
+            f"the checksum is {line[68]} but the line adds up to {_checksum(line)}: it was "
+            "damaged or edited. Get it again, or drop its last digit if the edit was meant",
+            number,
+        )
+    return match
+
+
+def _read_set(
+    name: str | None, first: tuple[int, str], second: tuple[int, str]
+) -> tuple[ElementSet, tuple[int, float]]:
+    """An element set, and apart from it the UTC day and seconds of its epoch."""
+    one, two = _matched(_FIRST, 1, *first), _matched(_SECOND, 2, *second)
+    number = catalogue_number(one["number"], first[0])
+    if number != catalogue_number(two[1], second[0]):
+        raise FormatError("lines 1 and 2 have different catalogue numbers", second[0])
+    if (one["theory"] or " ") not in _SGP4_THEORIES:
+        raise FormatError(f"ephemeris type {one['theory']} is not SGP4", first[0])
+    try:
+        mjd = day_of_year_mjd(full_year(int(one["year"])), int(one["day"]))
+        bstar = one["bstar"].replace(" ", "0")
+        elements = ElementSet(
+            catalogue_number=number,
+            name=name,
+            designator=as_designator(one["designator"]),
+            epoch_s=math.nan,
+            mean_motion_rad_s=float(two[7]) * REVOLUTION_PER_DAY_RAD_S,
+            eccentricity=float("." + two[4].replace(" ", "0")),
+            inclination_rad=math.radians(float(two[2])),
+            node_rad=math.radians(float(two[3])),
+            perigee_rad=math.radians(float(two[5])),
+            mean_anomaly_rad=math.radians(float(two[6])),
+            bstar=float(f"{bstar[0]}.{bstar[1:6]}e{bstar[6:]}"),
+            mean_motion_rate_rad_s2=2 * float(one["rate"]) * REVOLUTION_PER_DAY_RAD_S / DAY_S,
+        )
+    except ValueError as error:
+        raise FormatError(f"the element set is damaged: {error}", first[0]) from None
+    return check_elements(elements, second[0]), (mjd, float(one["fraction"]) * DAY_S)

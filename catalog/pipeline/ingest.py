@@ -1,0 +1,104 @@
+"""Reading received files into rows. Each file goes in whole or not at all."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import Connection, Row, case, func, select, update
+
+from catalog.formats.detections_csv import read_detections_csv
+from catalog.formats.errors import FormatError, UndescribedSensorError
+from catalog.formats.passes import cut_into_passes
+from catalog.formats.recognise import recognise
+from catalog.formats.sensors_toml import read_sensors
+from catalog.formats.text import Text, check_size
+from catalog.formats.tle import read_tle
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among
+from catalog.store.detections import Stored, store_passes
+from catalog.store.files import load_original
+from catalog.store.imports import store_element_sets
+from catalog.store.locks import lock_ownership
+from catalog.store.sensors import load_sensors, store_sensors
+from catalog.store.tables.inputs import files
+from catalog.store.tables.tracklets import tracklets
+
+# Observations need their sensors, and the designators in them need the catalogue.
+_TURN = case(
+    (files.c.format == "sensors", 0),
+    (files.c.format.in_(("weather", "tle", "omm", "opm")), 1),
+    else_=2,
+)
+_IN_TURN = (_TURN, files.c.received_at, files.c.id)
+
+
+def pending_files(connection: Connection) -> list[int]:
+    """Sensors first, then catalogues and space weather, then observations."""
+    query = select(files.c.id).where(files.c.state == "pending").order_by(*_IN_TURN)
+    return list(connection.scalars(query))
+
+
+def ingest_files(connection: Connection, ids: list[int]) -> None:
+    """Read each file that is still pending, and record what became of it."""
+    lock_ownership(connection)
+    batch = connection.execute(
+        select(files.c.id, files.c.date_order, files.c.counts)
+        .where(among(files.c.id, ids), files.c.state == "pending")
+        .order_by(*_IN_TURN)
+    ).all()
+    for file in batch:
+        try:
+            with connection.begin_nested():
+                outcome = _ingest(connection, file)
+        except FormatError as error:
+            state = "waiting" if isinstance(error, UndescribedSensorError) else "refused"
+            outcome = {"state": state, "message": error.message, "line": error.line}
+        connection.execute(update(files).where(files.c.id == file.id).values(outcome))
+
+
+def _ingest(connection: Connection, file: Row[Any]) -> dict[str, Any]:
+    content = load_original(connection, file.id)
+    check_size(content)
+    text = Text(content)
+    counts: Counter[str] = Counter()
+    defers_to: set[int] = set()
+    for stored in _store(connection, file, text):
+        counts.update(stored.counts)
+        defers_to |= stored.defers_to
+    return {
+        "state": "ingested",
+        "message": None,
+        "line": None,
+        "counts": _with_earlier(counts, file.counts or {}),
+        "notes": text.notes,
+        "defers_to": sorted(defers_to),
+    }
+
+
+def _store(connection: Connection, file: Row[Any], text: Text) -> Iterator[Stored]:
+    match recognise(text):
+        case "sensors":
+            yield Stored({"sensors": store_sensors(connection, file.id, read_sensors(text))}, set())
+            connection.execute(
+                update(files).where(files.c.state == "waiting").values(state="pending")
+            )
+        case "tle":
+            yield store_element_sets(connection, file.id, read_tle(text))
+        case _:
+            last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
+            for detections in read_detections_csv(text, load_sensors(connection), file.date_order):
+                yield store_passes(connection, file.id, cut_into_passes(detections))
+            added = connection.execute(select(func.count()).where(tracklets.c.id > last_id))
+            yield Stored({"tracklets": added.scalar_one()}, set())
+
+
+def _with_earlier(counts: Counter[str], earlier: dict[str, int]) -> dict[str, int]:
+    """A file that is read again finds its own rows stored, and they are not its duplicates."""
+    for kind in ("detections", "element_sets", "state_vectors"):
+        counts[kind] += earlier.get(kind, 0)
+        counts["duplicates"] -= earlier.get(kind, 0)
+    counts["tracklets"] += earlier.get("tracklets", 0)
+    return dict(+counts)
+
+
+INGEST = Step("ingest", pending_files, ingest_files)

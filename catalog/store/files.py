@@ -1,0 +1,143 @@
+"""Files as they were received, and taking one back."""
+
+import hashlib
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.formats.errors import FormatError
+from catalog.formats.recognise import recognise
+from catalog.formats.sensors_toml import read_sensors
+from catalog.formats.text import MAX_FILE_BYTES, Text, check_size
+from catalog.formats.times import DateOrder
+from catalog.store.bulk import among
+from catalog.store.detections import refresh_tracklets
+from catalog.store.locks import lock_ownership
+from catalog.store.tables.inputs import (
+    element_sets,
+    files,
+    measurements,
+    sensors,
+    space_weather,
+    state_vectors,
+)
+from catalog.store.tables.tracklets import tracklets
+
+
+class Receipt(NamedTuple):
+    """A file's id, and whether receiving it gave the pipeline anything to do."""
+
+    file_id: int
+    new: bool
+
+
+class Withdrawal(NamedTuple):
+    """What lost measurements or an imported orbit when a file was taken back."""
+
+    tracklet_ids: list[int]
+    object_ids: list[int]
+
+
+def receive(
+    connection: Connection, name: str, content: bytes, date_order: DateOrder | None = None
+) -> Receipt:
+    """Keep a file for the ingest step.
+
+    The same content again adds nothing, unless it was refused or withdrawn, or describes sensors
+    that another file has described since. Then it is tried again.
+    """
+    digest = hashlib.sha256(content).hexdigest()
+    row = {
+        "name": name.encode(errors="replace").decode().replace("\0", ""),
+        "date_order": date_order,
+        **_first_look(content),
+    }
+    same = select(files.c.id, files.c.state, files.c.format).where(files.c.sha256 == digest)
+    if connection.execute(same).first() is None:
+        original = content if len(content) <= MAX_FILE_BYTES else b""
+        file_id = connection.scalar(
+            insert(files)
+            .values(sha256=digest, original=original, **row)
+            .on_conflict_do_nothing()
+            .returning(files.c.id)
+        )
+        if file_id is not None:
+            return Receipt(file_id, True)
+    known = connection.execute(same).one()
+    again = known.state in ("refused", "withdrawn") or (known.state == "waiting" and date_order)
+    described = (known.format, known.state) == ("sensors", "ingested")
+    if again or (described and _is_superseded(connection, content)):
+        connection.execute(
+            update(files)
+            .where(files.c.id == known.id)
+            .values(counts=None, received_at=func.clock_timestamp(), **row)
+        )
+        return Receipt(known.id, True)
+    return Receipt(known.id, False)
+
+
+def load_original(connection: Connection, file_id: int) -> bytes:
+    """A file's bytes as they came. They travel in binary, at half the size of the usual hex."""
+    with connection.connection.cursor(binary=True) as cursor:  # type: ignore[attr-defined]
+        cursor.execute("SELECT original FROM files WHERE id = %s", (file_id,))
+        return bytes(cursor.fetchone()[0])
+
+
+def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
+    """Remove what a file added, and let the files that repeated it be read again.
+
+    Tracklets that lose measurements go back to `new`, and stay even if none is left. Sensors stay
+    too, but an earlier description of them is restored.
+    """
+    lock_ownership(connection)
+    removed = (
+        delete(measurements)
+        .where(measurements.c.file_id == file_id)
+        .returning(measurements.c.tracklet_id)
+        .cte()
+    )
+    tracklet_ids = sorted(connection.scalars(select(removed.c.tracklet_id).distinct()))
+    refresh_tracklets(connection, tracklet_ids)
+    owners = set(
+        connection.scalars(select(tracklets.c.object_id).where(among(tracklets.c.id, tracklet_ids)))
+    )
+    for table in (element_sets, state_vectors):
+        owners.update(
+            connection.scalars(
+                delete(table).where(table.c.file_id == file_id).returning(table.c.object_id)
+            )
+        )
+    connection.execute(delete(space_weather).where(space_weather.c.file_id == file_id))
+    withdrawn_format = connection.scalar(
+        update(files)
+        .where(files.c.id == file_id)
+        .values(state="withdrawn", message=None, line=None, defers_to=None)
+        .returning(files.c.format)
+    )
+    affected = files.c.defers_to.contains([file_id])
+    if withdrawn_format in ("sensors", "weather"):  # these replace rows rather than skip them
+        affected = files.c.format == withdrawn_format
+    connection.execute(
+        update(files).where(files.c.state == "ingested", affected).values(state="pending")
+    )
+    return Withdrawal(tracklet_ids, sorted(owners - {None}))
+
+
+def _first_look(content: bytes) -> dict[str, object]:
+    """The format, which sets the order of ingest. The step refuses a file that has none."""
+    row: dict[str, object] = {"format": None, "state": "pending", "message": None, "line": None}
+    try:
+        if len(content) > MAX_FILE_BYTES:
+            row["state"] = "refused"
+            check_size(content)
+        row["format"] = recognise(Text(content))
+    except FormatError as error:
+        row |= {"message": error.message, "line": error.line}
+    return row
+
+
+def _is_superseded(connection: Connection, content: bytes) -> bool:
+    """Whether the stored sensors differ from those of a file that went in earlier."""
+    stored = list(connection.scalars(select(sensors.c.description)))
+    return any(description not in stored for description in read_sensors(Text(content)))
