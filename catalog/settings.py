@@ -45,7 +45,7 @@ class Settings(BaseModel):
     inbox: Folder | None = None  # None: the folder `inbox` in the home
     inbox_interval_s: Seconds = 2.0
     inbox_settle_s: Seconds = 5.0  # a file that is unchanged for this long is taken to be whole
-    sweep_interval_s: Seconds = 2.0
+    sweep_interval_s: Seconds = 5.0
     prune_interval_s: Seconds = 600.0
     keep_jobs_s: Seconds = 86400.0
 
@@ -76,8 +76,6 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            faults = (
-                f"ORBCAT_{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}."
-                for fault in error.errors()
-            )
-            raise OperatorError(" ".join(faults)) from None
+            fault = error.errors()[0]
+            cause = fault["msg"].removeprefix("Value error, ")
+            raise OperatorError(f"ORBCAT_{str(fault['loc'][0]).upper()}: {cause}.") from None

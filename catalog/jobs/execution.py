@@ -1,6 +1,5 @@
 """Running one job so that it takes effect once, and narrowing a failure down to its id."""
 
-import errno
 import logging
 import time
 import traceback
@@ -8,10 +7,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import psycopg
 import sqlalchemy as sa
 
 from catalog.jobs.records import IS_OPEN, NOW, Ticket, queue, skip_flush
+from catalog.jobs.trouble import first_line, is_outside_trouble, lost_a_race
 from catalog.pipeline.step import Step
 from catalog.store.tables.jobs import jobs
 
@@ -21,10 +20,6 @@ ATTEMPTS_BEFORE_SPLIT = 2
 ATTEMPTS_BEFORE_SET_ASIDE = 4
 RECONNECT_S = 30.0  # how long a worker tries to record an interruption
 WORKER_DIED = "The worker died while it ran this job, perhaps for lack of memory."
-
-# SQLSTATE prefixes: connection, disk full, too many connections, lock timeout, shutdown, I/O.
-_SERVER_TROUBLE = ("08", "53100", "53300", "55P03", "57P", "58")
-_LOST_RACE = ("40001", "40P01")  # serialisation failure, deadlock
 
 log = logging.getLogger(__name__)
 
@@ -74,12 +69,13 @@ def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> l
         connection.commit()
     except Exception as error:
         failure = change.values(state="queued", error=_storable(traceback.format_exc()))
-        if _is_outside_trouble(error):
+        if is_outside_trouble(error):
             log.warning("%s job %d was interrupted: %s", job.step, job_id, first_line(error))
             forgiven = failure.values(attempts=job.attempts, interruptions=job.interruptions + 1)
             _record(connection, forgiven, RECONNECT_S)
-            return [Ticket(job_id, job.step)] if _sqlstate(error) in _LOST_RACE else []
-        log.warning("%s job %d failed: %s", job.step, job_id, first_line(error))
+            return [Ticket(job_id, job.step)] if lost_a_race(error) else []
+        if job.attempts == 0:
+            log.warning("%s job %d failed: %s", job.step, job_id, first_line(error))
         _record(connection, failure, RECONNECT_S)
         return [Ticket(job_id, job.step)]
     except (KeyboardInterrupt, SystemExit):
@@ -121,27 +117,6 @@ def _record(connection: sa.Connection, outcome: sa.Update, patience_s: float) ->
             time.sleep(0.2)
 
 
-def _sqlstate(error: BaseException) -> str:
-    return getattr(getattr(error, "orig", error), "sqlstate", None) or ""
-
-
-def _is_outside_trouble(error: BaseException | None) -> bool:
-    """Whether the error, or one that led to it, would have met any ids alike."""
-    while error is not None:
-        if _sqlstate(error).startswith(_SERVER_TROUBLE + _LOST_RACE):
-            return True
-        if isinstance(error, psycopg.OperationalError) and error.sqlstate is None:
-            return True
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            return True
-        error = error.__cause__ or error.__context__
-    return False
-
-
-def first_line(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".splitlines()[0][:300]
-
-
 def _storable(text: str) -> str:
-    """PostgreSQL's text cannot hold a NUL or half a surrogate pair; a file's bytes can give both."""
+    """PostgreSQL's text cannot hold a NUL or half a surrogate pair, but a bad file can."""
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()

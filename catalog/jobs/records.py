@@ -88,7 +88,7 @@ def _totals_of(rows: sa.FromClause) -> sa.Select[Any]:
 
 
 def totals(connection: sa.Connection) -> Sequence[sa.Row[Any]]:
-    """For each step: `jobs` and `ids` done, `seconds` taken and `failures`, pruned jobs included."""
+    """For each `step`, over all time: `jobs` and `ids` done, `seconds` taken and `failures`."""
     parts = sa.union_all(_totals_of(jobs), sa.select(job_totals)).subquery()
     sums = [sa.cast(sa.func.sum(parts.c[c.name]), c.type).label(c.name) for c in job_totals.c[1:]]
     query = sa.select(parts.c.step, *sums).group_by(parts.c.step).order_by(parts.c.step)
@@ -103,3 +103,10 @@ def prune(connection: sa.Connection, keep: timedelta) -> None:
     )
     sums = {column.name: column + folded.excluded[column.name] for column in job_totals.c[1:]}
     connection.execute(folded.on_conflict_do_update(index_elements=["step"], set_=sums))
+
+
+def last_error_line(job: sa.Row[Any]) -> str:
+    """The line of a job's traceback that names the exception."""
+    lines = (job.error or "").splitlines()
+    frames = [k for k, line in enumerate(lines) if line.startswith("  File ")]
+    return next((line for line in lines[max(frames, default=0) :] if line[:1].strip()), "")

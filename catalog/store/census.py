@@ -1,0 +1,52 @@
+"""How much the catalogue holds."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.inputs import files
+from catalog.store.tables.tracklets import tracklets
+
+
+@dataclass(frozen=True)
+class Census:
+    files: dict[str, int]  # by state
+    objects: dict[str, int]  # by status
+    detections: int
+    tracklets: int
+    linked: int
+    uncorrelated: int
+    unusable: int
+    data_time_s: float | None  # how far the pipeline has worked through the data
+    latest_data_s: float | None
+
+    @property
+    def tracklets_by_fate(self) -> dict[str, int]:
+        """`waiting` are those whose turn has not come."""
+        fates = {
+            "linked": self.linked,
+            "uncorrelated": self.uncorrelated,
+            "unusable": self.unusable,
+        }
+        return fates | {"waiting": self.tracklets - sum(fates.values())}
+
+
+def take_census(connection: sa.Connection) -> Census:
+    def count_by(column: sa.Column[str]) -> dict[str, int]:
+        query = sa.select(column, sa.func.count()).group_by(column).order_by(column)
+        return dict(connection.execute(query).all())
+
+    free, admitted = tracklets.c.object_id.is_(None), tracklets.c.state == "admitted"
+    counts = sa.select(
+        sa.func.coalesce(sa.func.sum(tracklets.c.detections), 0),
+        sa.func.count(),
+        sa.func.count(tracklets.c.object_id),
+        sa.func.count().filter(free, admitted),
+        sa.func.count().filter(free, tracklets.c.state == "unusable"),
+        sa.func.max(tracklets.c.end_s).filter(admitted),
+        sa.func.max(tracklets.c.end_s),
+    )
+    return Census(
+        count_by(files.c.state), count_by(objects.c.status), *connection.execute(counts).one()
+    )

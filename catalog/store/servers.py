@@ -1,0 +1,79 @@
+"""The database and the broker that a command works with, embedded or outside."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from catalog.errors import OperatorError
+from catalog.settings import Settings
+from catalog.store.database import connect, migrate
+from catalog.store.embedded.home import Home
+from catalog.store.embedded.postgres import Postgres
+from catalog.store.embedded.valkey import Valkey
+
+
+@dataclass(frozen=True)
+class Servers:
+    settings: Settings  # with the URLs of the embedded servers filled in
+    engine: sa.Engine
+    revive: Callable[[], None]  # starts again an embedded server that has died
+
+
+@contextmanager
+def open_servers(
+    settings: Settings,
+    *,
+    broker: bool = True,
+    migrated: bool = True,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Iterator[Servers]:
+    """Start or join the servers. `meanwhile` runs while they start: slow imports, for one."""
+    with ExitStack() as stack:
+        home, embedded = None, dict[str, Postgres | Valkey]()
+        if settings.database_url is None or (broker and settings.broker_url is None):
+            home = Home(settings.home)
+            stack.callback(home.leave)
+            if settings.database_url is None:
+                embedded["database_url"] = home.postgres
+            if broker and settings.broker_url is None:
+                embedded["broker_url"] = home.valkey
+
+        def revive() -> None:
+            if home is not None:
+                home.ensure(*embedded.values())
+
+        with ThreadPoolExecutor(1) as pool:
+            starting = pool.submit(revive)
+            meanwhile()
+            starting.result()
+        settings = settings.model_copy(update={key: it.url for key, it in embedded.items()})
+        engine = _reach(str(settings.database_url))
+        stack.callback(engine.dispose)
+        if migrated:
+            migrate(engine)
+        yield Servers(settings, engine, revive)
+
+
+@contextmanager
+def open_database(settings: Settings | None = None) -> Iterator[sa.Engine]:
+    """The migrated database of these settings, or of the environment's. No worker starts."""
+    with open_servers(settings or Settings.load(), broker=False) as servers:
+        yield servers.engine
+
+
+def _reach(url: str) -> sa.Engine:
+    try:
+        engine = connect(url)
+        engine.connect().close()
+    except (ValueError, sa.exc.ArgumentError):
+        raise OperatorError(
+            "ORBCAT_DATABASE_URL should look like postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+        ) from None
+    except sa.exc.DBAPIError as error:
+        raise OperatorError(
+            f"Cannot reach the database: {str(error.orig).strip()}\nCheck ORBCAT_DATABASE_URL."
+        ) from error
+    return engine

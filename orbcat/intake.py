@@ -1,0 +1,69 @@
+"""Taking in the files that a command names, and saying what became of them."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from catalog.store.bulk import among
+from catalog.store.files import receive
+from catalog.store.tables.inputs import files
+from orbcat.printing import remark
+
+
+@dataclass
+class Intake:
+    new: set[int] = field(default_factory=set)  # ids of files
+    known: set[int] = field(default_factory=set)
+    unreadable: int = 0
+
+    def cannot_read(self, error: OSError) -> None:
+        remark(f"Cannot read {error.filename}: {error.strerror}.")
+        self.unreadable += 1
+
+
+def _files_under(path: Path, intake: Intake) -> Iterator[Path]:
+    """The path itself, or the files of a folder and its subfolders other than hidden ones."""
+    if not path.is_dir():
+        yield path
+        return
+    for folder, subfolders, names in os.walk(path, onerror=intake.cannot_read):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        inside = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
+        yield from (file for file in inside if file.is_file() or not file.exists())
+
+
+def take_in(engine: sa.Engine, paths: Sequence[Path]) -> Intake:
+    """In one transaction, so that workers that already run see all of the files or none."""
+    intake = Intake()
+    with engine.begin() as connection:
+        for path in (file for given in paths for file in _files_under(given, intake)):
+            try:
+                content = path.read_bytes()
+            except OSError as error:
+                intake.cannot_read(error)
+                continue
+            name = os.fsencode(path).decode(errors="replace")
+            file_id, is_new = receive(connection, name, content)
+            (intake.new if is_new else intake.known).add(file_id)
+    if paths and not (intake.new or intake.known or intake.unreadable):
+        remark("There are no files in " + ", ".join(map(str, paths)))
+    return intake
+
+
+def unsettled_files(connection: sa.Connection) -> set[int]:
+    query = sa.select(files.c.id).where(files.c.state.in_(("pending", "waiting")))
+    return set(connection.scalars(query))
+
+
+def report_files(connection: sa.Connection, file_ids: set[int]) -> int:
+    """Say which of these files were refused or still wait, and why. Returns how many."""
+    query = sa.select(files.c.name, files.c.state, files.c.line, files.c.message)
+    query = query.where(among(files.c.id, file_ids), files.c.state.in_(("refused", "waiting")))
+    rows = connection.execute(query.order_by(files.c.id)).all()
+    for name, state, line, message in rows:
+        place = f"{name}, line {line}" if line else name
+        remark(f"{state.capitalize()}: {place}: {message}")
+    return len(rows)

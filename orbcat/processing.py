@@ -1,0 +1,60 @@
+"""What `run`, `ingest` and `process` have in common."""
+
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from catalog.jobs import records
+from catalog.settings import Settings
+from catalog.store.servers import Servers, open_servers
+
+
+def build_catalogue(
+    settings: Settings, paths: Sequence[Path], *, ingest_only: bool = False, retry: bool = False
+) -> bool:
+    """Take in the files, work until nothing is left and print a summary. True if all went well."""
+    start = time.monotonic()
+    with open_servers(settings, meanwhile=lambda: import_module("workers.shift")) as servers:
+        if retry:
+            with servers.engine.begin() as connection:
+                records.retry(connection)
+        return _build(servers, paths, ingest_only, start)
+
+
+def _build(servers: Servers, paths: Sequence[Path], ingest_only: bool, start: float) -> bool:
+    from catalog.pipeline.ingest import INGEST
+    from catalog.store.census import take_census
+    from orbcat.intake import report_files, take_in, unsettled_files
+    from orbcat.printing import remark
+    from orbcat.progress import ProgressLine
+    from orbcat.summary import counted, describe_set_aside, print_census, print_fact
+    from workers.shift import work_until_done
+
+    with servers.engine.connect() as connection:
+        before = take_census(connection)
+        earlier = {job.id for job in records.set_aside(connection)}
+        unsettled = unsettled_files(connection)
+    intake = take_in(servers.engine, paths)
+    with ProgressLine() as progress:
+        work_until_done(servers, progress, INGEST if ingest_only else None)
+
+    with servers.engine.connect() as connection:
+        after = take_census(connection)
+        set_aside = records.set_aside(connection)
+        settled = unsettled - unsettled_files(connection)
+        left_out = report_files(connection, intake.new | intake.known | settled)
+    came_in = {
+        "new files": len(intake.new),
+        "known files": len(intake.known - intake.new),
+        "tracklets": after.tracklets - before.tracklets,
+        "detections": after.detections - before.detections,
+    }
+    print_fact("Came in", counted(came_in))
+    print_census(after)
+    print_fact("Took", f"{time.monotonic() - start:.1f} s")
+    for job in set_aside:
+        remark(f"Set aside: {describe_set_aside(job)}")
+    if set_aside:
+        remark("See why with `orbcat status --errors`; try again with `orbcat process --retry`.")
+    return not (intake.unreadable or left_out or {job.id for job in set_aside} - earlier)

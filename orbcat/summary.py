@@ -1,0 +1,51 @@
+"""The state of the catalogue in a few lines, for the end of a run and for `status`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from catalog.astro.frames import earth_orientation_age_days
+from catalog.astro.time import to_utc
+from catalog.jobs.records import last_error_line
+from catalog.store.census import Census
+from orbcat.printing import plain
+
+IDS_SHOWN = 5
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
+
+
+def orientation_age_days(census: Census) -> float:
+    """How far the data reach past the Earth-orientation table."""
+    latest_s = census.latest_data_s
+    return 0.0 if latest_s is None else earth_orientation_age_days(latest_s)
+
+
+def print_fact(name: str, fact: str) -> None:
+    print(f"{name + ':':<11}{plain(fact)}")
+
+
+def print_census(census: Census) -> None:
+    fates = census.tracklets_by_fate
+    print_fact("Files", counted(census.files))
+    detail = f" of {census.detections:,} detections: {counted(fates)}" if census.tracklets else ""
+    print_fact("Tracklets", f"{census.tracklets:,}{detail}")
+    print_fact("Objects", counted(census.objects))
+    if census.latest_data_s is not None:
+        print_fact("Data to", to_utc(census.latest_data_s))
+    if (age_days := orientation_age_days(census)) > 0:
+        print_fact(
+            "Warning",
+            f"the data end {age_days:,.1f} days past the Earth-orientation table, whose last "
+            "values are held. Upgrade the package astropy-iers-data.",
+        )
+
+
+def describe_set_aside(job: sa.Row[Any]) -> str:
+    ids: Sequence[int] = job.ids
+    more = f" and {len(ids) - IDS_SHOWN:,} more" if len(ids) > IDS_SHOWN else ""
+    listed = ", ".join(map(str, ids[:IDS_SHOWN]))
+    return f"job {job.id}, {job.step} of {listed}{more}: {last_error_line(job)}"

@@ -1,0 +1,112 @@
+"""Running workers until no work is left."""
+
+import time
+from collections.abc import Callable
+
+import sqlalchemy as sa
+
+from catalog.errors import OperatorError
+from catalog.jobs import records
+from catalog.jobs.planning import plan
+from catalog.jobs.sweep import lost_jobs
+from catalog.jobs.trouble import first_line, is_outside_trouble
+from catalog.pipeline.step import Step
+from catalog.pipeline.steps import STEPS
+from catalog.store.servers import Servers
+from catalog.store.tables.jobs import jobs
+from workers.broker import check_broker, create_app, send
+from workers.supervisor import Supervisor
+from workers.worker import worker_parts
+
+LOOK_S = 0.1  # how soon the end is noticed; the workers go from step to step without waiting
+SWEEP_S = 0.5
+OUTAGE_S = 60.0  # how long a server may be away
+MOST_INTERRUPTIONS = 20  # of one job: the trouble, such as a full disk, is not passing
+MOST_IDLE_DEATHS = 10  # for each worker, with no job finished: they cannot even start
+KEPT = "Nothing is lost. Put that right, then go on with `orbcat process`."
+
+Progress = Callable[[sa.Connection, records.Backlog], None]
+
+
+def work_until_done(servers: Servers, progress: Progress, only: Step | None = None) -> None:
+    """Work off all that is pending, or only what is pending for one step."""
+    check_broker(servers.settings)
+    shift = _Shift(servers, progress, only)
+    with shift.supervisor, shift.app:
+        shift.begin()
+        well = time.monotonic()
+        while True:
+            try:
+                if shift.is_over():
+                    return
+                well = time.monotonic()
+            except _BrokerAway as away:
+                if time.monotonic() - well > OUTAGE_S:
+                    raise OperatorError(f"{away}\n{KEPT}") from away
+            except Exception as error:
+                if not is_outside_trouble(error):
+                    raise
+                if time.monotonic() - well > OUTAGE_S:
+                    cause = first_line(error)
+                    raise OperatorError(f"The database failed: {cause}\n{KEPT}") from error
+            time.sleep(LOOK_S)
+
+
+class _BrokerAway(Exception):
+    pass
+
+
+class _Shift:
+    def __init__(self, servers: Servers, progress: Progress, only: Step | None) -> None:
+        self._servers, self._progress, self._only = servers, progress, only
+        self._steps = STEPS if only is None else (only,)
+        self._swept = time.monotonic()
+        self._last_finished: object = None
+        self.app = create_app(servers.settings)
+        self.supervisor = Supervisor(worker_parts(servers.settings, self._steps))
+
+    def begin(self) -> None:
+        """Take up the jobs that an earlier command left open."""
+        with self._servers.engine.begin() as connection:
+            troubled = sa.select(jobs.c.id).where(records.IS_OPEN, jobs.c.interruptions > 0)
+            free = jobs.c.id.in_(troubled.with_for_update(skip_locked=True))
+            connection.execute(jobs.update().where(free).values(interruptions=0))
+        send(self.app, lost_jobs(self._servers.engine, quiet_s=0))
+
+    def is_over(self) -> bool:
+        engine = self._servers.engine
+        if time.monotonic() - self._swept > SWEEP_S:
+            self._sweep()
+            self._swept = time.monotonic()
+        with engine.connect() as connection:
+            backlog = records.backlog(connection)
+            self._progress(connection, backlog)
+            others = self._only and backlog.step not in (None, self._only.name)
+            if others and self._only and len(self._only.pending(connection)) == 0:
+                return True
+            if backlog.interruptions >= MOST_INTERRUPTIONS:
+                worst = sa.select(jobs).where(records.IS_OPEN).order_by(jobs.c.interruptions.desc())
+                cause = records.last_error_line(connection.execute(worst.limit(1)).one())
+                raise OperatorError(f"The work cannot go on: {cause}\n{KEPT}")
+        if not backlog.jobs:
+            tickets = plan(engine, self._steps, self._servers.settings.workers)
+            if tickets is None:
+                return True
+            send(self.app, tickets)
+        self.supervisor.tend()
+        return False
+
+    def _sweep(self) -> None:
+        settings, engine = self._servers.settings, self._servers.engine
+        self._servers.revive()
+        try:
+            check_broker(settings)
+        except OperatorError as error:
+            raise _BrokerAway(str(error)) from error
+        send(self.app, lost_jobs(engine))
+        with engine.connect() as connection:
+            finished = connection.scalar(sa.select(sa.func.max(jobs.c.finished_at)))
+        if finished != self._last_finished:
+            self._last_finished, self.supervisor.deaths = finished, 0
+        if self.supervisor.deaths > MOST_IDLE_DEATHS * settings.workers:
+            raise OperatorError(f"The workers keep dying; the cause should be above.\n{KEPT}")

@@ -1,0 +1,79 @@
+"""A Celery worker and its tasks: one for each step, the sweep, and the pruning of old jobs."""
+
+import logging
+import os
+import socket
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+import celery.app.trace
+import celery.worker.consumer  # loaded before the fork, for all workers to share
+
+from catalog.jobs import records
+from catalog.jobs.execution import execute
+from catalog.jobs.planning import plan
+from catalog.jobs.sweep import lost_jobs
+from catalog.jobs.trouble import tolerating_outages
+from catalog.pipeline.step import Step
+from catalog.pipeline.steps import STEPS
+from catalog.settings import Settings
+from catalog.store.database import connect
+from workers.broker import PRUNE, SWEEP, create_app, send, step_task
+from workers.presence import WORKER, Presence
+
+
+def worker_parts(
+    settings: Settings, planned: Sequence[Step] = STEPS
+) -> dict[str, Callable[[], None]]:
+    """What a `Supervisor` needs to run the workers. They do any job, but plan only `planned`."""
+    return {f"worker-{k + 1}": lambda: _work(settings, planned) for k in range(settings.workers)}
+
+
+def _work(settings: Settings, planned: Sequence[Step]) -> None:
+    engine = connect(str(settings.database_url))
+    presence = Presence(str(settings.database_url), WORKER)
+    app = create_app(settings)
+
+    def plan_next() -> None:
+        send(app, plan(engine, planned, max(settings.workers, presence.peers)) or ())
+
+    def run_job(job_id: int) -> None:
+        with tolerating_outages():
+            send(app, execute(engine, STEPS, job_id))
+            plan_next()
+
+    def sweep() -> None:
+        with tolerating_outages():
+            send(app, lost_jobs(engine))
+            plan_next()
+
+    def prune() -> None:
+        with tolerating_outages(), engine.begin() as connection:
+            records.prune(connection, timedelta(seconds=settings.keep_jobs_s))
+
+    for step in STEPS:
+        app.task(run_job, name=step_task(step.name), shared=False)
+    app.task(sweep, name=SWEEP, shared=False)
+    app.task(prune, name=PRUNE, shared=False)
+
+    # A process takes one task at a time, straight from the broker. Celery's own pool would add a
+    # hop to every task, and the supervisor already replaces a process that dies.
+    hostname = f"orbcat-{os.getpid()}@{socket.gethostname()}"
+    app.set_current()
+    celery.app.trace.setup_worker_optimizations(app, hostname)
+    logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
+    app.WorkController(
+        hostname=hostname,
+        pool_cls="solo",
+        concurrency=1,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    ).start()
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """A broker that restarts is worth a line, not a page."""
+    if record.levelno <= logging.WARNING:
+        record.exc_info = None
+    return True
