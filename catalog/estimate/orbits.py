@@ -1,0 +1,113 @@
+"""Orbits with their covariance, and where they will be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.compiled import kernel
+from catalog.astro.elements import DRAG, ELEMENTS, PARAMETERS, RADIATION
+from catalog.astro.frames import gcrf_to_cirs, rotate_states
+from catalog.astro.matrices import assign, assign_block, identity, product, product_transposed
+from catalog.astro.medium import drag_scales, medium_at
+from catalog.astro.numerical import Forces, propagate
+from catalog.astro.secular import Medium, drift_and_partials, surface_rates
+from catalog.astro.short_period import to_means, to_states
+from catalog.estimate.process_noise import NUMERICAL, Noise, noise_between, noise_on
+
+
+class Orbits(NamedTuple):
+    """Mean elements in the intermediate frame of each epoch, with drag and radiation pressure."""
+
+    epoch_s: FloatArray
+    parameters: FloatArray
+    covariance: FloatArray
+
+    def take(self, rows: IntArray) -> "Orbits":
+        """Some of the orbits."""
+        return Orbits(self.epoch_s[rows], self.parameters[rows], self.covariance[rows])
+
+
+@kernel
+def predict(
+    orbit: FloatArray, covariance: FloatArray, rates: FloatArray, noise: Noise, elapsed_s: float
+) -> tuple[FloatArray, FloatArray]:
+    """An orbit and its covariance at another time, under the analytic model."""
+    later, transition, walk = orbit.copy(), identity(PARAMETERS), np.empty((ELEMENTS, ELEMENTS))
+    drift_and_partials(orbit, rates, elapsed_s, later, transition)
+    spread = product_transposed(product(transition, covariance), transition)
+    noise_between(noise, elapsed_s, elapsed_s, walk)
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            spread[row, column] += walk[row, column]
+    return later, spread
+
+
+@kernel
+def _all_rates(parameters: FloatArray, medium: Medium, scales: FloatArray) -> FloatArray:
+    rates = np.empty((len(parameters), 2, 3))
+    for k in range(len(parameters)):
+        assign_block(rates[k], surface_rates(parameters[k], medium, scales[k]))
+    return rates
+
+
+def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather) -> FloatArray:
+    """`surface_rates` of each orbit, in the air that it meets at its epoch."""
+    if not len(epoch_s):
+        return np.empty((0, 2, 3))
+    medium = medium_at(float(np.median(epoch_s)), weather)
+    return _all_rates(parameters, medium, drag_scales(epoch_s, parameters, medium, weather))
+
+
+@kernel
+def predict_each(orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> Orbits:
+    """Each orbit at its own time: the analytic elements, and the numerical model's covariance."""
+    later = Orbits(time_s, np.empty_like(orbits.parameters), np.empty_like(orbits.covariance))
+    for k in range(len(time_s)):
+        orbit, noise = orbits.parameters[k], noise_on(orbits.parameters[k], rates[k], NUMERICAL)
+        moved, spread = predict(
+            orbit, orbits.covariance[k], rates[k], noise, time_s[k] - orbits.epoch_s[k]
+        )
+        assign(later.parameters[k], moved)
+        assign_block(later.covariance[k], spread)
+    return later
+
+
+def to_gcrf(orbits: Orbits) -> tuple[FloatArray, FloatArray]:
+    """The osculating state of each orbit at its epoch, and its covariance."""
+    states, partials = to_states(np.ascontiguousarray(orbits.parameters[:, :ELEMENTS]))
+    back = gcrf_to_cirs(orbits.epoch_s).transpose(0, 2, 1)
+    partials = np.concatenate([back @ partials[:, :3], back @ partials[:, 3:]], axis=1)
+    covariance = partials @ orbits.covariance[:, :ELEMENTS, :ELEMENTS] @ partials.transpose(0, 2, 1)
+    return rotate_states(back, states), covariance
+
+
+def means_of(time_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
+    """The mean elements of osculating states."""
+    return to_means(np.ascontiguousarray(rotate_states(gcrf_to_cirs(time_s), states_gcrf)))
+
+
+def numerical_means(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The mean elements of orbit `which[j]` at `time_s[j]`, under the numerical model; NaN once down."""
+    if not len(which):
+        return np.empty((0, ELEMENTS))
+    used, which = np.unique(which, return_inverse=True)
+    orbits = orbits.take(used)
+    drag, radiation = orbits.parameters[:, DRAG].copy(), orbits.parameters[:, RADIATION].copy()
+    states = propagate(
+        orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, Forces(weather=weather)
+    )
+    return means_of(time_s, states)
+
+
+def predict_numerically(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> Orbits:
+    """Orbit `which[j]` at `time_s[j]`, with its covariance."""
+    rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
+    later = predict_each(orbits.take(which), rates[which], time_s)
+    later.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s, weather)
+    return later

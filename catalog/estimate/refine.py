@@ -1,0 +1,201 @@
+"""Catalogue orbits: the numerical fit of many arcs at once, with aliens released."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.compiled import kernel
+from catalog.astro.elements import (
+    DRAG,
+    ELEMENTS,
+    EX,
+    EY,
+    MEAN_LONGITUDE,
+    MOTION,
+    RADIATION,
+    wrapped,
+)
+from catalog.astro.matrices import assign, assign_block
+from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift
+from catalog.estimate.arc_fit import CHI2, LOG_EVIDENCE, Arc, Fit, fit_arc, prior_from, vague_prior
+from catalog.estimate.orbits import Orbits, numerical_means, orbit_rates, predict
+from catalog.estimate.process_noise import NUMERICAL, noise_on
+from catalog.estimate.tracklets import Tracklets, chi2_limit, log_background
+
+ALIEN_SIGMAS = 5.2  # a tracklet of the object lies this far off once in ten million
+MOST_PROPAGATIONS = 5
+# The analytic partials are good to about a tenth. A correction is final when a tenth of it is lost
+# in the noise, which these limits express.
+LINEAR_LONGITUDE_RAD = 5e-3
+LINEAR_SURFACE_RAD = 2e-5
+LINEAR_DRAG_SHARE = 0.2
+
+
+class Arcs(NamedTuple):
+    """Arc k has the tracklets `members[starts[k]:starts[k + 1]]`, in time order."""
+
+    starts: IntArray
+    members: IntArray
+    trusted: BoolArray  # for each member: never to be released
+    with_prior: BoolArray  # for each arc: whether the starting orbit is independent knowledge
+
+
+class Refined(NamedTuple):
+    """The fit of each arc. χ² is infinite where there is none."""
+
+    last: Orbits  # at the last tracklet kept
+    first: Orbits  # at the first
+    chi2: FloatArray
+    kept: BoolArray  # for each member, as are the following
+    member_chi2: FloatArray  # on the orbit of the others
+    member_log_odds: FloatArray  # of being this object's rather than an unknown one's
+    means: FloatArray
+    settled: BoolArray  # for each arc
+
+
+@kernel
+def _fit_about(
+    tracklets: Tracklets, members: IntArray, reference: FloatArray, anchor: int,
+    origin: FloatArray, rates: FloatArray, known: Orbits, row: int,
+) -> Fit:  # fmt: skip
+    """Fit at the epoch of member `anchor`, about a reference trajectory; `row` < 0 has no prior."""
+    epoch_s = tracklets.points.epoch_s[members[anchor]]
+    start, offsets = origin.copy(), np.empty((len(members), ELEMENTS))
+    assign(start, reference[anchor])
+    for member in range(len(members)):
+        drift(start, rates, tracklets.points.epoch_s[members[member]] - epoch_s, offsets[member])
+        for k in range(ELEMENTS):
+            offsets[member, k] = reference[member, k] - offsets[member, k]
+        offsets[member, MEAN_LONGITUDE] = wrapped(offsets[member, MEAN_LONGITUDE])
+    noise = noise_on(start, rates, NUMERICAL)
+    prior = vague_prior(start)
+    if row >= 0:
+        elapsed_s = epoch_s - known.epoch_s[row]
+        _, spread = predict(known.parameters[row], known.covariance[row], rates, noise, elapsed_s)
+        prior = prior_from(start, spread)
+    return fit_arc(
+        tracklets.points, Arc(epoch_s, members, offsets, rates, noise), prior, start, math.inf, True
+    )
+
+
+@kernel
+def _worst_alien(tracklets: Tracklets, members: IntArray, fit: Fit, trusted: BoolArray) -> int:
+    """The member that least belongs, or -1 if all do. With no fit at all, the newest is suspect."""
+    worst, worst_excess = -1, 1.0
+    for member in range(len(members)):
+        k = members[member]
+        limit = chi2_limit(tracklets.lone.dimensions[k], ALIEN_SIGMAS)
+        excess = (fit.left_out[member, CHI2] - tracklets.lone.chi2[k]) / limit
+        if not trusted[member] and (math.isinf(fit.chi2) or excess > worst_excess):
+            worst, worst_excess = member, excess
+    return worst
+
+
+@kernel
+def _is_linear(
+    fit: Fit, origin: FloatArray, reference: FloatArray, rates: FloatArray, span_s: float
+) -> bool:
+    """Whether the fit stayed so near its reference that another propagation would change nothing."""
+    last = len(reference) - 1
+    moved = abs(wrapped(fit.orbit[MEAN_LONGITUDE] - reference[last, MEAN_LONGITUDE]))
+    moved += span_s * abs(fit.orbit[MOTION] - reference[last, MOTION]) * 0.2
+    moved += 5 * math.hypot(
+        fit.orbit[EX] - reference[last, EX], fit.orbit[EY] - reference[last, EY]
+    )
+    drag, radiation = (
+        abs(fit.orbit[DRAG] - origin[DRAG]),
+        abs(fit.orbit[RADIATION] - origin[RADIATION]),
+    )
+    braked = 0.5 * drag * rates[BY_DRAG, MOTION] * span_s**2
+    pushed = radiation * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]) * span_s
+    return (
+        moved < LINEAR_LONGITUDE_RAD
+        and pushed < LINEAR_SURFACE_RAD
+        and (braked < 5 * LINEAR_SURFACE_RAD or drag < LINEAR_DRAG_SHARE * abs(fit.orbit[DRAG]))
+    )
+
+
+@kernel
+def _record(orbits: Orbits, row: int, epoch_s: float, fit: Fit) -> None:
+    orbits.epoch_s[row] = epoch_s
+    assign(orbits.parameters[row], fit.orbit)
+    orbits.parameters[row, MEAN_LONGITUDE] = wrapped(fit.orbit[MEAN_LONGITUDE])
+    assign_block(orbits.covariance[row], fit.covariance)
+
+
+@kernel
+def _refine_arc(
+    tracklets: Tracklets, arcs: Arcs, row: int, reference: FloatArray, rates: FloatArray,
+    known: Orbits, result: Refined,
+) -> None:  # fmt: skip
+    first, end = arcs.starts[row], arcs.starts[row + 1]
+    origin, prior_row = result.last.parameters[row].copy(), row if arcs.with_prior[row] else -1
+    places = np.arange(first, end)
+    result.kept[first:end].fill(False)
+    result.chi2[row], result.settled[row] = math.inf, True
+    while len(places) >= (1 if prior_row >= 0 else 2):
+        members, path = arcs.members[places], reference[places]
+        fit = _fit_about(tracklets, members, path, len(places) - 1, origin, rates, known, prior_row)
+        for member, place in enumerate(places):
+            k = members[member]
+            result.member_chi2[place] = fit.left_out[member, CHI2] - tracklets.lone.chi2[k]
+            result.member_log_odds[place] = fit.left_out[member, LOG_EVIDENCE] - log_background(
+                tracklets, k
+            )
+            assign(result.means[place], fit.means[member])
+        alien = _worst_alien(tracklets, members, fit, arcs.trusted[places])
+        if alien >= 0:
+            places = np.delete(places, alien)
+            continue
+        if math.isinf(fit.chi2):
+            return
+        epochs_s = tracklets.points.epoch_s[members]
+        result.chi2[row] = fit.chi2
+        for place in places:
+            result.kept[place] = True
+            result.chi2[row] -= tracklets.lone.chi2[arcs.members[place]]
+        result.settled[row] = prior_row >= 0 or _is_linear(
+            fit, origin, path, rates, epochs_s[-1] - epochs_s[0]
+        )
+        _record(result.last, row, epochs_s[-1], fit)
+        early = _fit_about(tracklets, members, path, 0, origin, rates, known, prior_row)
+        _record(
+            result.first,
+            row,
+            epochs_s[-1 if math.isinf(early.chi2) else 0],
+            fit if math.isinf(early.chi2) else early,
+        )
+        return
+
+
+@kernel
+def _refine_arcs(
+    tracklets: Tracklets, arcs: Arcs, rows: IntArray, reference: FloatArray, rates: FloatArray,
+    known: Orbits, result: Refined,
+) -> None:  # fmt: skip
+    for k, row in enumerate(rows):
+        _refine_arc(tracklets, arcs, row, reference, rates[k], known, result)
+
+
+def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather) -> Refined:
+    """Fit each arc from its starting orbit, propagating again until the corrections are small."""
+    count, size = len(start.epoch_s), len(arcs.members)
+    rows = np.arange(count)
+    result = Refined(
+        start.take(rows), start.take(rows), np.full(count, np.inf), np.zeros(size, dtype=bool),
+        np.zeros(size), np.zeros(size), np.zeros((size, ELEMENTS)), np.zeros(count, dtype=bool),
+    )  # fmt: skip
+    owner = np.repeat(rows, np.diff(arcs.starts))
+    time_s, reference = tracklets.points.epoch_s[arcs.members], np.empty((size, ELEMENTS))
+    for _ in range(MOST_PROPAGATIONS):
+        places = np.flatnonzero(~result.settled[owner])
+        reference[places] = numerical_means(result.last, owner[places], time_s[places], weather)
+        rates = orbit_rates(result.last.epoch_s[rows], result.last.parameters[rows], weather)
+        _refine_arcs(tracklets, arcs, rows, reference, rates, start, result)
+        rows = np.flatnonzero(~result.settled)
+        if not len(rows):
+            break
+    return result

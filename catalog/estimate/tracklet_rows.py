@@ -1,0 +1,59 @@
+"""What one tracklet says of the mean elements at its epoch, as six whitened rows."""
+
+import math
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.compiled import kernel
+from catalog.astro.elements import ELEMENTS
+from catalog.astro.matrices import triangularise
+from catalog.astro.short_period import state_and_partials
+from catalog.observe.measurements import OBSERVABLES
+from catalog.observe.noise import SHARED_ERRORS, TIME
+from catalog.observe.normal_points import NODES, NormalPoints
+from catalog.observe.sightings import BY_TIME, COMPARISON_WIDTH, PREDICTED, VALUES, compare
+
+_RESIDUAL = SHARED_ERRORS + ELEMENTS
+
+
+@kernel
+def tracklet_rows(points: NormalPoints, tracklet: int, mean: FloatArray, rows: FloatArray) -> float:
+    """Fill `rows` with [A | z], where A δ = z corrects `mean` and each row has unit noise.
+
+    Errors that the pass shares are solved for and dropped, so that each counts once. Returns the
+    part of the tracklet's χ² that no correction can remove.
+    """
+    state, partials = np.empty(6), np.empty((6, ELEMENTS))
+    state_and_partials(mean, state, partials)
+    system = np.zeros((SHARED_ERRORS + OBSERVABLES * NODES, _RESIDUAL + 1))
+    comparison = np.empty((OBSERVABLES, COMPARISON_WIDTH))
+    shared = points.shared_sigmas[tracklet]
+    for error in range(SHARED_ERRORS):
+        system[error, error] = 1.0
+    for node in range(NODES):
+        sighting = points.sightings[tracklet, node]
+        compare(state, sighting, comparison)
+        for kind in range(OBSERVABLES):
+            for place in range(node + 1):
+                weight = points.weights[tracklet, kind, place, node]
+                row = SHARED_ERRORS + kind * NODES + place
+                system[row, kind] += weight * shared[kind]
+                system[row, TIME] += weight * shared[TIME] * comparison[kind, BY_TIME]
+                for k in range(6):
+                    system[row, SHARED_ERRORS + k] += weight * comparison[kind, k]
+                system[row, _RESIDUAL] += weight * (
+                    sighting[VALUES + kind] - comparison[kind, PREDICTED]
+                )
+    triangularise(system, _RESIDUAL)
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            total = 0.0
+            for k in range(row, 6):
+                total += system[SHARED_ERRORS + row, SHARED_ERRORS + k] * partials[k, column]
+            rows[row, column] = total
+        rows[row, ELEMENTS] = system[SHARED_ERRORS + row, _RESIDUAL]
+    left = 0.0
+    for row in range(_RESIDUAL, len(system)):
+        left += system[row, _RESIDUAL] ** 2
+    return left if not math.isnan(rows[0, 0]) else math.nan

@@ -1,0 +1,100 @@
+"""How densely unknown objects fill the elements around a tracklet: the odds that a link must beat.
+
+The estimate is a kernel density over a day of uncorrelated tracklets, in the five slow elements,
+with the mean longitude uniform. A sharp kernel finds constellations and debris clouds. A broad one,
+uniform in the node, stands for the objects that have not been seen yet.
+"""
+
+import math
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.compiled import kernel
+from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.matrices import cholesky, solve_lower
+from catalog.estimate.tracklets import LoneOrbits
+from catalog.link.planes import Planes, index_planes, same_inclination, same_plane
+
+SLOW = MEAN_LONGITUDE  # the elements before λ
+CROWD_SPAN_S = DAY_S
+SHARP_MOTION_SHARE, SHARP_ECCENTRICITY, SHARP_PLANE_RAD = 1e-3, 1e-3, 1e-3
+BROAD_MOTION_SHARE, BROAD_ECCENTRICITY, BROAD_INCLINATION_RAD = 0.02, 0.008, 0.02
+MOST_NEIGHBOURS = 300  # a sample of this size gives the density to a few percent
+# For a tracklet with no orbit of its own: about a thousand objects, spread over all orbits.
+LOG_SPARSE_CROWDING = 10.0
+
+
+@kernel
+def _sharp_density(planes: Planes, lone: LoneOrbits, k: int) -> float:
+    """From the tracklets in the same plane, less the nearest, which may well be the object itself."""
+    neighbours = same_plane(planes, k, CROWD_SPAN_S, 4 * SHARP_PLANE_RAD)
+    stride = 1 + len(neighbours) // MOST_NEIGHBOURS
+    own, spread, gap = lone.elements[k], np.empty((SLOW, SLOW)), np.empty((SLOW, 1))
+    tilt = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2) * SHARP_PLANE_RAD
+    widths = (SHARP_MOTION_SHARE * own[MOTION], SHARP_ECCENTRICITY, SHARP_ECCENTRICITY, tilt, tilt)
+    total, nearest = 0.0, 0.0
+    for other in neighbours[::stride]:
+        turn = planes.node_rate_rad_s[k] * (planes.epoch_s[k] - planes.epoch_s[other])
+        mean, sin, cos = lone.elements[other], math.sin(turn), math.cos(turn)
+        for row in range(SLOW):
+            gap[row, 0] = mean[row] - own[row]
+            for column in range(row + 1):
+                spread[row, column] = (
+                    lone.covariance[k, row, column] + lone.covariance[other, row, column]
+                )
+            spread[row, row] += widths[row] ** 2
+        gap[IX, 0] = mean[IX] * cos - mean[IY] * sin - own[IX]
+        gap[IY, 0] = mean[IX] * sin + mean[IY] * cos - own[IY]
+        exponent = -cholesky(spread)
+        solve_lower(spread, gap)
+        for row in range(SLOW):
+            exponent -= 0.5 * gap[row, 0] ** 2
+        if not math.isnan(exponent):
+            total, nearest = total + math.exp(exponent), max(nearest, math.exp(exponent))
+    return stride * (total - nearest) / TWO_PI ** (SLOW / 2)
+
+
+@kernel
+def _broad_density(planes: Planes, lone: LoneOrbits, k: int) -> float:
+    """From the tracklets of like height, shape and inclination, whatever their node and perigee."""
+    neighbours = same_inclination(planes, k, 2 * BROAD_INCLINATION_RAD)
+    stride = 1 + len(neighbours) // MOST_NEIGHBOURS
+    own, covariance = lone.elements[k], lone.covariance[k]
+    shape = math.hypot(own[EX], own[EY])
+    motion2 = (BROAD_MOTION_SHARE * own[MOTION]) ** 2 + covariance[MOTION, MOTION]
+    shape2 = (
+        BROAD_ECCENTRICITY**2 + 0.5 * (covariance[EX, EX] + covariance[EY, EY]) + (0.1 * shape) ** 2
+    )
+    tilt2 = BROAD_INCLINATION_RAD**2 + planes.sigma_rad[k] ** 2
+    total = 0.0
+    for other in neighbours[::stride]:
+        mean = lone.elements[other]
+        if other != k and abs(planes.epoch_s[other] - planes.epoch_s[k]) < CROWD_SPAN_S:
+            chi2 = (mean[MOTION] - own[MOTION]) ** 2 / motion2
+            chi2 += (math.hypot(mean[EX], mean[EY]) - shape) ** 2 / shape2
+            chi2 += (planes.inclination_rad[other] - planes.inclination_rad[k]) ** 2 / tilt2
+            total += stride * math.exp(-0.5 * chi2)
+    # The kernel's volume: a ring in the eccentricity vector, and one in the plane's.
+    tangent = math.hypot(own[IX], own[IY])
+    shape_area = TWO_PI * (shape2 + shape * math.sqrt(TWO_PI * shape2))
+    tangent_sigma = 0.5 * (1 + tangent**2) * math.sqrt(tilt2)
+    plane_area = TWO_PI * tangent_sigma * (tangent_sigma + tangent * math.sqrt(TWO_PI))
+    return (1 + total) / (math.sqrt(TWO_PI * motion2) * shape_area * plane_area)
+
+
+@kernel
+def _log_densities(planes: Planes, lone: LoneOrbits, rows: IntArray) -> FloatArray:
+    result = np.full(len(rows), LOG_SPARSE_CROWDING)
+    for place, k in enumerate(rows):
+        if lone.dimensions[k] == ELEMENTS and not math.isnan(lone.elements[k, MOTION]):
+            result[place] = math.log(
+                (_sharp_density(planes, lone, k) + _broad_density(planes, lone, k)) / TWO_PI
+            )
+    return result
+
+
+def log_crowding(epoch_s: FloatArray, lone: LoneOrbits, rows: IntArray) -> FloatArray:
+    """The log density of objects, for each unit of the six elements, about the tracklets `rows`."""
+    return _log_densities(index_planes(epoch_s, lone), lone, rows)

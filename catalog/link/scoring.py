@@ -1,0 +1,55 @@
+"""The score of a hypothesis: the log odds that its tracklets are one object rather than one each."""
+
+import math
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.compiled import kernel
+from catalog.astro.constants import EARTH_RADIUS_KM
+from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, semi_major_axis_km
+from catalog.astro.secular import Medium
+from catalog.estimate.arc_fit import LOG_VAGUE_VOLUME, Fit, vague_prior
+from catalog.estimate.tracklets import Tracklets, analytic_fit, chi2_limit, log_background
+
+MISFIT_SIGMAS = 4.3  # a true hypothesis fits this badly once in 100,000
+LOWEST_PERIGEE_KM = 90.0
+
+
+@kernel
+def misfit_limit(tracklets: Tracklets, members: IntArray, unknowns: int) -> float:
+    """The largest χ² with which these tracklets can still be one object."""
+    freedom, own = -unknowns, 0.0
+    for k in members:
+        freedom, own = freedom + tracklets.lone.dimensions[k], own + tracklets.lone.chi2[k]
+    return own + chi2_limit(freedom, MISFIT_SIGMAS)
+
+
+@kernel
+def fit_hypothesis(
+    tracklets: Tracklets, members: IntArray, start: FloatArray, medium: Medium
+) -> Fit:
+    """The analytic orbit at the first member's epoch, where `start` is given."""
+    epoch_s, limit = (
+        tracklets.points.epoch_s[members[0]],
+        misfit_limit(tracklets, members, ELEMENTS),
+    )
+    return analytic_fit(
+        tracklets.points, members, epoch_s, vague_prior(start), start, medium, 3 * limit
+    )
+
+
+@kernel
+def stays_up(orbit: FloatArray) -> bool:
+    """Whether the perigee clears the dense air."""
+    perigee_km = semi_major_axis_km(orbit[MOTION]) * (1 - math.hypot(orbit[EX], orbit[EY]))
+    return perigee_km > EARTH_RADIUS_KM + LOWEST_PERIGEE_KM
+
+
+@kernel
+def score(tracklets: Tracklets, members: IntArray, fit: Fit) -> float:
+    """The log odds of a fitted hypothesis; minus infinity if it does not fit."""
+    if not (fit.chi2 < misfit_limit(tracklets, members, ELEMENTS) and stays_up(fit.orbit)):
+        return -math.inf
+    total = fit.log_evidence + LOG_VAGUE_VOLUME
+    for k in members:
+        total += tracklets.log_crowding[k] / len(members) - log_background(tracklets, k)
+    return total
