@@ -10,6 +10,27 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "candidate_pairs",
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("partner_id", sa.BigInteger(), nullable=False),
+        sa.Column("revolutions", sa.SmallInteger(), nullable=False),
+        sa.Column("gate_chi2", sa.Double(), nullable=False),
+        sa.Column("verdict", sa.Text(), nullable=True),
+        sa.Column("chi2", sa.Double(), nullable=True),
+        sa.Column("score", sa.Double(), nullable=True),
+        sa.Column("orbit", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.CheckConstraint(
+            "verdict IN ('passed', 'no orbit', 'residuals', 'perigee', 'odds')",
+            name=op.f("candidate_pairs_verdict_check"),
+        ),
+        sa.PrimaryKeyConstraint(
+            "tracklet_id", "partner_id", "revolutions", name=op.f("candidate_pairs_pkey")
+        ),
+    )
+    op.create_index(
+        op.f("candidate_pairs_partner_id_idx"), "candidate_pairs", ["partner_id"], unique=False
+    )
+    op.create_table(
         "files",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -35,6 +56,18 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("files_pkey")),
         sa.UniqueConstraint("sha256", name=op.f("files_sha256_key")),
+    )
+    op.create_table(
+        "hypotheses",
+        sa.Column("members", postgresql.ARRAY(sa.BigInteger()), nullable=False),
+        sa.Column("score", sa.Double(), nullable=False),
+        sa.Column("epoch_s", sa.Double(), nullable=False),
+        sa.Column("orbit", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("rejected_by", sa.Text(), nullable=True),
+        sa.CheckConstraint(
+            "rejected_by IN ('fit', 'operator')", name=op.f("hypotheses_rejected_by_check")
+        ),
+        sa.PrimaryKeyConstraint("members", name=op.f("hypotheses_pkey")),
     )
     op.create_table(
         "job_totals",
@@ -90,6 +123,13 @@ def upgrade() -> None:
         postgresql_where=sa.text("state = 'set_aside'"),
     )
     op.create_table(
+        "matches",
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("log_odds", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("object_id", "tracklet_id", name=op.f("matches_pkey")),
+    )
+    op.create_table(
         "measurements",
         sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
         sa.Column("time_s", sa.Double(), nullable=False),
@@ -112,9 +152,76 @@ def upgrade() -> None:
         "objects",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
         sa.Column("catalogue_number", sa.BigInteger(), nullable=True),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("designator", sa.Text(), nullable=True),
+        sa.Column("merged_into", sa.BigInteger(), nullable=True),
+        sa.Column("orbit_id", sa.BigInteger(), nullable=True),
+        sa.Column("probability", sa.Double(), nullable=True),
+        sa.Column("tracklets", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("first_seen_s", sa.Double(), nullable=True),
+        sa.Column("last_seen_s", sa.Double(), nullable=True),
+        sa.Column("confirmed_s", sa.Double(), nullable=True),
+        sa.Column("missed_passes", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("to_fit", sa.Boolean(), server_default="false", nullable=False),
+        sa.Column("to_confirm", sa.Boolean(), server_default="false", nullable=False),
+        sa.Column("to_search", sa.Text(), nullable=True),
+        sa.Column("to_identify", sa.Boolean(), server_default="false", nullable=False),
+        sa.Column("to_watch", sa.Boolean(), server_default="false", nullable=False),
+        sa.CheckConstraint(
+            "(status = 'merged') = (merged_into IS NOT NULL)",
+            name=op.f("objects_merged_into_check"),
+        ),
+        sa.CheckConstraint(
+            "status IN ('candidate', 'confirmed', 'lost', 're-entered', 'merged', 'dissolved')",
+            name=op.f("objects_status_check"),
+        ),
+        sa.CheckConstraint("to_search IN ('fresh', 'pool')", name=op.f("objects_to_search_check")),
+        sa.ForeignKeyConstraint(
+            ["merged_into"], ["objects.id"], name=op.f("objects_merged_into_fkey")
+        ),
         sa.PrimaryKeyConstraint("id", name=op.f("objects_pkey")),
         sa.UniqueConstraint("catalogue_number", name=op.f("objects_catalogue_number_key")),
+    )
+    op.create_index(
+        "objects_pending_idx",
+        "objects",
+        ["id"],
+        unique=False,
+        postgresql_where=sa.text("to_fit OR to_search IS NOT NULL OR to_identify OR to_watch"),
+    )
+    op.create_index(op.f("objects_status_idx"), "objects", ["status"], unique=False)
+    op.create_table(
+        "windows",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("end_s", sa.Double(), nullable=False),
+        sa.Column("clock_s", sa.Double(), nullable=False),
+        sa.Column("stage", sa.Text(), nullable=True),
+        sa.CheckConstraint(
+            "stage IN ('calibrate', 'breakups', 'close')", name=op.f("windows_stage_check")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("windows_pkey")),
+    )
+    op.create_table(
+        "breakups",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("parent_id", sa.BigInteger(), nullable=True),
+        sa.Column("declared_s", sa.Double(), nullable=True),
+        sa.Column("noticed_s", sa.Double(), nullable=False),
+        sa.Column("time_s", sa.Double(), nullable=False),
+        sa.Column("time_sigma_s", sa.Double(), nullable=True),
+        sa.Column("state_gcrf", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("position_sigma_km", sa.Double(), nullable=True),
+        sa.Column("spread_km_s", sa.Double(), nullable=False),
+        sa.Column("latitude_rad", sa.Double(), nullable=False),
+        sa.Column("longitude_rad", sa.Double(), nullable=False),
+        sa.Column("height_km", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["parent_id"], ["objects.id"], name=op.f("breakups_parent_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("breakups_pkey")),
     )
     op.create_table(
         "element_sets",
@@ -147,6 +254,46 @@ def upgrade() -> None:
     )
     op.create_index(op.f("element_sets_object_id_idx"), "element_sets", ["object_id"], unique=False)
     op.create_table(
+        "events",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("other_id", sa.BigInteger(), nullable=True),
+        sa.Column("time_s", sa.Double(), nullable=False),
+        sa.Column("summary", sa.Text(), nullable=False),
+        sa.Column("evidence", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
+        sa.Column(
+            "recorded_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.CheckConstraint(
+            "kind IN ('new', 'lost', 'recovered', 'merged', 'manoeuvred', 're-entered')",
+            name=op.f("events_kind_check"),
+        ),
+        sa.ForeignKeyConstraint(["object_id"], ["objects.id"], name=op.f("events_object_id_fkey")),
+        sa.ForeignKeyConstraint(["other_id"], ["objects.id"], name=op.f("events_other_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("events_pkey")),
+    )
+    op.create_index(op.f("events_object_id_idx"), "events", ["object_id"], unique=False)
+    op.create_index(op.f("events_time_s_idx"), "events", ["time_s"], unique=False)
+    op.create_table(
+        "identifications",
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("known_id", sa.BigInteger(), nullable=False),
+        sa.Column("probability", sa.Double(), nullable=False),
+        sa.Column("evidence", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
+        sa.Column("rejected", sa.Boolean(), server_default="false", nullable=False),
+        sa.ForeignKeyConstraint(
+            ["known_id"], ["objects.id"], name=op.f("identifications_known_id_fkey")
+        ),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("identifications_object_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("object_id", "known_id", name=op.f("identifications_pkey")),
+    )
+    op.create_table(
         "measurement_details",
         sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
         sa.Column("time_s", sa.Double(), nullable=False),
@@ -163,6 +310,32 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("tracklet_id", "time_s", name=op.f("measurement_details_pkey")),
     )
+    op.create_table(
+        "orbits",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("epoch_s", sa.Double(), nullable=False),
+        sa.Column("parameters", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("covariance", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("first_epoch_s", sa.Double(), nullable=False),
+        sa.Column("first_parameters", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("first_covariance", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("tracklets", sa.Integer(), nullable=False),
+        sa.Column("chi2", sa.Double(), nullable=False),
+        sa.Column("semi_major_axis_km", sa.Double(), nullable=False),
+        sa.Column("eccentricity", sa.Double(), nullable=False),
+        sa.Column("inclination_rad", sa.Double(), nullable=False),
+        sa.Column("node_rad", sa.Double(), nullable=False),
+        sa.Column("perigee_rad", sa.Double(), nullable=False),
+        sa.Column("sigma_position_km", sa.Double(), nullable=False),
+        sa.CheckConstraint(
+            "source IN ('imported', 'proposed', 'fitted')", name=op.f("orbits_source_check")
+        ),
+        sa.ForeignKeyConstraint(["object_id"], ["objects.id"], name=op.f("orbits_object_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("orbits_pkey")),
+    )
+    op.create_index(op.f("orbits_object_id_idx"), "orbits", ["object_id"], unique=False)
     op.create_table(
         "sensors",
         sa.Column("id", sa.Text(), nullable=False),
@@ -206,6 +379,87 @@ def upgrade() -> None:
         op.f("state_vectors_object_id_idx"), "state_vectors", ["object_id"], unique=False
     )
     op.create_table(
+        "breakup_members",
+        sa.Column("breakup_id", sa.BigInteger(), nullable=False),
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("probability", sa.Double(), nullable=False),
+        sa.Column("radial_km_s", sa.Double(), nullable=False),
+        sa.Column("along_km_s", sa.Double(), nullable=False),
+        sa.Column("across_km_s", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["breakup_id"],
+            ["breakups.id"],
+            name=op.f("breakup_members_breakup_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("breakup_members_object_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("breakup_id", "object_id", name=op.f("breakup_members_pkey")),
+    )
+    op.create_index(
+        op.f("breakup_members_object_id_idx"), "breakup_members", ["object_id"], unique=False
+    )
+    op.create_table(
+        "calibrations",
+        sa.Column("sensor_id", sa.Text(), nullable=False),
+        sa.Column("estimated_biases", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("bias_sigmas", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("flags", postgresql.ARRAY(sa.Text()), nullable=False),
+        sa.Column("detection_sigmas", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("shared_sigmas", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("biases", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["sensor_id"],
+            ["sensors.id"],
+            name=op.f("calibrations_sensor_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("sensor_id", name=op.f("calibrations_pkey")),
+    )
+    op.create_table(
+        "history",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("breakup_id", sa.BigInteger(), nullable=True),
+        sa.Column("time_s", sa.Double(), nullable=False),
+        sa.Column("received", sa.Integer(), nullable=False),
+        sa.Column("correlated", sa.Integer(), nullable=False),
+        sa.Column("uncorrelated", sa.Integer(), nullable=False),
+        sa.Column("objects", sa.Integer(), nullable=False),
+        sa.Column("lost", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["breakup_id"],
+            ["breakups.id"],
+            name=op.f("history_breakup_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("history_pkey")),
+        sa.UniqueConstraint(
+            "breakup_id",
+            "time_s",
+            name=op.f("history_breakup_id_time_s_key"),
+            postgresql_nulls_not_distinct=True,
+        ),
+    )
+    op.create_table(
+        "sensor_days",
+        sa.Column("sensor_id", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("tracklets", sa.Integer(), nullable=False),
+        sa.Column("linked", sa.Integer(), nullable=False),
+        sa.Column("scatter", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("mean_residuals", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("mean_sigmas", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("spread", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["sensor_id"],
+            ["sensors.id"],
+            name=op.f("sensor_days_sensor_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("sensor_id", "day", name=op.f("sensor_days_pkey")),
+    )
+    op.create_table(
         "tracklets",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("sensor_id", sa.Text(), nullable=False),
@@ -216,10 +470,26 @@ def upgrade() -> None:
         sa.Column("detections", sa.Integer(), nullable=False),
         sa.Column("claimed_number", sa.BigInteger(), nullable=True),
         sa.Column("state", sa.Text(), server_default="new", nullable=False),
+        sa.Column("window_id", sa.BigInteger(), nullable=True),
+        sa.Column("stage", sa.Text(), nullable=True),
+        sa.Column("log_crowding", sa.Double(), nullable=True),
         sa.Column("object_id", sa.BigInteger(), nullable=True),
+        sa.Column("linked_by", sa.Text(), nullable=True),
+        sa.Column("linked_s", sa.Double(), nullable=True),
+        sa.Column("log_odds", sa.Double(), nullable=True),
+        sa.Column("chi2", sa.Double(), nullable=True),
+        sa.Column("residuals", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("residual_sigmas", postgresql.ARRAY(sa.Double()), nullable=True),
         sa.CheckConstraint(
-            "state IN ('new', 'waiting', 'admitted', 'unusable')",
-            name=op.f("tracklets_state_check"),
+            "linked_by IN ('association', 'hypothesis', 'operator')",
+            name=op.f("tracklets_linked_by_check"),
+        ),
+        sa.CheckConstraint(
+            "stage IN ('enlist', 'gate', 'correlate', 'grow', 'resolve')",
+            name=op.f("tracklets_stage_check"),
+        ),
+        sa.CheckConstraint(
+            "state IN ('new', 'admitted', 'unusable')", name=op.f("tracklets_state_check")
         ),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("tracklets_file_id_fkey")),
         sa.ForeignKeyConstraint(
@@ -228,6 +498,74 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(
             ["sensor_id"], ["sensors.id"], name=op.f("tracklets_sensor_id_fkey")
         ),
+        sa.ForeignKeyConstraint(
+            ["window_id"], ["windows.id"], name=op.f("tracklets_window_id_fkey")
+        ),
         sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
     )
+    op.create_index(
+        "tracklets_free_idx",
+        "tracklets",
+        ["start_s"],
+        unique=False,
+        postgresql_where=sa.text("linked_s IS NULL"),
+    )
+    op.create_index(
+        "tracklets_new_idx",
+        "tracklets",
+        ["start_s"],
+        unique=False,
+        postgresql_where=sa.text("state = 'new'"),
+    )
     op.create_index(op.f("tracklets_object_id_idx"), "tracklets", ["object_id"], unique=False)
+    op.create_index(
+        op.f("tracklets_sensor_id_end_s_idx"), "tracklets", ["sensor_id", "end_s"], unique=False
+    )
+    op.create_index(
+        "tracklets_stage_idx",
+        "tracklets",
+        ["stage"],
+        unique=False,
+        postgresql_where=sa.text("stage IS NOT NULL"),
+    )
+    op.create_index(op.f("tracklets_start_s_idx"), "tracklets", ["start_s"], unique=False)
+    op.create_table(
+        "attributables",
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("epoch_s", sa.Double(), nullable=False),
+        sa.Column("position_cirs_km", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("position_covariance_km2", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("range_rate_km_s", sa.Double(), nullable=False),
+        sa.Column("range_rate_sigma_km_s", sa.Double(), nullable=False),
+        sa.Column("semi_major_axis_km", sa.Double(), nullable=False),
+        sa.Column("eccentricity", sa.Double(), nullable=False),
+        sa.Column("inclination_rad", sa.Double(), nullable=False),
+        sa.Column("node_rad", sa.Double(), nullable=False),
+        sa.Column("scatter", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("biases", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("reduction", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["tracklet_id"],
+            ["tracklets.id"],
+            name=op.f("attributables_tracklet_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("tracklet_id", name=op.f("attributables_pkey")),
+    )
+    op.create_table(
+        "refusals",
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("by_operator", sa.Boolean(), server_default="false", nullable=False),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("refusals_object_id_fkey")
+        ),
+        sa.ForeignKeyConstraint(
+            ["tracklet_id"],
+            ["tracklets.id"],
+            name=op.f("refusals_tracklet_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("object_id", "tracklet_id", name=op.f("refusals_pkey")),
+    )
+    op.create_foreign_key(op.f("objects_orbit_id_fkey"), "objects", "orbits", ["orbit_id"], ["id"])
