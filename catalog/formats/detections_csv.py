@@ -131,7 +131,7 @@ def _columns(header: Header, text: Text) -> dict[str, _Column]:
         columns["time"] = columns.pop("date")
     for name in unused:
         _check_unused(name, columns, header.line)
-        text.note(f"column {quoted(name)} is not used")
+        text.skip(name)
     for key in ("time", "sensor"):
         if key not in columns:
             raise FormatError(f"the header has no {key} column", header.line)

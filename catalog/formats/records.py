@@ -1,14 +1,15 @@
 """What readers give and writers take, in the catalogue's own units and frames."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
+
+import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.observe.sensors import Sensor
 
 # The columns of `Detections.details`.
-RCS, MAGNITUDE, SIGMA_ANGLE, SIGMA_TIME = range(4)
 DETAILS = ("rcs_m2", "magnitude", "sigma_angle_rad", "sigma_time_s")
 NO_NUMBER = -1
 
@@ -24,7 +25,25 @@ class Detections(NamedTuple):
     details: FloatArray  # (n, 4); NaN where not given
     claimed_number: IntArray  # NO_NUMBER where not given
     labels_name_objects: bool = False  # and not passes, which then need labels of their own
+    designators: Mapping[str, str] = {}  # by label, where the file names the object so
     remedies: Mapping[str, str] = {}  # by fault, where the format has a setting that mends it
+
+
+def join_detections(parts: Iterable[Detections]) -> Iterator[Detections]:
+    """As few batches as hold the same detections."""
+    groups: dict[tuple[str, bool], list[Detections]] = {}
+    for part in parts:
+        groups.setdefault((part.sensor.id, part.labels_name_objects), []).append(part)
+    for group in groups.values():
+        yield group[0]._replace(
+            line=np.concatenate([part.line for part in group]),
+            label=[label for part in group for label in part.label],
+            time_s=np.concatenate([part.time_s for part in group]),
+            values=np.concatenate([part.values for part in group]),
+            details=np.concatenate([part.details for part in group]),
+            claimed_number=np.concatenate([part.claimed_number for part in group]),
+            designators={key: value for part in group for key, value in part.designators.items()},
+        )
 
 
 class ElementSet(NamedTuple):

@@ -144,7 +144,7 @@ def find_sensor(sensors: Mapping[str, Sensor], name: str) -> Sensor | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def require_sensor(sensors: Mapping[str, Sensor], name: str, line: int) -> Sensor:
+def require_sensor(sensors: Mapping[str, Sensor], name: str, line: int | None) -> Sensor:
     """The sensor that a line names. Without it the file has to wait."""
     if not name:
         raise FormatError("the sensor is missing", line)

@@ -6,6 +6,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 
 from catalog.formats.errors import FormatError
 
@@ -15,6 +16,7 @@ MAX_EXPANDED_BYTES = 2048 * MIB  # some 30 million detections
 MAX_DOCUMENT_CHARACTERS = 128 * MIB  # for the formats that are read whole: all but detection CSV
 MAX_LINE_CHARACTERS = 65_536
 _HEAD_CHARACTERS = 65_536  # enough to get past titles and comments
+_MOST_NOTES, _MOST_NAMES = 10, 50
 
 _GZIP_MARK = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (
@@ -57,17 +59,29 @@ def check_size(content: bytes) -> None:
 class Text:
     """A file's text, decoded as it is read. Every line end becomes a line feed.
 
-    `notes` collects what its reader skipped or had to assume.
+    It also collects what its reader skipped or had to assume.
     """
 
     def __init__(self, content: bytes) -> None:
         self._content = content
-        self.notes: list[str] = []
+        self._notes: dict[str, None] = {}
+        self.skipped: dict[str, None] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """What to tell the operator."""
+        unused = (
+            [f"not used: {', '.join(islice(self.skipped, _MOST_NAMES))}"] if self.skipped else []
+        )
+        return [*islice(self._notes, _MOST_NOTES), *unused]
+
+    def skip(self, name: str) -> None:
+        """Report a keyword or column as not used."""
+        self.skipped[name] = None
 
     def note(self, remark: str) -> None:
         """Tell the operator something, once."""
-        if remark not in self.notes:
-            self.notes.append(remark)
+        self._notes[remark] = None
 
     def head(self) -> str:
         """Enough of the start to recognise the format by."""

@@ -51,7 +51,7 @@ _WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,?\s+")
 
 def read_times(
     texts: Sequence[str],
-    lines: Sequence[int] | IntArray,
+    lines: Sequence[int | None] | IntArray,
     *,
     system: str = "UTC",
     date_order: DateOrder | None = None,
@@ -76,8 +76,19 @@ def read_times(
     return from_days(*days, lines, system)
 
 
+def read_date(text: str, line: int, date_order: DateOrder | None = None) -> date:
+    """A day, in any of the spellings that an instant's date may have."""
+    try:
+        day = re.sub(r"[T ]0?0:00(:00)?Z?$", "", text.upper())
+        return date.fromordinal(_read_date(day, date_order) + MJD_ORDINAL)
+    except FormatError as error:
+        raise FormatError(error.message, line) from None
+    except (ValueError, OverflowError):
+        raise FormatError(f"{quoted(text)} is not a date: write it as 2025-09-01", line) from None
+
+
 def from_days(
-    mjd: IntArray, seconds: FloatArray, lines: Sequence[int] | IntArray, system: str = "UTC"
+    mjd: IntArray, seconds: FloatArray, lines: Sequence[int | None] | IntArray, system: str = "UTC"
 ) -> FloatArray:
     """Instants from days and seconds of the day, which must exist and lie in the space age."""
     for row in np.flatnonzero((mjd < _FIRST_MJD) | (mjd > _LAST_MJD))[:1]:
@@ -116,7 +127,7 @@ def evident_date_order(texts: Sequence[str]) -> DateOrder | None:
     return None
 
 
-def write_times(time_s: FloatArray) -> list[str]:
+def write_times(time_s: FloatArray | Sequence[float]) -> list[str]:
     """UTC to the microsecond, as CCSDS messages spell it."""
     mjd, seconds = to_utc_days(np.asarray(time_s, float) + 0.5e-6)
     texts = []

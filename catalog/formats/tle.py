@@ -2,15 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.astro.time import to_utc_days
+from catalog.formats.ccsds import printable
 from catalog.formats.errors import FormatError, quoted
-from catalog.formats.identities import as_designator, catalogue_number, full_year
+from catalog.formats.identities import alpha_5, as_designator, catalogue_number, full_year
 from catalog.formats.records import ElementSet
 from catalog.formats.text import Text
-from catalog.formats.times import day_of_year_mjd, from_days
+from catalog.formats.times import MJD_ORDINAL, day_of_year_mjd, from_days
 
 REVOLUTION_PER_DAY_RAD_S = TWO_PI / DAY_S
 _MAX_REVOLUTIONS_PER_DAY = 18.0  # a circular orbit at the surface makes 17.0
@@ -29,7 +33,9 @@ _SECOND = re.compile(
     rf"2 (.{{5}}) {_ANGLE} {_ANGLE} ([ \d]{{7}}) {_ANGLE} {_ANGLE} ([ \d]\d\.\d{{8}})[ \d]{{0,6}}",
     re.ASCII,
 )
-ELEMENT_LINE = re.compile(r"^\s*(?:1 +\w{1,5}[A-Z ] .*\d{3}\.\d{8}|2 +\w{1,5} +\d+\.\d{4} )", re.M)
+ELEMENT_LINE = re.compile(
+    r"^[ \t]*(?:1 +\w{1,5}[A-Z ] .*\d{3}\.\d{8}|2 +\w{1,5} +\d+\.\d{4} )", re.M
+)
 _SGP4_THEORIES = " 023"  # 1 is the older SGP, and 4 is SGP4-XP
 _LONGEST_NAME = 60  # anything longer is an element line
 
@@ -125,3 +131,53 @@ def _read_set(
     except ValueError as error:
         raise FormatError(f"the element set is damaged: {error}", first[0]) from None
     return check_elements(elements, second[0]), (mjd, float(one["fraction"]) * DAY_S)
+
+
+def write_tle(sets: Sequence[ElementSet], *, names: bool = True) -> str:
+    """Element sets, each under a line with its name unless `names` is off.
+
+    A number above 339,999 has no Alpha-5 form and raises ValueError.
+    """
+    mjd, seconds = to_utc_days(np.array([one.epoch_s for one in sets], float))
+    lines = []
+    for one, day, second in zip(sets, mjd.tolist(), seconds.tolist(), strict=True):
+        number = alpha_5(one.catalogue_number or 0)
+        designator = one.designator[2:].replace("-", "") if one.designator else ""
+        half_rate = one.mean_motion_rate_rad_s2 / 2 * DAY_S / REVOLUTION_PER_DAY_RAD_S
+        rate = f"{min(abs(half_rate), 0.99999999):.8f}"[1:]
+        node, perigee, anomaly = (
+            f"{round(math.degrees(angle), 4) % 360:8.4f}"
+            for angle in (one.node_rad, one.perigee_rad, one.mean_anomaly_rad)
+        )
+        first = (
+            f"1 {number}U {designator:8} {_write_epoch(day, second)} "
+            f"{'-' if half_rate < 0 else ' '}{rate}  00000-0 {_write_exponential(one.bstar)} 0  999"
+        )
+        second_line = (
+            f"2 {number} {math.degrees(one.inclination_rad):8.4f} {node} "
+            f"{min(round(one.eccentricity * 1e7), 9_999_999):07d} {perigee} {anomaly} "
+            f"{one.mean_motion_rad_s / REVOLUTION_PER_DAY_RAD_S:11.8f}    0"
+        )
+        if names:
+            lines.append(f"0 {printable(one.name or '') or number}")
+        lines += [first + _checksum(first), second_line + _checksum(second_line)]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _write_epoch(mjd: int, seconds: float) -> str:
+    days, fraction = divmod(round(seconds / DAY_S * 10**8), 10**8)
+    day = date.fromordinal(mjd + days + MJD_ORDINAL)
+    if full_year(day.year % 100) != day.year:
+        raise ValueError(f"the year {day.year} does not fit a two-line set: use OMM")
+    return f"{day:%y%j}.{fraction:08d}"
+
+
+def _write_exponential(value: float) -> str:
+    """-0.000012345 as -12345-4."""
+    digits, _, power = f"{abs(value):.4e}".replace(".", "").partition("e")
+    exponent = int(power) + 1
+    if value == 0 or exponent < -9:
+        return " 00000-0"
+    if exponent > 9:
+        raise ValueError(f"B* of {value:g} does not fit a two-line set")
+    return f"{'-' if value < 0 else ' '}{digits}{'+' if exponent > 0 else '-'}{abs(exponent)}"

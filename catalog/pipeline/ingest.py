@@ -6,22 +6,25 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, case, func, select, update
 
-from catalog.formats.detections_csv import read_detections_csv
 from catalog.formats.errors import FormatError, UndescribedSensorError
-from catalog.formats.passes import cut_into_passes
+from catalog.formats.observations import read_passes
+from catalog.formats.omm import read_omm
+from catalog.formats.opm import read_opm
 from catalog.formats.recognise import recognise
 from catalog.formats.sensors_toml import read_sensors
+from catalog.formats.space_weather import read_space_weather
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among
 from catalog.store.detections import Stored, store_passes
 from catalog.store.files import load_original
-from catalog.store.imports import store_element_sets
+from catalog.store.imports import store_element_sets, store_state_vectors
 from catalog.store.locks import lock_ownership
 from catalog.store.sensors import load_sensors, store_sensors
 from catalog.store.tables.inputs import files
 from catalog.store.tables.tracklets import tracklets
+from catalog.store.weather import store_weather
 
 # Observations need their sensors, and the designators in them need the catalogue.
 _TURN = case(
@@ -82,12 +85,19 @@ def _store(connection: Connection, file: Row[Any], text: Text) -> Iterator[Store
             connection.execute(
                 update(files).where(files.c.state == "waiting").values(state="pending")
             )
+        case "weather":
+            days = read_space_weather(text, file.date_order)
+            yield Stored({"weather_days": store_weather(connection, file.id, days)}, set())
         case "tle":
             yield store_element_sets(connection, file.id, read_tle(text))
-        case _:
+        case "omm":
+            yield store_element_sets(connection, file.id, read_omm(text, file.date_order))
+        case "opm":
+            yield store_state_vectors(connection, file.id, read_opm(text))
+        case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
-            for detections in read_detections_csv(text, load_sensors(connection), file.date_order):
-                yield store_passes(connection, file.id, cut_into_passes(detections))
+            for passes in read_passes(name, text, load_sensors(connection), file.date_order):
+                yield store_passes(connection, file.id, passes)
             added = connection.execute(select(func.count()).where(tracklets.c.id > last_id))
             yield Stored({"tracklets": added.scalar_one()}, set())
 

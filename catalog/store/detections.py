@@ -58,24 +58,7 @@ def store_passes(connection: Connection, file_id: int, passes: Passes) -> Stored
     continued = _continued_tracklets(nearby, file_id, passes)
     earlier = _earlier_measurements(connection, file_id, nearby, continued, found.time_s)
 
-    fresh = np.ones(len(found.time_s), bool)
-    defers_to: set[int] = set()
-    for rows, others in _simultaneous(found.time_s, earlier.time_s):
-        same = same_values(found.sensor, found.values[rows], earlier.values[others])
-        foreign = earlier.file_id[others] != file_id
-        fresh[rows[same & foreign]] = False
-        defers_to.update(earlier.file_id[others[same & foreign]].tolist())
-        for k in np.flatnonzero(~(same & foreign)).tolist() if continued else ():
-            row, other = rows[k], others[k]
-            candidates = continued.get(pass_of_row[row], [])
-            if earlier.tracklet_id[other] not in candidates:
-                continue
-            if same[k]:
-                fresh[row] = False
-            elif foreign[k]:  # another object under the same label
-                candidates.remove(earlier.tracklet_id[other])
-            elif found.time_s[row] == earlier.time_s[other]:
-                raise clash(found, row)
+    fresh, defers_to = _find_repeats(passes, file_id, earlier, continued)
 
     sizes = np.bincount(pass_of_row[fresh], minlength=len(passes.labels))
     ids = np.full(len(sizes), _NEW)
@@ -197,6 +180,35 @@ def _earlier_measurements(
     )
 
 
+def _find_repeats(
+    passes: Passes, file_id: int, earlier: _Earlier, continued: dict[int, list[int]]
+) -> tuple[BoolArray, set[int]]:
+    """The rows that are not stored yet, and the files that hold the others.
+
+    A tracklet that has another detection at one of a pass's instants is taken out of `continued`.
+    """
+    found, pass_of_row = passes.detections, passes.pass_of_row()
+    fresh = np.ones(len(found.time_s), bool)
+    defers_to: set[int] = set()
+    for rows, others in _simultaneous(found.time_s, earlier.time_s):
+        same = same_values(found.sensor, found.values[rows], earlier.values[others])
+        foreign = earlier.file_id[others] != file_id
+        fresh[rows[same & foreign]] = False
+        defers_to.update(earlier.file_id[others[same & foreign]].tolist())
+        for k in np.flatnonzero(~(same & foreign)).tolist() if continued else ():
+            row, other = rows[k], others[k]
+            candidates = continued.get(pass_of_row[row], [])
+            if earlier.tracklet_id[other] not in candidates:
+                continue
+            if same[k]:
+                fresh[row] = False
+            elif foreign[k]:  # another object under the same label
+                candidates.remove(earlier.tracklet_id[other])
+            elif found.time_s[row] == earlier.time_s[other]:
+                raise clash(found, row)
+    return fresh, defers_to
+
+
 def _simultaneous(time_s: FloatArray, sorted_s: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:
     """Every pair of indices with the same time, in batches that hold each first index once."""
     other = np.searchsorted(sorted_s, time_s - SAME_TIME_S)
@@ -259,9 +271,11 @@ def _add_tracklets(
     start_s = np.fmin.reduceat(time_s, passes.starts[:-1])[which]
     labels = [passes.labels[k] for k in which.tolist()]
     claims = [None if n == NO_NUMBER else n for n in passes.claimed_numbers[which].tolist()]
-    if found.labels_name_objects:
-        numbers = _numbers_by_designator(connection, labels)
+    if found.designators:
+        known = _numbers_by_designator(connection, list(found.designators.values()))
+        numbers = {label: known.get(name) for label, name in found.designators.items()}
         claims = [claim or numbers.get(label) for claim, label in zip(claims, labels, strict=True)]
+    if found.labels_name_objects:
         starts = to_utc_strings(start_s)
         labels = [f"{label}@{start}" for label, start in zip(labels, starts, strict=True)]
     ids = reserve_ids(connection, tracklets, len(which))

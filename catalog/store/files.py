@@ -50,7 +50,7 @@ def receive(
     digest = hashlib.sha256(content).hexdigest()
     row = {
         "name": name.encode(errors="replace").decode().replace("\0", ""),
-        "date_order": date_order,
+        **({"date_order": date_order} if date_order else {}),  # or else an earlier one stays
         **_first_look(content),
     }
     same = select(files.c.id, files.c.state, files.c.format).where(files.c.sha256 == digest)
@@ -65,7 +65,7 @@ def receive(
         if file_id is not None:
             return Receipt(file_id, True)
     known = connection.execute(same).one()
-    again = known.state in ("refused", "withdrawn") or (known.state == "waiting" and date_order)
+    again = known.state in ("refused", "withdrawn") or (known.state != "ingested" and date_order)
     described = (known.format, known.state) == ("sensors", "ingested")
     if again or (described and _is_superseded(connection, content)):
         connection.execute(

@@ -68,15 +68,13 @@ def store_state_vectors(
     added, defers_to = 0, set()
     for state in states:
         rivals = connection.execute(
-            select(table.file_id, table.state_gcrf).where(
+            select(table.file_id, table.state_gcrf, table.covariance_gcrf).where(
                 table.epoch_s.between(state.epoch_s - SAME_TIME_S, state.epoch_s + SAME_TIME_S),
                 table.catalogue_number.is_not_distinct_from(state.catalogue_number),
                 table.designator.is_not_distinct_from(state.designator),
             )
         )
-        sources = {
-            row.file_id for row in rivals if (abs(state.state_gcrf - row[1]) < _SAME_STATE).all()
-        }
+        sources = {source for source, *stored in rivals if _adds_nothing(state, *stored)}
         defers_to |= sources
         if not sources:
             added += 1
@@ -94,3 +92,11 @@ def _same_set(one: ElementSet, other: ElementSet) -> bool:
         abs(getattr(one, name) - getattr(other, name)) <= tolerance
         for name, tolerance in _SAME_ELEMENTS.items()
     )
+
+
+def _adds_nothing(new: StateVector, state: list[float], covariance: list[float] | None) -> bool:
+    if not (abs(new.state_gcrf - state) < _SAME_STATE).all():
+        return False
+    if new.covariance_gcrf is None or covariance is None:
+        return new.covariance_gcrf is None
+    return np.allclose(np.diag(new.covariance_gcrf), covariance[::7], rtol=1e-3, atol=0)

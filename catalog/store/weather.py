@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.space_weather import SpaceWeather
 from catalog.formats.records import WeatherDay
 from catalog.formats.times import MJD_ORDINAL
 from catalog.store.tables.inputs import space_weather

@@ -503,6 +503,7 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
     )
+    op.create_index(op.f("tracklets_end_s_idx"), "tracklets", ["end_s"], unique=False)
     op.create_index(
         "tracklets_free_idx",
         "tracklets",

@@ -1,0 +1,166 @@
+"""IOD: the fixed columns in which amateur observers report positions."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.time import J2000_JD, tt_days
+from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
+from catalog.formats.errors import FormatError, quoted
+from catalog.formats.identities import as_designator, catalogue_number
+from catalog.formats.records import NO_NUMBER, Detections
+from catalog.formats.reference_frames import to_gcrf
+from catalog.formats.sensors_toml import require_sensor
+from catalog.formats.text import Text
+from catalog.formats.times import MJD_ORDINAL, from_days, seconds_of_day
+from catalog.observe.sensors import Sensor
+
+IOD_LINE = re.compile(r"^[\w ]{5} [\w ]{9} \w{4} [A-Z ] (?:19|20)\d{6}", re.MULTILINE | re.ASCII)
+# For each form: its two angles, where small letters are decimals, and its uncertainty's degrees.
+_FORMS = {
+    "1": ("HHMMSSs", "DDMMSS", 1 / 3600),
+    "2": ("HHMMmmm", "DDMMmm", 1 / 60),
+    "3": ("HHMMmmm", "DDdddd", 1.0),
+    "4": ("DDDMMSS", "DDMMSS", 1 / 3600),
+    "5": ("DDDMMmm", "DDMMmm", 1 / 60),
+    "6": ("DDDdddd", "DDdddd", 1.0),
+    "7": ("HHMMSSs", "DDdddd", 1.0),
+}
+_HORIZON = "horizon"  # in place of an equinox code, for azimuth and elevation
+_BESSELIAN_YEARS = {"1": 1855.0, "2": 1875.0, "3": 1900.0, "4": 1950.0}
+_JULIAN_YEARS = {"5": 2000.0, "6": 2050.0}
+_OF_DATE = "0 "
+_DIGITS = re.compile(r"\d+ *", re.ASCII)  # blanks stand for the digits that were not measured
+_UNKNOWN_OBJECT = 99_999
+_WIDTH = 80
+
+
+class _Report(NamedTuple):
+    line: int
+    label: str
+    number: int
+    mjd: int
+    seconds: float
+    equinox: str
+    angles_deg: tuple[float, float]
+    details: tuple[float, float, float, float]
+
+
+def read_iod(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
+    """A file's detections, by station."""
+    by_station: dict[str, list[_Report]] = {}
+    for number, line in text.numbered_lines():
+        if line.startswith("#"):
+            continue
+        if not IOD_LINE.match(line):
+            raise FormatError(
+                f"not an IOD line, with each field in its columns: {quoted(line)}", number
+            )
+        if line[46:61].strip():
+            by_station.setdefault(line[16:20], []).append(_read_report(line.ljust(_WIDTH), number))
+        else:
+            text.note("lines with no position, on brightness or the station's sky, are skipped")
+    for station, reports in by_station.items():
+        columns = dict(zip(_Report._fields, map(np.array, zip(*reports, strict=True)), strict=True))
+        lines, labels = columns["line"], columns["label"].tolist()
+        sensor = require_sensor(sensors, station, lines[0])
+        time_s = from_days(columns["mjd"], columns["seconds"], lines)
+        angles = np.radians(columns["angles_deg"])
+        check_angles(angles, ("first angle", "second angle"), lines)
+        horizon, sky = np.full((2, len(lines), 2), np.nan)
+        for equinox in set(columns["equinox"].tolist()):
+            rows = columns["equinox"] == equinox
+            if equinox == _HORIZON:
+                horizon[rows] = angles[rows]
+            else:
+                sky[rows] = _ra_dec_gcrf(equinox, time_s[rows], angles[rows])
+        pairs = to_sensor_angles(sensor, time_s, horizon, sky, lines)
+        yield Detections(
+            sensor,
+            lines,
+            labels,
+            time_s,
+            np.column_stack([np.full_like(pairs, np.nan), pairs]),
+            columns["details"],
+            columns["number"],
+            labels_name_objects=True,
+            designators={label: label for label in labels if as_designator(label)},
+        )
+
+
+def _read_report(line: str, number: int) -> _Report:
+    if line[44] not in _FORMS:
+        raise FormatError(f"the angle form in column 45 is {line[44]!r}, not 1 to 7", number)
+    first, second, sigma_unit_deg = _FORMS[line[44]]
+    equinox = line[45] if first[0] == "H" else _HORIZON
+    if equinox not in (*_BESSELIAN_YEARS, *_JULIAN_YEARS, *_OF_DATE, _HORIZON):
+        raise FormatError(f"the equinox code in column 46 is {equinox!r}, not 0 to 6", number)
+    if line[54] not in "+-":
+        raise FormatError("column 55 must hold the sign of the second angle", number)
+    try:
+        day = date(int(line[23:27]), int(line[27:29]), int(line[29:31]))
+        clock = _padded(line[31:40] if line[31:40].strip() else "0" * 9)
+        seconds = seconds_of_day(int(clock[:2]), int(clock[2:4]), int(clock[4:]) / 1000)
+        sign = -1 if line[54] == "-" else 1
+        angles = _angle_deg(line[47:54], first), sign * _angle_deg(line[55:61], second)
+        magnitude = math.nan
+        if line[67:70].strip():
+            magnitude = int(line[66].strip() + _padded(line[67:70].replace(" ", "0"))) / 10
+        sigma_rad = math.radians(_uncertainty(line[62:64]) * sigma_unit_deg)
+        details = math.nan, magnitude, sigma_rad, _uncertainty(line[41:43])
+    except ValueError as error:
+        raise FormatError(f"the IOD line is damaged: {error}", number) from None
+    identity = catalogue_number(line[:5], number)
+    identity = None if identity == _UNKNOWN_OBJECT else identity
+    label = str(identity or as_designator(line[6:15]) or line[6:15].strip() or "UNKNOWN")
+    mjd = day.toordinal() - MJD_ORDINAL
+    return _Report(number, label, identity or NO_NUMBER, mjd, seconds, equinox, angles, details)
+
+
+def _padded(field: str) -> str:
+    if not _DIGITS.fullmatch(field):
+        raise ValueError(f"{field!r} is not digits")
+    return field.replace(" ", "0")
+
+
+def _angle_deg(field: str, pattern: str) -> float:
+    digits = _padded(field)
+    angle, scale = 0.0, 1.0
+    for part in re.finditer(r"H+|D+|M+|S+|[a-z]+", pattern):
+        value = int(digits[part.start() : part.end()])
+        if part[0].islower():
+            scale /= 10 ** len(part[0])
+        elif part[0][0] in "MS":
+            scale /= 60
+            if value > 60:  # rounding up may leave exactly 60
+                raise ValueError(f"{field!r} has over 60 minutes or seconds as {pattern}")
+        angle += value * scale
+    return angle * (15 if pattern[0] == "H" else 1)
+
+
+def _uncertainty(field: str) -> float:
+    """MX stands for M times ten to the power X - 8."""
+    if not field.strip():
+        return math.nan
+    if not re.fullmatch("[0-9]{2}", field):
+        raise ValueError(f"the uncertainty {field!r} is not two digits")
+    return int(field[0]) * 10.0 ** (int(field[1]) - 8) or math.nan
+
+
+def _ra_dec_gcrf(equinox: str, time_s: FloatArray, angles: FloatArray) -> FloatArray:
+    if equinox in _OF_DATE:
+        return rotate_angles(to_gcrf("MOD", time_s), angles)
+    if equinox in _JULIAN_YEARS:
+        return rotate_angles(erfa.pmat06(*erfa.epj2jd(_JULIAN_YEARS[equinox])).T, angles)
+    # Older atlases are on FK4. Precessing them by the IAU 1976 angles is good to an arcsecond.
+    to_1950 = (
+        erfa.pmat76(*erfa.epb2jd(1950.0)) @ erfa.pmat76(*erfa.epb2jd(_BESSELIAN_YEARS[equinox])).T
+    )
+    fk4 = rotate_angles(to_1950, angles)
+    return np.column_stack(erfa.fk45z(*fk4.T, erfa.epb(J2000_JD, tt_days(time_s))))

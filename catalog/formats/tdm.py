@@ -1,0 +1,185 @@
+"""CCSDS Tracking Data Messages (503.0-B-1 and B-2): their structure, and writing them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.time import to_utc
+from catalog.formats.ccsds import Block, Field, check_keywords, header, kvn, read_fields
+from catalog.formats.errors import FormatError
+from catalog.formats.identities import as_catalogue_number, as_designator
+from catalog.formats.records import NO_NUMBER, Detections, join_detections
+from catalog.formats.tdm_segment import DETAIL_KEYS, MEASURED_KEYS, read_segment
+from catalog.formats.text import Text
+from catalog.formats.times import write_times
+from catalog.observe.sensors import Sensor
+
+_METADATA = frozenset(
+    (
+        *("TRACK_ID", "TIME_SYSTEM", "MODE", "PATH", "TIMETAG_REF", "DATA_QUALITY"),
+        *("INTEGRATION_INTERVAL", "INTEGRATION_REF", "ANGLE_TYPE", "REFERENCE_FRAME"),
+        *("RANGE_MODE", "RANGE_MODULUS", "RANGE_UNITS", "CORRECTIONS_APPLIED"),
+        *(f"CORRECTION_{name}" for name in ("ANGLE_1", "ANGLE_2", "DOPPLER", "RANGE", "MAG")),
+        *(f"CORRECTION_{name}" for name in ("RCS", "RECEIVE", "TRANSMIT", "ABERRATION_YEARLY")),
+        *(
+            f"{name}_{n}"
+            for name in ("PARTICIPANT", "TRANSMIT_DELAY", "RECEIVE_DELAY")
+            for n in "12345"
+        ),
+    )
+)
+_OTHER_METADATA = re.compile(
+    r"DATA_TYPES|(START|STOP)_TIME|PATH_[12]|EPHEMERIS_NAME(_[1-5])?|(TRANSMIT|RECEIVE)_BAND"
+    r"|TURNAROUND_(NUMERATOR|DENOMINATOR)|FREQ_OFFSET|INTERPOLATION(_DEGREE)?"
+    r"|DOPPLER_COUNT_(BIAS|SCALE|ROLLOVER)|CORRECTION_ABERRATION_DIURNAL|USER_DEFINED\w*"
+)
+_DATA = frozenset((*MEASURED_KEYS, *DETAIL_KEYS))
+_OTHER_DATA = re.compile(
+    r"CARRIER_POWER|CLOCK_(BIAS|DRIFT)|DOPPLER_COUNT|DOR|P[CR]_N0|PRESSURE|RECEIVE_FREQ(_[1-5])?"
+    r"|(RECEIVE|TRANSMIT)_PHASE_CT_[1-5]|RHUMIDITY|STEC|TEMPERATURE|TRANSMIT_FREQ(_RATE)?_[1-5]"
+    r"|TROPO_(DRY|WET)|VLBI_DELAY"
+)
+_MARKERS = ("META_START", "META_STOP", "DATA_START", "DATA_STOP")
+_NO_NAME = re.compile(
+    r"|(UNK|UNKNOWN|UNIDENTIFIED|UCT|TBD|N/?A|SAT|SATELLITE|TARGET|OBJECT|0+|9{5,})"
+)
+_REMEDIES = {
+    "range_doubled": 'set tdm_range = "round-trip", or else tdm_doppler = "one-way"',
+    "rate_doubled": 'set tdm_doppler = "round-trip", or else tdm_range = "one-way"',
+    "escaping": 'set tdm_range = "round-trip" in sensors.toml',
+    "escaping_rate": 'set tdm_doppler = "round-trip" in sensors.toml',
+    "doppler_sign": "reverse its doppler_positive in sensors.toml",
+    "metres": "give RANGE in its RANGE_UNITS",
+    "metres_per_second": "give Doppler in km/s",
+    "radians": "give angles in degrees",
+    "hours": "give angles in degrees",
+}
+
+
+class TdmTrack(NamedTuple):
+    """One segment to write."""
+
+    sensor: Sensor
+    label: str
+    target: str  # the object's catalogue number, designator or name
+    time_s: FloatArray
+    values: FloatArray  # (n, 4), as in `Measurements`
+
+
+def read_tdm(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
+    """The detections of every segment, by sensor."""
+    parts = []
+    unnamed: Counter[str] = Counter()
+    for metadata, records in _segments(text):
+        if not any(record.key in MEASURED_KEYS for record in records):
+            continue
+        found, target = read_segment(metadata, records, sensors, text)
+        named = not _NO_NAME.fullmatch(target.upper())
+        number = as_catalogue_number(target) if named else None
+        designator = as_designator(target)
+        label = metadata.text("TRACK_ID", "")
+        if not label and not named:  # nothing joins it to any other segment
+            label = f"{target}@{to_utc(float(found.time_s.min()))}"
+            unnamed[found.sensor.id + label] += 1
+            if (count := unnamed[found.sensor.id + label]) > 1:
+                label += f"#{count}"
+        key = label or str(number or designator or target)
+        parts.append(
+            found._replace(
+                label=[key] * len(found.line),
+                claimed_number=np.full(len(found.line), number or NO_NUMBER),
+                labels_name_objects=not label,
+                designators={key: designator} if designator else {},
+                remedies=_REMEDIES,
+            )
+        )
+    if not parts:
+        held = ", ".join(key for key in text.skipped if _OTHER_DATA.fullmatch(key))
+        raise FormatError(
+            "the message has no RANGE, DOPPLER_INSTANTANEOUS, DOPPLER_INTEGRATED or ANGLE records"
+            + (f", only {held}" if held else "")
+        )
+    yield from join_detections(parts)
+
+
+def write_tdm(
+    tracks: Iterable[TdmTrack], originator: str = "ORBCAT", created: datetime | None = None
+) -> str:
+    """KVN with a segment for each track.
+
+    Range and Doppler follow the sensor's TDM settings, so that they read back the same. Where it
+    has none they are one-way and positive when receding. A comment in each segment says which.
+    """
+    return kvn(header("TDM", originator, created)) + "".join(map(_write_segment, tracks))
+
+
+def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
+    expected, start, line = 0, None, None
+    metadata: list[Field] = []
+    records: list[Field] = []
+    for field in read_fields(text, "TDM"):
+        line = field.line
+        if field.key in _MARKERS or expected == _MARKERS.index("DATA_START"):
+            if field.key != _MARKERS[expected]:
+                raise FormatError(f"expected {_MARKERS[expected]}, but found {field.key}", line)
+            expected = (expected + 1) % len(_MARKERS)
+            if field.key == "META_START":
+                start, metadata, records = line, [], []
+            elif field.key == "DATA_STOP":
+                used = check_keywords(metadata, _METADATA, _OTHER_METADATA, text)
+                yield Block(start, used), check_keywords(records, _DATA, _OTHER_DATA, text)
+        elif _MARKERS[expected] == "META_STOP":
+            metadata.append(field)
+        elif _MARKERS[expected] == "DATA_STOP":
+            records.append(field)
+        elif field.key == "CCSDS_TDM_VERS":
+            Block(line, [field]).choice(field.key, ("1.0", "2.0"))
+        else:
+            check_keywords([field], frozenset(), re.compile(r"USER_DEFINED\w*"), text)
+    if expected:
+        raise FormatError(f"the file ends before {_MARKERS[expected]}: it was cut short", line)
+
+
+def _write_segment(track: TdmTrack) -> str:
+    sensor = track.sensor
+    radar = sensor.kind == "radar"
+    ranging = sensor.tdm_range or "one-way"
+    doppler = sensor.tdm_doppler or "one-way"
+    positive = sensor.doppler_positive or "receding"
+    factors = (
+        2 if ranging == "round-trip" else 1,
+        (2 if doppler == "round-trip" else 1) * (1 if positive == "receding" else -1),
+        *np.degrees([1.0, 1.0]),
+    )
+    metadata = {
+        "TRACK_ID": track.label,
+        "TIME_SYSTEM": "UTC",
+        "PARTICIPANT_1": sensor.id,
+        "PARTICIPANT_2": track.target or "UNKNOWN",
+        "MODE": "SEQUENTIAL",
+        "PATH": "1,2,1" if radar else "2,1",
+        "TIMETAG_REF": "RECEIVE",
+    }
+    if radar:
+        metadata |= {"RANGE_UNITS": "km", "ANGLE_TYPE": "AZEL"}
+    else:
+        metadata |= {"ANGLE_TYPE": "RADEC", "REFERENCE_FRAME": "ICRF"}
+    comment = f"COMMENT Range is {ranging}; Doppler is {doppler}, positive when {positive}\n"
+    keys = ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")
+    values = np.round(track.values * factors, 9)
+    values[:, 2] %= 360
+    records = "".join(
+        f"{key} = {time} {value:.9f}\n"
+        for time, row in zip(write_times(track.time_s), values.tolist(), strict=True)
+        for key, value in zip(keys, row, strict=True)
+        if not np.isnan(value)
+    )
+    return (
+        f"META_START\n{comment if radar else ''}{kvn(metadata)}META_STOP\n"
+        f"DATA_START\n{records}DATA_STOP\n"
+    )
