@@ -1,7 +1,7 @@
 """Gauss-Jackson integration of blocks of objects, each with its own epoch and signed step.
 
-Let S be the second sum of the accelerations, S[n+1] - 2 S[n] + S[n-1] = a[n], and s = S[n+1] - S[n].
-With n the newest step, the position u steps later is
+Let S be the second sum of the accelerations, so that S[n+1] - 2 S[n] + S[n-1] = a[n]. With n the
+newest step and s = S[n+1] - S[n] the first sum, the position u steps later is
 
     h^2 (S[n] + u s + the sum over the last POINTS steps of w_k(u) a[k]),
 

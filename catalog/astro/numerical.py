@@ -15,7 +15,7 @@ from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.surroundings import days_covering, surroundings_table
 
 _REFERENCE_RATE_RAD_S = 1.1e-3  # of a circular orbit at 530 km, which takes `Forces.step_s`
-_MOST_STRETCH = 15.0  # that of GEO; higher up, the Moon sets the pace and not the orbit
+_MOST_STRETCH = 12.0  # near that of GEO; higher up, the Moon sets the pace and not the orbit
 # Nothing is predictable for longer, and a wrong date must not cost minutes and gigabytes.
 MAX_SPAN_S = 3653 * DAY_S
 _NO_DENSITY = np.empty((0, 0, 0, 0), dtype=np.float32)
@@ -28,7 +28,7 @@ class Forces:
     degree: int = MAX_DEGREE  # and order of the gravity field; below 2, a point mass
     sun_and_moon: bool = True
     weather: SpaceWeather = field(default_factory=SpaceWeather.unknown)
-    step_s: float = 60.0  # in low orbit; other orbits scale it by their angular rate at perigee
+    step_s: float = 75.0  # in low orbit; other orbits scale it by their angular rate at perigee
 
     def __post_init__(self) -> None:
         if not 0 <= self.degree <= MAX_DEGREE:
@@ -59,7 +59,7 @@ def propagate(
     radiation_m2_kg: FloatArray,
     which: IntArray,
     time_s: FloatArray,
-    forces: Forces = Forces(),  # noqa: B008
+    forces: Forces = Forces(),
 ) -> FloatArray:
     """The GCRF state of object `which[j]` at `time_s[j]`, in any order and on either side of epoch.
 

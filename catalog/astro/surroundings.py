@@ -19,7 +19,8 @@ from catalog.astro.lanes import Lanes, floor, gather
 _ROWS_A_DAY = 72  # a straight line between rows follows the Moon to 0.6 km
 _ROW_S = DAY_S / _ROWS_A_DAY
 # A row holds five vectors in GCRF, then the change of each until the next row.
-_X_AXIS, _Y_AXIS, _Z_AXIS, _SUN, _MOON, _CHANGE = range(0, 18, 3)
+# These are NumPy integers because Numba compiles a kernel anew for each plain constant passed in.
+_X_AXIS, _Y_AXIS, _Z_AXIS, _SUN, _MOON, _CHANGE = np.arange(0, 18, 3)
 _COLUMNS = 2 * _CHANGE
 
 
