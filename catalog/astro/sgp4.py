@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from catalog.astro.arrays import FloatArray
+from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.frames import rotate_states, teme_to_gcrf
 from catalog.astro.time import to_utc_days
@@ -27,19 +27,15 @@ class ElementSets(NamedTuple):
     mean_motion_rate_rad_s2: FloatArray  # SGP4 does not use it
 
 
-def sgp4_days(epoch_s: FloatArray) -> FloatArray:
-    """Epochs as SGP4 counts them: UTC days since 1949-12-31."""
-    mjd, seconds = to_utc_days(epoch_s)
-    return (mjd - _SGP4_DAY_ZERO_MJD) + seconds / DAY_S
-
-
-def sgp4_states_teme(sets: ElementSets, time_s: FloatArray) -> FloatArray:
-    """The TEME state of set k at time k; NaN where SGP4 fails. Equal neighbours share set-up."""
-    arguments = np.column_stack(
+def _arguments(sets: ElementSets) -> FloatArray:
+    """A row for each set, in the order and units of `Satrec.sgp4init`."""
+    mjd, seconds = to_utc_days(sets.epoch_s)
+    return np.column_stack(
         [
-            sgp4_days(sets.epoch_s),
+            (mjd - _SGP4_DAY_ZERO_MJD) + seconds / DAY_S,
             sets.bstar,
-            np.zeros((len(time_s), 2)),  # the two derivatives of the mean motion
+            sets.mean_motion_rate_rad_s2 * 60**2 / 2,
+            np.zeros(len(mjd)),  # the second derivative of the mean motion
             sets.eccentricity,
             sets.perigee_rad % TWO_PI,
             sets.inclination_rad,
@@ -48,6 +44,22 @@ def sgp4_states_teme(sets: ElementSets, time_s: FloatArray) -> FloatArray:
             sets.node_rad % TWO_PI,
         ]
     )
+
+
+def _record(number: int, arguments: FloatArray) -> Satrec:
+    record = Satrec()
+    record.sgp4init(WGS72, "i", number, *arguments.tolist())
+    return record
+
+
+def sgp4_records(sets: ElementSets, numbers: IntArray) -> list[Satrec]:
+    """The sets as the `sgp4` package holds them, under these catalogue numbers."""
+    return list(map(_record, numbers.tolist(), _arguments(sets)))
+
+
+def sgp4_states_teme(sets: ElementSets, time_s: FloatArray) -> FloatArray:
+    """The TEME state of set k at time k; NaN where SGP4 fails. Equal neighbours share set-up."""
+    arguments = _arguments(sets._replace(mean_motion_rate_rad_s2=np.zeros(len(time_s))))
     elapsed_days = (time_s - sets.epoch_s) / DAY_S
     usable = np.isfinite(arguments).all(axis=1) & (sets.mean_motion_rad_s > 0)
     usable &= (sets.eccentricity >= 0) & (sets.eccentricity < 1) & np.isfinite(time_s)
@@ -55,10 +67,9 @@ def sgp4_states_teme(sets: ElementSets, time_s: FloatArray) -> FloatArray:
     changes = np.flatnonzero((arguments[rows[1:]] != arguments[rows[:-1]]).any(axis=1)) + 1
     states = np.full((len(time_s), 6), np.nan)
     for run in np.split(rows, changes) if len(rows) else []:
-        satellite = Satrec()
-        satellite.sgp4init(WGS72, "i", 0, *arguments[run[0]].tolist())
-        errors, states[run, :3], states[run, 3:] = satellite.sgp4_array(
-            np.full(len(run), satellite.jdsatepoch), satellite.jdsatepochF + elapsed_days[run]
+        record = _record(0, arguments[run[0]])
+        errors, states[run, :3], states[run, 3:] = record.sgp4_array(
+            np.full(len(run), record.jdsatepoch), record.jdsatepochF + elapsed_days[run]
         )
         states[run[errors != 0]] = np.nan
     return states

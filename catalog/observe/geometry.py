@@ -75,7 +75,7 @@ def in_field_of_regard(
     range_km: FloatArray,
     azimuth_rad: FloatArray,
     elevation_rad: FloatArray,
-    margin_rad: float = 0.0,
+    margin_rad: float | FloatArray = 0.0,
 ) -> BoolArray:
     """Whether the sensor can see each point. A positive margin widens the field on the sky.
 
@@ -94,12 +94,13 @@ def in_field_of_regard(
         width_rad = last_rad - first_rad + (TWO_PI if last_rad < first_rad else 0.0)
         if width_rad < TWO_PI:
             off_centre_rad = (azimuth_rad - first_rad - width_rad / 2 + np.pi) % TWO_PI - np.pi
-            inside &= (np.abs(off_centre_rad) - width_rad / 2) * np.cos(elevation_rad) <= margin_rad
+            beyond_rad = np.clip(np.abs(off_centre_rad) - width_rad / 2, -np.pi / 2, np.pi / 2)
+            inside &= np.arcsin(np.sin(beyond_rad) * np.cos(elevation_rad)) <= margin_rad
     return inside
 
 
 def _in_fence(
-    fence: Fence, azimuth_rad: FloatArray, elevation_rad: FloatArray, margin_rad: float
+    fence: Fence, azimuth_rad: FloatArray, elevation_rad: FloatArray, margin_rad: float | FloatArray
 ) -> BoolArray:
     fan = spherical_axes(np.array([fence.azimuth_rad]), np.array([fence.elevation_rad]))[0]
     along, across, out = fan @ spherical_axes(azimuth_rad, elevation_rad)[:, 0].T

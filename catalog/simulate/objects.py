@@ -1,0 +1,111 @@
+"""The true objects of a simulation, and where they are at any time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
+from catalog.astro.numerical import Forces, propagate
+
+DRAG_COEFFICIENT = 2.2
+RADIATION_COEFFICIENT = 1.3
+NO_PARENT = -1
+
+
+class Burn(NamedTuple):
+    """An instant change of velocity."""
+
+    object: int
+    time_s: float
+    delta_v_km_s: tuple[float, float, float]  # radial, along the track, across it
+
+
+class Objects(NamedTuple):
+    """Columns with a row for each object, and then the burns of them all, in time order."""
+
+    epoch_s: FloatArray
+    states_gcrf: FloatArray
+    drag_m2_kg: FloatArray
+    radiation_m2_kg: FloatArray
+    size_m: FloatArray
+    birth_s: FloatArray  # it can be seen from its birth until its death
+    death_s: FloatArray
+    parent: IntArray  # the row of the object from which it broke off
+    burns: tuple[Burn, ...] = ()
+
+
+def make_objects(
+    epoch_s: FloatArray | float,
+    states_gcrf: FloatArray,
+    area_to_mass_m2_kg: FloatArray | float = 0.01,
+    size_m: FloatArray | float = 1.0,
+    birth_s: FloatArray | float = -np.inf,
+) -> Objects:
+    """One object for each state. The other arguments may be given once for all."""
+    count = len(states_gcrf)
+    return Objects(
+        np.full(count, epoch_s, dtype=np.float64),
+        np.array(states_gcrf, dtype=np.float64),
+        DRAG_COEFFICIENT * np.full(count, area_to_mass_m2_kg),
+        RADIATION_COEFFICIENT * np.full(count, area_to_mass_m2_kg),
+        np.full(count, size_m, dtype=np.float64),
+        np.full(count, birth_s, dtype=np.float64),
+        np.full(count, np.inf),
+        np.full(count, NO_PARENT),
+    )
+
+
+def joined(first: Objects, second: Objects) -> Objects:
+    """Both groups, the rows of the second following those of the first."""
+    offset = len(first.epoch_s)
+    parent = np.where(second.parent == NO_PARENT, NO_PARENT, second.parent + offset)
+    columns = map(np.concatenate, zip(first[:-1], (*second[:-2], parent), strict=True))
+    burns = (*first.burns, *(burn._replace(object=burn.object + offset) for burn in second.burns))
+    return Objects._make((*columns, tuple(sorted(burns, key=lambda burn: burn.time_s))))
+
+
+def with_burn(objects: Objects, burn: Burn) -> Objects:
+    """The same objects, one of which manoeuvres after its epoch."""
+    if burn.time_s <= objects.epoch_s[burn.object]:
+        raise ValueError("a burn must come after its object's epoch")
+    return objects._replace(burns=tuple(sorted((*objects.burns, burn), key=lambda b: b.time_s)))
+
+
+def is_alive(objects: Objects, which: IntArray, time_s: FloatArray) -> BoolArray:
+    """Whether object `which[j]` exists at `time_s[j]`."""
+    return (objects.birth_s[which] <= time_s) & (time_s < objects.death_s[which])
+
+
+def orbital_axes(state: FloatArray) -> FloatArray:
+    """Rows: radial, along the track, and along the angular momentum."""
+    normal = np.cross(state[:3], state[3:])
+    axes = np.array([state[:3], np.cross(normal, state[:3]), normal])
+    return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+
+
+def states_at(
+    objects: Objects, which: IntArray, time_s: FloatArray, forces: Forces = Forces()
+) -> FloatArray:
+    """The GCRF state of object `which[j]` at `time_s[j]`, alive or not; NaN once it has fallen."""
+    # Each burn starts a new arc, which is propagated as one more object.
+    owner = np.array([*range(len(objects.epoch_s)), *(b.object for b in objects.burns)], dtype=int)
+    epoch_s = np.append(objects.epoch_s, [burn.time_s for burn in objects.burns])
+    states = objects.states_gcrf[owner]
+    arcs = epoch_s, states, objects.drag_m2_kg[owner], objects.radiation_m2_kg[owner]
+    arc, latest = which.copy(), np.arange(len(objects.epoch_s))
+    for row, burn in enumerate(objects.burns, len(objects.epoch_s)):
+        states[row] = propagate(*arcs, latest[[burn.object]], epoch_s[[row]], forces)[0]
+        states[row, 3:] += burn.delta_v_km_s @ orbital_axes(states[row])
+        latest[burn.object] = row
+        arc[(which == burn.object) & (time_s >= burn.time_s)] = row
+    return propagate(*arcs, arc, time_s, forces)
+
+
+def advanced(objects: Objects, time_s: float, forces: Forces = Forces()) -> Objects:
+    """The same objects from this time on, with no epoch before it."""
+    epoch_s = np.maximum(objects.epoch_s, time_s)
+    return objects._replace(
+        epoch_s=epoch_s,
+        states_gcrf=states_at(objects, np.arange(len(epoch_s)), epoch_s, forces),
+        burns=tuple(burn for burn in objects.burns if burn.time_s > time_s),
+    )
