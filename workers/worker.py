@@ -3,7 +3,8 @@
 import logging
 import os
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 
 import celery.app.trace
@@ -38,17 +39,17 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
         send(app, plan(engine, planned, max(settings.workers, presence.peers)) or ())
 
     def run_job(job_id: int) -> None:
-        with tolerating_outages():
+        with _task_scope():
             send(app, execute(engine, STEPS, job_id))
             plan_next()
 
     def sweep() -> None:
-        with tolerating_outages():
+        with _task_scope():
             send(app, lost_jobs(engine))
             plan_next()
 
     def prune() -> None:
-        with tolerating_outages(), engine.begin() as connection:
+        with _task_scope(), engine.begin() as connection:
             records.prune(connection, timedelta(seconds=settings.keep_jobs_s))
 
     for step in STEPS:
@@ -70,6 +71,15 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
         without_mingle=True,
         without_heartbeat=True,
     ).start()
+
+
+@contextmanager
+def _task_scope() -> Iterator[None]:
+    try:
+        with tolerating_outages():  # a later sweep finds what is left undone
+            yield
+    except SystemExit:
+        os._exit(0)  # told to stop; Celery would call that a failed task and carry on
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
