@@ -37,6 +37,9 @@ class Forces:
             raise ValueError(f"step_s must be positive, not {self.step_s}")
 
 
+DEFAULT_FORCES = Forces()
+
+
 def _step_stretch(states: FloatArray) -> FloatArray:
     """Each orbit's step as a multiple of that in low orbit; NaN unless the orbit is bound."""
     position, velocity = states[:, :3], states[:, 3:]
@@ -59,7 +62,7 @@ def propagate(
     radiation_m2_kg: FloatArray,
     which: IntArray,
     time_s: FloatArray,
-    forces: Forces = Forces(),
+    forces: Forces = DEFAULT_FORCES,
 ) -> FloatArray:
     """The GCRF state of object `which[j]` at `time_s[j]`, in any order and on either side of epoch.
 

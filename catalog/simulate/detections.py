@@ -8,7 +8,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.astro.numerical import Forces
+from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.observe.geometry import (
     in_field_of_regard,
     north_east_up,
@@ -42,7 +42,7 @@ def detect(
     start_s: float,
     end_s: float,
     random: np.random.Generator,
-    forces: Forces = Forces(),
+    forces: Forces = DEFAULT_FORCES,
     progress: Callable[[float], None] | None = None,
 ) -> list[Tracks]:
     """The tracks of each radar. `progress` is told the share of the time that is done."""

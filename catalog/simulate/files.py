@@ -12,7 +12,7 @@ import numpy as np
 from sgp4.exporter import export_tle
 
 from catalog.astro.constants import DAY_S
-from catalog.astro.numerical import Forces
+from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.astro.sgp4 import sgp4_records
 from catalog.astro.time import to_utc, to_utc_strings
 from catalog.errors import OperatorError
@@ -47,7 +47,7 @@ def write_scenario(
     start_s: float,
     end_s: float,
     known: KnownObjects | None = None,
-    forces: Forces = Forces(),
+    forces: Forces = DEFAULT_FORCES,
 ) -> None:
     """Write `input` and `truth`. The object in row k is named O(k+1).
 

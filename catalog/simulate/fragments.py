@@ -3,7 +3,7 @@
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
-from catalog.astro.numerical import Forces
+from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.simulate.objects import Objects, joined, make_objects, orbital_axes, states_at
 
 # The paper's table 1: number among 300, size in m, area to mass in m^2/kg, speed in km/s.
@@ -29,7 +29,7 @@ def break_up(
     random: np.random.Generator,
     *,
     weak: bool = False,
-    forces: Forces = Forces(),
+    forces: Forces = DEFAULT_FORCES,
 ) -> Objects:
     """The objects after one of them dies, with its fragments as new last rows, largest first."""
     state = states_at(objects, np.array([parent]), np.array([time_s]), forces)[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S
-from catalog.astro.numerical import Forces
+from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.astro.sgp4 import ElementSets
 from catalog.astro.sgp4_fit import fit_element_sets
 from catalog.simulate.objects import Objects, states_at
@@ -24,7 +24,7 @@ class KnownObjects(NamedTuple):
 
 
 def known_objects(
-    objects: Objects, chosen: IntArray, epoch_s: FloatArray | float, forces: Forces = Forces()
+    objects: Objects, chosen: IntArray, epoch_s: FloatArray | float, forces: Forces = DEFAULT_FORCES
 ) -> KnownObjects:
     """Sets for the chosen objects; an earlier epoch gives a staler one. Failed fits are dropped."""
     epochs_s = np.full(len(chosen), epoch_s, dtype=np.float64)

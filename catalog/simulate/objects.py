@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.numerical import Forces, propagate
+from catalog.astro.numerical import DEFAULT_FORCES, Forces, propagate
 
 DRAG_COEFFICIENT = 2.2
 RADIATION_COEFFICIENT = 1.3
@@ -84,7 +84,7 @@ def orbital_axes(state: FloatArray) -> FloatArray:
 
 
 def states_at(
-    objects: Objects, which: IntArray, time_s: FloatArray, forces: Forces = Forces()
+    objects: Objects, which: IntArray, time_s: FloatArray, forces: Forces = DEFAULT_FORCES
 ) -> FloatArray:
     """The GCRF state of object `which[j]` at `time_s[j]`, alive or not; NaN once it has fallen."""
     # Each burn starts a new arc, which is propagated as one more object.
@@ -101,7 +101,7 @@ def states_at(
     return propagate(*arcs, arc, time_s, forces)
 
 
-def advanced(objects: Objects, time_s: float, forces: Forces = Forces()) -> Objects:
+def advanced(objects: Objects, time_s: float, forces: Forces = DEFAULT_FORCES) -> Objects:
     """The same objects from this time on, with no epoch before it."""
     epoch_s = np.maximum(objects.epoch_s, time_s)
     return objects._replace(

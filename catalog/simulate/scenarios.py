@@ -67,7 +67,7 @@ def survey_radar(sensor: Sensor) -> Radar:
 
 
 def breakup_radar(sensor: Sensor) -> Radar:
-    """A radar with the power, resolution and 50 s tracks of Samotokhin's; a fence takes any pass."""
+    """A radar with Samotokhin's power, resolution and 50 s tracks; a fence takes any pass."""
     shortest_s = 0.0 if sensor.fence else 50.0
     return Radar(
         sensor, power=27.0, resolution_sigmas=5.0, shortest_pass_s=shortest_s, longest_pass_s=50.0

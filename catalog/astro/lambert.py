@@ -1,0 +1,272 @@
+"""Lambert's problem: the orbit that joins two positions in a given time.
+
+The solver uses Lancaster's variable x, with the starting values of Izzo (2015), and a bracket that
+keeps Halley's iteration on the chosen branch. An arc is named by three things:
+
+- `revolutions`: whole turns made on the way;
+- `pole`: any vector within 90 degrees of the angular momentum, which gives the sense of motion
+  for polar orbits too, and the plane when the positions are in line;
+- `upper`: with one revolution or more there are two arcs, and this picks that with the greater x.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
+from catalog.astro.compiled import kernel
+from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
+from catalog.astro.short_arc import Vector, dot, plus, times, vector
+
+_ITERATIONS = 60  # enough for bisection alone
+_X_TOLERANCE = 1e-7  # Halley's next step would be about the cube of this
+_NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
+_IN_LINE_RAD = 1e-10
+_DRIFT_TOLERANCE_RAD = 1e-10
+_NOWHERE = (math.nan, math.nan, math.nan)
+
+
+class Arcs(NamedTuple):
+    """Velocities at both ends, a row for each problem; NaN where there is no such arc."""
+
+    departure_km_s: FloatArray
+    arrival_km_s: FloatArray
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def _flight_time(x: float, lam: float, turns: float) -> tuple[float, float, float, float]:
+    """The dimensionless time of flight, and its first three derivatives by x."""
+    z = 1 - x * x
+    y = math.sqrt(1 - lam * lam * z)
+    eta, root = y - lam * x, math.sqrt(abs(z))
+    if turns == 0 and abs(x - 1) < _NEAR_PARABOLIC:  # Battin's hypergeometric series
+        argument, term, series = (1 - lam - x * eta) / 2, 1.0, 1.0
+        for k in range(10):
+            term *= (3 + k) / (2.5 + k) * argument
+            series += term
+        time = 2 / 3 * eta**3 * series + 2 * lam * eta
+    else:
+        psi = math.atan2(eta * root, x * y + lam * z) if z > 0 else math.asinh(eta * root)
+        time = ((psi + turns * math.pi) / root - x + lam * y) / z
+    cube = lam**3 / y
+    bend = (1 - lam * lam) * cube / (y * y)
+    first = (3 * time * x - 2 + 2 * cube * x) / z
+    second = (3 * time + 5 * x * first + 2 * bend) / z
+    return time, first, second, (7 * x * second + 8 * first - 6 * bend * x * (lam / y) ** 2) / z
+
+
+@kernel
+def _x_between_branches(lam: float, time: float, turns: float) -> float:
+    """An x whose flight is shorter than `time`, or NaN if even the quickest is too long."""
+    x, low, high = 0.0, 0.0, 1.0
+    for _ in range(_ITERATIONS):
+        flight, first, second, third = _flight_time(x, lam, turns)
+        if flight <= time:
+            return x
+        step = first * second / (second * second - first * third / 2)
+        if abs(step) < _X_TOLERANCE:
+            break
+        low, high = (x, high) if first < 0 else (low, x)
+        x = x - step if low < x - step < high else (low + high) / 2
+    return math.nan
+
+
+@kernel
+def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
+    rising = upper and turns > 0
+    if turns > 0:
+        middle = _x_between_branches(lam, time, turns) if time > turns * math.pi else math.nan
+        if math.isnan(middle):
+            return math.nan
+        low, high = (middle, 1.0) if rising else (-1.0, middle)
+        ratio = 8 * time / (turns * math.pi) if rising else (turns + 1) * math.pi / (8 * time)
+        x = 1 - 2 / (ratio ** (2 / 3) + 1)
+    else:
+        low, high = -1.0, math.inf
+        least_energy, parabolic = (
+            math.acos(lam) + lam * math.sqrt(1 - lam * lam),
+            (1 - lam**3) / 1.5,
+        )
+        if time >= least_energy:
+            x = (least_energy / time) ** (2 / 3) - 1
+        elif time < parabolic:
+            x = 1 + 2.5 * parabolic * (parabolic - time) / (time * (1 - lam**5))
+        else:
+            x = (least_energy / time) ** (1 / math.log2(least_energy / parabolic)) - 1
+    for _ in range(_ITERATIONS):
+        if not low < x < high:
+            x = (low + high) / 2 if high < math.inf else 2 * low + 2
+        flight, first, second, _third = _flight_time(x, lam, turns)
+        miss = flight - time
+        step = miss * first / (first * first - miss * second / 2)
+        if abs(step) < _X_TOLERANCE and abs(miss) < 1e-3 * time:
+            return x - step
+        low, high = (low, x) if (miss > 0) == rising else (x, high)
+        x -= step
+    return math.nan
+
+
+@kernel
+def _in_plane(
+    start_km: float, end_km: float, swept_rad: float, elapsed_s: float, upper: bool
+) -> tuple[float, float, float]:
+    """The radial speed at each end and the angular momentum, given the radii and the whole angle."""
+    if not (swept_rad >= 0 and elapsed_s > 0):
+        return _NOWHERE
+    turns = np.floor(swept_rad / TWO_PI)
+    half_rad, mean_km = swept_rad / 2 - turns * math.pi, math.sqrt(start_km * end_km)
+    across_km = 2 * mean_km * math.sin(half_rad)
+    chord_km = math.sqrt((start_km - end_km) ** 2 + across_km**2)
+    half_perimeter_km = (start_km + end_km + chord_km) / 2
+    lam = mean_km * math.cos(half_rad) / half_perimeter_km
+    x = _solve_x(lam, elapsed_s * math.sqrt(2 * MU_KM3_S2 / half_perimeter_km**3), turns, upper)
+    y = math.sqrt(1 - lam * lam * (1 - x * x))
+    scale = math.sqrt(MU_KM3_S2 * half_perimeter_km / 2)
+    common, skew = lam * y - x, (start_km - end_km) / chord_km * (lam * y + x)
+    return (
+        scale * (common - skew) / start_km,
+        -scale * (common + skew) / end_km,
+        scale * across_km / chord_km * (y + lam * x),
+    )
+
+
+@kernel
+def _plane(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, float]:
+    """The unit normal on the side of `pole`, and the angle about it from start to end."""
+    normal, along = _cross(start, end), dot(start, end)
+    size = math.sqrt(dot(normal, normal))
+    angle_rad = math.atan2(size, along)
+    if size < _IN_LINE_RAD * abs(along):
+        normal = plus(pole, -dot(pole, start) / dot(start, start), start)
+        return times(1 / math.sqrt(dot(normal, normal)), normal), angle_rad
+    if dot(normal, pole) < 0:
+        return times(-1 / size, normal), TWO_PI - angle_rad
+    return times(1 / size, normal), angle_rad
+
+
+@kernel
+def _velocity(position: Vector, normal: Vector, radial_km_s: float, momentum: float) -> Vector:
+    square = dot(position, position)
+    outward = times(radial_km_s / math.sqrt(square), position)
+    return plus(outward, momentum / square, _cross(normal, position))
+
+
+@kernel
+def _about_z(a: Vector, angle_rad: float) -> Vector:
+    cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+    return cos * a[0] - sin * a[1], sin * a[0] + cos * a[1], a[2]
+
+
+@kernel
+def kepler_arc(
+    start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
+) -> tuple[Vector, Vector]:
+    """The velocities at both ends of a two-body arc; NaN if there is none."""
+    normal, angle_rad = _plane(start, end, pole)
+    start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
+    swept_rad = angle_rad + TWO_PI * revolutions
+    leaving, arriving, momentum = _in_plane(start_km, end_km, swept_rad, elapsed_s, upper)
+    return _velocity(start, normal, leaving, momentum), _velocity(end, normal, arriving, momentum)
+
+
+@kernel
+def j2_arc(
+    start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
+) -> tuple[Vector, Vector]:
+    """As `kepler_arc`, on an ellipse whose node, perigee and mean anomaly drift under J2.
+
+    This is the correction of Reihs et al. (2021): the drift is taken out of the second position
+    and the problem solved again, until the drift settles. Positions are in CIRS, and `pole` should
+    be near the angular momentum at the start, since it gives the first guess of the drift.
+    Revolutions count in the argument of latitude. The velocities include the drift.
+    """
+    start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
+    latus_km = (start_km + end_km) / 2
+    motion, eta = math.sqrt(MU_KM3_S2 / latus_km**3), 1.0
+    oblateness = 1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2
+    node_rad = -oblateness * motion * elapsed_s * pole[2] / math.sqrt(dot(pole, pole))
+    for _ in range(_ITERATIONS):
+        drift_rad = oblateness * motion * elapsed_s
+        turned = _about_z(end, -node_rad)
+        normal, angle_rad = _plane(start, turned, pole)
+        cos = normal[2]
+        perigee_rad = drift_rad * (2.5 * cos * cos - 0.5)
+        pace = 1 + oblateness * eta * (1.5 * cos * cos - 0.5)
+        swept_rad = angle_rad + TWO_PI * revolutions - perigee_rad
+        leaving, arriving, momentum = _in_plane(
+            start_km, end_km, swept_rad, pace * elapsed_s, upper
+        )
+        inverse_axis = 2 / start_km - (leaving**2 + (momentum / start_km) ** 2) / MU_KM3_S2
+        if not inverse_axis > 0:
+            break
+        latus_km = momentum * momentum / MU_KM3_S2
+        motion, eta = math.sqrt(MU_KM3_S2 * inverse_axis**3), math.sqrt(latus_km * inverse_axis)
+        oblateness = 1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2
+        new_drift_rad = oblateness * motion * elapsed_s
+        miss_rad = node_rad + new_drift_rad * cos
+        if abs(miss_rad) + abs(new_drift_rad - drift_rad) < _DRIFT_TOLERANCE_RAD:
+            spin, turning = (0.0, 0.0, node_rad / elapsed_s), perigee_rad / elapsed_s
+            first = _velocity(
+                start, normal, pace * leaving, pace * momentum + turning * start_km**2
+            )
+            normal = _about_z(normal, node_rad)
+            last = _velocity(end, normal, pace * arriving, pace * momentum + turning * end_km**2)
+            return plus(first, 1.0, _cross(spin, start)), plus(last, 1.0, _cross(spin, end))
+        # Newton's step: turning the second position also tilts the plane, steeply near 180 degrees.
+        tilt = _cross(start, (turned[1], -turned[0], 0.0))
+        cos_slope = (tilt[2] - cos * dot(normal, tilt)) / dot(normal, _cross(start, turned))
+        node_rad -= miss_rad / (1 + new_drift_rad * cos_slope)
+    return _NOWHERE, _NOWHERE
+
+
+@kernel
+def _solve_all(
+    starts: FloatArray,
+    ends: FloatArray,
+    elapsed_s: FloatArray,
+    revolutions: IntArray,
+    poles: FloatArray,
+    upper: BoolArray,
+    with_j2: bool,
+    arcs: Arcs,
+) -> None:
+    for k in range(len(starts)):
+        start, end, pole = vector(starts[k], 0), vector(ends[k], 0), vector(poles[k], 0)
+        if with_j2:
+            first, last = j2_arc(start, end, elapsed_s[k], revolutions[k], pole, upper[k])
+        else:
+            first, last = kepler_arc(start, end, elapsed_s[k], revolutions[k], pole, upper[k])
+        for axis in range(3):
+            arcs.departure_km_s[k, axis], arcs.arrival_km_s[k, axis] = first[axis], last[axis]
+
+
+def solve_lambert(
+    start_km: FloatArray,
+    end_km: FloatArray,
+    elapsed_s: FloatArray | float,
+    revolutions: IntArray | int,
+    pole: FloatArray,
+    upper: BoolArray | bool,
+    *,
+    with_j2: bool = False,
+) -> Arcs:
+    """One arc for each row of `start_km`. The other arguments may be given once for all rows."""
+    count = len(start_km)
+    arcs = Arcs(np.empty((count, 3)), np.empty((count, 3)))
+    _solve_all(
+        np.full((count, 3), start_km, dtype=np.float64),
+        np.full((count, 3), end_km, dtype=np.float64),
+        np.full(count, elapsed_s, dtype=np.float64),
+        np.full(count, revolutions, dtype=np.int64),
+        np.full((count, 3), pole, dtype=np.float64),
+        np.full(count, upper, dtype=np.bool_),
+        with_j2,
+        arcs,
+    )
+    return arcs
