@@ -48,6 +48,6 @@ def recognise(text: Text) -> str:
     first = head.strip().partition("\n")[0]
     raise FormatError(
         f"the format is not recognised from {quoted(first)}. Known are sensors.toml, CSV with a "
-        "header (time, sensor, track, ...), TDM, B3, IOD, TLE, OMM, OPM and CelesTrak space weather",
+        "header (time, sensor, track, ...), TDM, B3, IOD, TLE, OMM, OPM and space weather",
         1,
     )

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def read_chunks(lines: Iterator[str], header: Header) -> Iterator[Chunk]:
         rows, numbers, last = [], [], reader.line_num
         try:
             for row in islice(reader, _CHUNK_ROWS):
-                rows.append(row)
+                rows.append(tuple(row))  # which the garbage collector soon stops watching
                 numbers.append(reader.line_num)
         except csv.Error as error:
             raise FormatError(
@@ -63,13 +64,17 @@ def read_chunks(lines: Iterator[str], header: Header) -> Iterator[Chunk]:
             return
         line = np.array(numbers) + header.line
         _check_quotes(rows, line, header.line + last, header)
-        columns = list(zip(*rows, strict=True)) if set(map(len, rows)) == {width} else []
+        columns = _transposed(rows, width) if set(map(len, rows)) == {width} else []
         if not columns or any(_is_unusual(cell, header) for cell in _starts(columns[0])):
             kept = [k for k, row in enumerate(rows) if _is_data(row, header, line[k])]
             line = line[kept]
-            columns = list(zip(*((rows[k] + [""] * width)[:width] for k in kept), strict=True))
-        if columns:
+            columns = _transposed([rows[k] + ("",) * width for k in kept], width)
+        if len(line):
             yield Chunk(line, columns)
+
+
+def _transposed(rows: list[tuple[str, ...]], width: int) -> list[tuple[str, ...]]:
+    return [tuple(map(itemgetter(k), rows)) for k in range(width)]
 
 
 def _name(cell: str) -> str:
@@ -85,7 +90,7 @@ def _is_unusual(start: str, header: Header) -> bool:
     return start.strip().lower() in ("", "#", header.names[0][:1])
 
 
-def _check_quotes(rows: list[list[str]], line: IntArray, before: int, header: Header) -> None:
+def _check_quotes(rows: list[tuple[str, ...]], line: IntArray, before: int, header: Header) -> None:
     """A cell may hold line breaks, but not whole rows that an open quotation mark swallowed."""
     spans = np.diff(line, prepend=before)
     for k in np.flatnonzero(spans > 1):
@@ -93,7 +98,7 @@ def _check_quotes(rows: list[list[str]], line: IntArray, before: int, header: He
             raise FormatError("a quotation mark is left open", line[k] - spans[k] + 1)
 
 
-def _is_data(row: list[str], header: Header, line: int) -> bool:
+def _is_data(row: tuple[str, ...], header: Header, line: int) -> bool:
     if not "".join(row).strip():
         return False
     if row[0].startswith("#") and (len(row) != len(header.names) or row[0][1:2] in " #"):

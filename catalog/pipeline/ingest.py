@@ -59,7 +59,7 @@ def ingest_files(connection: Connection, ids: list[int]) -> None:
         connection.execute(update(files).where(files.c.id == file.id).values(outcome))
 
 
-def _ingest(connection: Connection, file: Row[Any]) -> dict[str, Any]:
+def _ingest(connection: Connection, file: Row[Any, Any, Any]) -> dict[str, Any]:
     content = load_original(connection, file.id)
     check_size(content)
     text = Text(content)
@@ -78,7 +78,7 @@ def _ingest(connection: Connection, file: Row[Any]) -> dict[str, Any]:
     }
 
 
-def _store(connection: Connection, file: Row[Any], text: Text) -> Iterator[Stored]:
+def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iterator[Stored]:
     match recognise(text):
         case "sensors":
             yield Stored({"sensors": store_sensors(connection, file.id, read_sensors(text))}, set())

@@ -23,7 +23,7 @@ from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.time import to_utc_strings
 from catalog.formats.passes import PASS_GAP_S, SAME_TIME_S, Passes, clash, same_values
 from catalog.formats.records import DETAILS, NO_NUMBER
-from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
 from catalog.store.tables.inputs import element_sets, measurement_details, measurements
 from catalog.store.tables.tracklets import tracklets
 
@@ -32,6 +32,7 @@ from catalog.store.tables.tracklets import tracklets
 _GAP_BETWEEN_FILES_S = {"radar": 180.0, "optical": PASS_GAP_S["optical"]}
 _VALUES = ("range_km", "range_rate_km_s", "longitude_rad", "latitude_rad")
 _NEW = -1
+_Tracklet = Row[*tuple[Any, ...]]
 
 
 class Stored(NamedTuple):
@@ -104,7 +105,7 @@ def refresh_tracklets(connection: Connection, ids: Sequence[int]) -> None:
     )
 
 
-def _nearby_tracklets(connection: Connection, passes: Passes) -> Sequence[Row[Any]]:
+def _nearby_tracklets(connection: Connection, passes: Passes) -> Sequence[_Tracklet]:
     found = passes.detections
     gap_s = PASS_GAP_S[found.sensor.kind]
     names = ("id", "label", "file_id", "start_s", "end_s", "claimed_number")
@@ -120,7 +121,7 @@ def _nearby_tracklets(connection: Connection, passes: Passes) -> Sequence[Row[An
 
 
 def _continued_tracklets(
-    nearby: Sequence[Row[Any]], file_id: int, passes: Passes
+    nearby: Sequence[_Tracklet], file_id: int, passes: Passes
 ) -> dict[int, list[int]]:
     """For each pass that has any, the stored tracklets of its label that it touches in time."""
     found = passes.detections
@@ -144,7 +145,7 @@ def _continued_tracklets(
 def _earlier_measurements(
     connection: Connection,
     file_id: int,
-    nearby: Sequence[Row[Any]],
+    nearby: Sequence[_Tracklet],
     continued: dict[int, list[int]],
     time_s: FloatArray,
 ) -> _Earlier:
@@ -279,7 +280,7 @@ def _add_tracklets(
         starts = to_utc_strings(start_s)
         labels = [f"{label}@{start}" for label, start in zip(labels, starts, strict=True)]
     ids = reserve_ids(connection, tracklets, len(which))
-    columns = {
+    columns: dict[str, Column] = {
         "id": ids,
         "sensor_id": [found.sensor.id] * len(ids),
         "label": labels,

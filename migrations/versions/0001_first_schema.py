@@ -503,7 +503,6 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
     )
-    op.create_index(op.f("tracklets_end_s_idx"), "tracklets", ["end_s"], unique=False)
     op.create_index(
         "tracklets_free_idx",
         "tracklets",
@@ -518,7 +517,9 @@ def upgrade() -> None:
         unique=False,
         postgresql_where=sa.text("state = 'new'"),
     )
-    op.create_index(op.f("tracklets_object_id_idx"), "tracklets", ["object_id"], unique=False)
+    op.create_index(
+        op.f("tracklets_object_id_start_s_idx"), "tracklets", ["object_id", "start_s"], unique=False
+    )
     op.create_index(
         op.f("tracklets_sensor_id_end_s_idx"), "tracklets", ["sensor_id", "end_s"], unique=False
     )

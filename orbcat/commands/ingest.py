@@ -1,5 +1,6 @@
 """`orbcat ingest`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,15 +9,29 @@ import typer
 app = typer.Typer()
 
 
+class DateOrder(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+    YMD = "ymd"
+
+
 @app.command()
 def ingest(
     paths: Annotated[list[Path], typer.Argument(help="Files and folders, in any mix.")],
+    check: Annotated[
+        bool, typer.Option("--check", help="Say what each file would add, and store nothing.")
+    ] = False,
+    date_order: Annotated[
+        DateOrder | None, typer.Option(help="How to read dates such as 01/02/2024.")
+    ] = None,
 ) -> None:
     """Ingest files, and leave the rest of the work for `process`.
 
     The exit status is 1 if a file did not go in.
     """
     from catalog.settings import Settings
-    from orbcat.processing import build_catalogue
+    from orbcat.ingesting import check_files, ingest_paths
 
-    raise typer.Exit(0 if build_catalogue(Settings.load(), paths, ingest_only=True) else 1)
+    order = date_order.value if date_order else None
+    went_well = (check_files if check else ingest_paths)(Settings.load(), paths, order)
+    raise typer.Exit(0 if went_well else 1)

@@ -21,7 +21,6 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from catalog.store.tables.schema import metadata, one_of
-from catalog.store.tables.tracklets import tracklets
 
 files = Table(
     "files",
@@ -65,9 +64,6 @@ measurements = Table(
     Column("set_aside", SmallInteger, nullable=False, server_default="0"),  # a bit for each outlier
     Index(None, "file_id", postgresql_using="brin"),
 )
-
-# Ingest looks for the tracklets that a file may repeat or continue.
-Index(None, tracklets.c.end_s)
 
 # What only some files tell of a detection. NaN where they do not.
 measurement_details = Table(
