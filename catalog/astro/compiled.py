@@ -27,16 +27,35 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
-def kernel(function: Function) -> Function:
+def _compile(function: Function, **options: bool) -> Function:
     """Compile `function` on first use, and keep the machine code on disk.
 
     Numba drops cached code only when the kernel's own file changes, although the code holds
     copies of the kernels and constants that it uses. The stamp set here covers those too.
     Division by zero gives infinity or NaN, as in NumPy.
     """
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+    common = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": _FAST_MATH,
+        "no_cfunc_wrapper": True,
+    }
+    compiled: Any = cast(Any, numba.njit)(**common, **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         store: Any = caching.FunctionCache(function)
         store._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
         compiled._cache = store
     return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function."""
+    return _compile(function, _nrt=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor receives new arrays, and so counts no references to them.
+
+    The counting is atomic, and can cost more than a small kernel's arithmetic.
+    """
+    return _compile(function, _nrt=False)

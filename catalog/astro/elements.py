@@ -7,7 +7,7 @@ orbit adds two coefficients in m²/kg: Cd A/m for drag and Cr A/m for radiation 
 import math
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
 
 MOTION, EX, EY, IX, IY, MEAN_LONGITUDE, DRAG, RADIATION = range(8)
@@ -27,7 +27,7 @@ def semi_major_axis_km(motion_rad_s: float) -> float:
     return float((MU_KM3_S2 / (motion_rad_s * motion_rad_s)) ** (1 / 3))
 
 
-@kernel
+@lean_kernel
 def is_ellipse(elements: FloatArray) -> bool:
     """Whether the elements describe a bound orbit. NaN does not."""
     return bool(elements[MOTION] > 1e-7 and elements[EX] ** 2 + elements[EY] ** 2 < 0.99)
@@ -54,7 +54,7 @@ def plane_axes(ix: float, iy: float) -> tuple[float, float, float, float, float,
     return scale + difference, cross, -2 * iy * scale, cross, scale - difference, 2 * ix * scale
 
 
-@kernel
+@lean_kernel
 def osculating_elements(state: FloatArray, elements: FloatArray) -> None:
     """The Keplerian orbit through a state; the mean motion is NaN if it is not bound."""
     x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 
 
-@kernel
+@lean_kernel
 def triangularise(matrix: FloatArray, columns: int) -> None:
     """Householder QR in place: the first `columns` become R, and the rest are multiplied by Qᵀ."""
     rows, width = matrix.shape
@@ -47,7 +47,7 @@ def inverse_of_upper(matrix: FloatArray, size: int) -> FloatArray:
     return inverse
 
 
-@kernel
+@lean_kernel
 def cholesky(matrix: FloatArray) -> float:
     """Replace the lower triangle by L, with L Lᵀ the matrix. Returns log det L, or NaN on failure."""
     log_determinant = 0.0
@@ -66,7 +66,7 @@ def cholesky(matrix: FloatArray) -> float:
     return log_determinant
 
 
-@kernel
+@lean_kernel
 def solve_lower(lower: FloatArray, right: FloatArray) -> None:
     """Replace each column b of `right` by L⁻¹ b."""
     for row in range(len(lower)):
@@ -77,7 +77,7 @@ def solve_lower(lower: FloatArray, right: FloatArray) -> None:
             right[row, column] /= lower[row, row]
 
 
-@kernel
+@lean_kernel
 def solve_lower_transposed(lower: FloatArray, right: FloatArray) -> None:
     """Replace each column b of `right` by L⁻ᵀ b."""
     for row in range(len(lower) - 1, -1, -1):
@@ -121,14 +121,14 @@ def identity(size: int) -> FloatArray:
     return matrix
 
 
-@kernel
+@lean_kernel
 def assign(target: FloatArray, source: FloatArray) -> None:
     """Copy a vector's leading numbers. Slice assignment takes seconds to compile."""
     for k in range(min(len(target), len(source))):
         target[k] = source[k]
 
 
-@kernel
+@lean_kernel
 def assign_block(target: FloatArray, source: FloatArray) -> None:
     """Copy a matrix's top left corner."""
     for row in range(min(len(target), len(source))):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import (
     EARTH_RADIUS_KM,
     EARTH_ROTATION_RAD_S,
@@ -20,7 +20,6 @@ from catalog.astro.constants import (
 )
 from catalog.astro.elements import (
     DRAG,
-    ELEMENTS,
     EX,
     EY,
     IX,
@@ -64,7 +63,7 @@ def zonal_rates_rad_s(motion: float, e2: float, tangent2: float) -> tuple[float,
     return node, node + perigee, node + perigee + anomaly
 
 
-@kernel
+@lean_kernel
 def profile_density_kg_m3(medium: Medium, height_km: float) -> float:
     """The world's mean density at a height."""
     place = (height_km - PROFILE_HEIGHTS_KM[0]) / (PROFILE_HEIGHTS_KM[1] - PROFILE_HEIGHTS_KM[0])
@@ -115,7 +114,7 @@ def surface_rates(mean: FloatArray, medium: Medium, drag_scale: float) -> FloatA
     return rates
 
 
-@kernel
+@lean_kernel
 def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArray) -> None:
     """The mean elements of an orbit some time later, or earlier. λ is not wrapped."""
     drag, radiation = orbit[DRAG] * elapsed_s, orbit[RADIATION] * elapsed_s
@@ -139,18 +138,64 @@ def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArr
     mean[MEAN_LONGITUDE] = orbit[MEAN_LONGITUDE] + longitude * elapsed_s
 
 
-@kernel
+@lean_kernel
 def drift_and_partials(
     orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArray, partials: FloatArray
 ) -> None:
-    """`drift`, and the derivatives of its six elements by the orbit's eight parameters."""
-    moved = np.empty(ELEMENTS)
+    """`drift`, and the derivatives of its six elements by the orbit's eight parameters.
+
+    They are those of the first-order rates, and so are good to about a part in a hundred of J2's share.
+    """
     drift(orbit, rates, elapsed_s, mean)
+    motion, e2, tangent2 = (
+        orbit[MOTION],
+        orbit[EX] ** 2 + orbit[EY] ** 2,
+        orbit[IX] ** 2 + orbit[IY] ** 2,
+    )
+    c, eta = (1 - tangent2) / (1 + tangent2), math.sqrt(1 - e2)
+    turn = (
+        1.5
+        * J2
+        * (EARTH_RADIUS_KM / (semi_major_axis_km(motion) * eta**2)) ** 2
+        * motion
+        * elapsed_s
+    )
+    node, perigee = -turn * c, turn * (2.5 * c * c - c - 0.5)
+    anomaly = turn * eta * (1.5 * c * c - 0.5)
+    frozen = -J3 / J2 * EARTH_RADIUS_KM / (semi_major_axis_km(motion) * eta**2 * (1 + tangent2))
     for column in range(PARAMETERS):
-        step = 1e-7 * orbit[MOTION] if column == MOTION else 1e-6 if column < ELEMENTS else 1e-3
-        kept = orbit[column]
-        orbit[column] = kept + step
-        drift(orbit, rates, elapsed_s, moved)
-        orbit[column] = kept
-        for row in range(ELEMENTS):
-            partials[row, column] = (moved[row] - mean[row]) / step
+        # How this parameter changes n at half time, e² and cos i; then the three angles.
+        by_motion = (
+            1.0 if column == MOTION else 0.5 * elapsed_s * rates[BY_DRAG, MOTION] * (column == DRAG)
+        )
+        by_e2 = 2 * orbit[column] * (EX <= column <= EY)
+        by_c = -4 * orbit[column] * (IX <= column <= IY) / (1 + tangent2) ** 2
+        growth = 7 / 3 * by_motion / motion + 2 * by_e2 / eta**2
+        by_node = node * growth - turn * by_c
+        by_perigee = perigee * growth + turn * (5 * c - 1) * by_c
+        by_anomaly = anomaly * (growth - 0.5 * by_e2 / eta**2) + 3 * turn * eta * c * by_c
+        partials[MOTION, column] = 2 * by_motion if column == DRAG else by_motion
+        partials[EX, column] = (
+            -by_perigee * (mean[EY] - frozen * mean[IX]) - frozen * mean[IX] * by_node
+        )
+        partials[EY, column] = (
+            by_perigee * (mean[EX] + frozen * mean[IY]) - frozen * mean[IY] * by_node
+        )
+        partials[IX, column], partials[IY, column] = -by_node * mean[IY], by_node * mean[IX]
+        partials[MEAN_LONGITUDE, column] = by_motion * elapsed_s + by_perigee + by_anomaly
+    partials[MEAN_LONGITUDE, MEAN_LONGITUDE] = 1.0
+    _add_rotation(partials, IX, node)
+    _add_rotation(partials, EX, perigee)
+    sin, cos = math.sin(0.5 * perigee), math.cos(0.5 * perigee)
+    for column, cause in ((DRAG, BY_DRAG), (RADIATION, BY_RADIATION)):
+        partials[EX, column] += elapsed_s * cos * (cos * rates[cause, EX] - sin * rates[cause, EY])
+        partials[EY, column] += elapsed_s * cos * (sin * rates[cause, EX] + cos * rates[cause, EY])
+
+
+@lean_kernel
+def _add_rotation(partials: FloatArray, first: int, angle_rad: float) -> None:
+    sin, cos = math.sin(angle_rad), math.cos(angle_rad)
+    partials[first, first] += cos
+    partials[first, first + 1] -= sin
+    partials[first + 1, first] += sin
+    partials[first + 1, first + 1] += cos

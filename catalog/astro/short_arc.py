@@ -3,7 +3,7 @@
 import math
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 
 Vector = tuple[float, float, float]
@@ -11,7 +11,7 @@ Vector = tuple[float, float, float]
 LONGEST_STEP_S = 60.0  # such a step errs by centimetres in low orbit
 
 
-@kernel
+@lean_kernel
 def vector(array: FloatArray, first: int) -> Vector:
     """Three neighbouring numbers."""
     return array[first], array[first + 1], array[first + 2]

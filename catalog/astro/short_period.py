@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.elements import (
     ELEMENTS,
@@ -26,7 +26,7 @@ from catalog.astro.elements import (
 )
 
 
-@kernel
+@lean_kernel
 def mean_to_state(mean: FloatArray, state: FloatArray) -> None:
     """The osculating state of a mean orbit."""
     ex, ey, longitude = mean[EX], mean[EY], wrapped(mean[MEAN_LONGITUDE])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.elements import (
     DRAG,
     ELEMENTS,
@@ -38,6 +38,7 @@ from catalog.astro.matrices import (
 from catalog.astro.secular import drift_and_partials
 from catalog.estimate.process_noise import Noise, noise_between
 from catalog.estimate.tracklet_rows import tracklet_rows
+from catalog.observe.noise import SHARED_ERRORS
 from catalog.observe.normal_points import NormalPoints
 
 MOST_ITERATIONS = 15
@@ -46,7 +47,9 @@ SETTLED_CHI2 = 0.05  # a change in χ² that makes no difference to any decision
 VAGUE_SIGMAS = np.array([1e-3, 1.0, 1.0, 3.0, 3.0, 10.0, 0.15, 0.15])
 TYPICAL_DRAG_M2_KG, TYPICAL_RADIATION_M2_KG = 0.05, 0.03
 LOG_VAGUE_VOLUME = float(np.log(VAGUE_SIGMAS[:ELEMENTS] * math.sqrt(2 * math.pi)).sum())
-CHI2, LOG_EVIDENCE = range(2)  # the columns of `Fit.left_out`
+# The columns of `Fit.left_out`. A residual is the error, shared by the pass, that best explains it.
+CHI2, LOG_EVIDENCE, RESIDUALS, RESIDUAL_SIGMAS = 0, 1, 2, 2 + SHARED_ERRORS
+LEFT_OUT_WIDTH = RESIDUAL_SIGMAS + SHARED_ERRORS
 
 
 class Arc(NamedTuple):
@@ -74,7 +77,7 @@ class Fit(NamedTuple):
     chi2: float
     log_evidence: float  # of the tracklets under the prior, less a constant for each tracklet
     means: FloatArray  # the smoothed elements at each member
-    left_out: FloatArray  # for each member, the χ² and log evidence on the orbit of the others
+    left_out: FloatArray  # each member, on the orbit of the others
 
 
 class _System(NamedTuple):
@@ -107,7 +110,7 @@ def prior_from(orbit: FloatArray, covariance: FloatArray) -> Prior:
     return Prior(orbit, root)
 
 
-@kernel
+@lean_kernel
 def _noise_block(
     points: NormalPoints, arc: Arc, first: int, second: int, block: FloatArray
 ) -> None:
@@ -144,7 +147,7 @@ def _whiten(points: NormalPoints, arc: Arc, system: _System) -> float:
     return log_determinant
 
 
-@kernel
+@lean_kernel
 def _linearise(
     points: NormalPoints,
     arc: Arc,
@@ -269,6 +272,16 @@ def _leave_each_out(
                 block[row, column] -= taken[row, column]
             block[row, row] += 1e-11 * (block[row, row] + taken[row, row])
         sharpness, chi2 = cholesky(block), system.unremoved[member]
+        for error in range(SHARED_ERRORS):
+            signature, pull, information = system.rows[member, :, ELEMENTS + 1 + error], 0.0, 1e-30
+            for row in range(ELEMENTS):
+                pull += signature[row] * residuals[member * ELEMENTS + row, 0]
+                whitened = 0.0
+                for k in range(row, ELEMENTS):
+                    whitened += block[k, row] * signature[k]
+                information += whitened**2
+            left_out[member, RESIDUALS + error] = pull / information
+            left_out[member, RESIDUAL_SIGMAS + error] = 1 / math.sqrt(information)
         solve_lower(block, residuals[own])
         for row in range(member * ELEMENTS, (member + 1) * ELEMENTS):
             chi2 += residuals[row, 0] ** 2
@@ -290,7 +303,7 @@ def fit_arc(
     """
     count, size = len(arc.members), len(arc.members) * ELEMENTS
     system = _System(
-        np.empty((count, ELEMENTS, ELEMENTS + 1)),
+        np.empty((count, ELEMENTS, ELEMENTS + 1 + thorough * SHARED_ERRORS)),
         np.empty(count),
         np.empty((count, ELEMENTS)),
         np.empty((count, ELEMENTS, PARAMETERS)),
@@ -298,7 +311,7 @@ def fit_arc(
         np.empty((size, PARAMETERS + 1)),
     )
     orbit, means, step = start.copy(), np.empty((count, ELEMENTS)), np.empty(PARAMETERS)
-    left_out, previous = np.zeros((count, 2)), math.inf
+    left_out, previous = np.zeros((count, LEFT_OUT_WIDTH)), math.inf
     for iteration in range(MOST_ITERATIONS):
         chi2 = _linearise(points, arc, orbit, means, iteration == 0, system)
         if math.isnan(chi2):

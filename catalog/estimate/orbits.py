@@ -45,7 +45,8 @@ def predict(
 
 
 @kernel
-def _all_rates(parameters: FloatArray, medium: Medium, scales: FloatArray) -> FloatArray:
+def rates_in(parameters: FloatArray, medium: Medium, scales: FloatArray) -> FloatArray:
+    """`surface_rates` of each orbit in one medium."""
     rates = np.empty((len(parameters), 2, 3))
     for k in range(len(parameters)):
         assign_block(rates[k], surface_rates(parameters[k], medium, scales[k]))
@@ -57,7 +58,7 @@ def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeath
     if not len(epoch_s):
         return np.empty((0, 2, 3))
     medium = medium_at(float(np.median(epoch_s)), weather)
-    return _all_rates(parameters, medium, drag_scales(epoch_s, parameters, medium, weather))
+    return rates_in(parameters, medium, drag_scales(epoch_s, parameters, medium, weather))
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import DAY_S, MU_KM3_S2
 from catalog.astro.elements import (
     DRAG,
@@ -89,7 +89,7 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     )
 
 
-@kernel
+@lean_kernel
 def noise_between(noise: Noise, first_s: float, second_s: float, covariance: FloatArray) -> None:
     """The covariance of the walks at two times, each counted from an epoch where they are zero."""
     covariance.fill(0.0)
@@ -108,7 +108,7 @@ def noise_between(noise: Noise, first_s: float, second_s: float, covariance: Flo
     covariance[IX, IX] = covariance[IY, IY] = noise.plane * s
 
 
-@kernel
+@lean_kernel
 def _longitude_with_motion(noise: Noise, s: float, a: float, b: float) -> float:
     """The covariance of λ at time s + a with n at time s + b."""
     return noise.motion * s * (s / 2 + a) + noise.decay * s * s * (

@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.elements import (
     DRAG,
     ELEMENTS,
@@ -20,7 +20,16 @@ from catalog.astro.elements import (
 )
 from catalog.astro.matrices import assign, assign_block
 from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift
-from catalog.estimate.arc_fit import CHI2, LOG_EVIDENCE, Arc, Fit, fit_arc, prior_from, vague_prior
+from catalog.estimate.arc_fit import (
+    CHI2,
+    LEFT_OUT_WIDTH,
+    LOG_EVIDENCE,
+    Arc,
+    Fit,
+    fit_arc,
+    prior_from,
+    vague_prior,
+)
 from catalog.estimate.orbits import Orbits, numerical_means, orbit_rates, predict
 from catalog.estimate.process_noise import NUMERICAL, noise_on
 from catalog.estimate.tracklets import Tracklets, chi2_limit, log_background
@@ -49,10 +58,8 @@ class Refined(NamedTuple):
     last: Orbits  # at the last tracklet kept
     first: Orbits  # at the first
     chi2: FloatArray
-    kept: BoolArray  # for each member, as are the following
-    member_chi2: FloatArray  # on the orbit of the others
-    member_log_odds: FloatArray  # of being this object's rather than an unknown one's
-    means: FloatArray
+    kept: BoolArray  # for each member, as is the next
+    left_out: FloatArray  # as a `Fit`'s, less the tracklet's own χ² and its background evidence
     settled: BoolArray  # for each arc
 
 
@@ -81,7 +88,7 @@ def _fit_about(
     )
 
 
-@kernel
+@lean_kernel
 def _worst_alien(tracklets: Tracklets, members: IntArray, fit: Fit, trusted: BoolArray) -> int:
     """The member that least belongs, or -1 if all do. With no fit at all, the newest is suspect."""
     worst, worst_excess = -1, 1.0
@@ -94,7 +101,7 @@ def _worst_alien(tracklets: Tracklets, members: IntArray, fit: Fit, trusted: Boo
     return worst
 
 
-@kernel
+@lean_kernel
 def _is_linear(
     fit: Fit, origin: FloatArray, reference: FloatArray, rates: FloatArray, span_s: float
 ) -> bool:
@@ -118,7 +125,7 @@ def _is_linear(
     )
 
 
-@kernel
+@lean_kernel
 def _record(orbits: Orbits, row: int, epoch_s: float, fit: Fit) -> None:
     orbits.epoch_s[row] = epoch_s
     assign(orbits.parameters[row], fit.orbit)
@@ -141,11 +148,9 @@ def _refine_arc(
         fit = _fit_about(tracklets, members, path, len(places) - 1, origin, rates, known, prior_row)
         for member, place in enumerate(places):
             k = members[member]
-            result.member_chi2[place] = fit.left_out[member, CHI2] - tracklets.lone.chi2[k]
-            result.member_log_odds[place] = fit.left_out[member, LOG_EVIDENCE] - log_background(
-                tracklets, k
-            )
-            assign(result.means[place], fit.means[member])
+            assign(result.left_out[place], fit.left_out[member])
+            result.left_out[place, CHI2] -= tracklets.lone.chi2[k]
+            result.left_out[place, LOG_EVIDENCE] -= log_background(tracklets, k)
         alien = _worst_alien(tracklets, members, fit, arcs.trusted[places])
         if alien >= 0:
             places = np.delete(places, alien)
@@ -186,7 +191,7 @@ def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeathe
     rows = np.arange(count)
     result = Refined(
         start.take(rows), start.take(rows), np.full(count, np.inf), np.zeros(size, dtype=bool),
-        np.zeros(size), np.zeros(size), np.zeros((size, ELEMENTS)), np.zeros(count, dtype=bool),
+        np.zeros((size, LEFT_OUT_WIDTH)), np.zeros(count, dtype=bool),
     )  # fmt: skip
     owner = np.repeat(rows, np.diff(arcs.starts))
     time_s, reference = tracklets.points.epoch_s[arcs.members], np.empty((size, ELEMENTS))

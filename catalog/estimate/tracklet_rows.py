@@ -21,12 +21,13 @@ _RESIDUAL = SHARED_ERRORS + ELEMENTS
 def tracklet_rows(points: NormalPoints, tracklet: int, mean: FloatArray, rows: FloatArray) -> float:
     """Fill `rows` with [A | z], where A δ = z corrects `mean` and each row has unit noise.
 
-    Errors that the pass shares are solved for and dropped, so that each counts once. Returns the
-    part of the tracklet's χ² that no correction can remove.
+    Errors that the pass shares are solved for and dropped, so that each counts once. If `rows` has
+    five more columns, they get the z that a unit of each such error would cause. Returns the part
+    of the tracklet's χ² that no correction can remove.
     """
     state, partials = np.empty(6), np.empty((6, ELEMENTS))
     state_and_partials(mean, state, partials)
-    system = np.zeros((SHARED_ERRORS + OBSERVABLES * NODES, _RESIDUAL + 1))
+    system = np.zeros((SHARED_ERRORS + OBSERVABLES * NODES, SHARED_ERRORS + rows.shape[1]))
     comparison = np.empty((OBSERVABLES, COMPARISON_WIDTH))
     shared = points.shared_sigmas[tracklet]
     for error in range(SHARED_ERRORS):
@@ -40,6 +41,9 @@ def tracklet_rows(points: NormalPoints, tracklet: int, mean: FloatArray, rows: F
                 row = SHARED_ERRORS + kind * NODES + place
                 system[row, kind] += weight * shared[kind]
                 system[row, TIME] += weight * shared[TIME] * comparison[kind, BY_TIME]
+                if rows.shape[1] > ELEMENTS + 1:
+                    system[row, _RESIDUAL + 1 + kind] += weight
+                    system[row, _RESIDUAL + 1 + TIME] -= weight * comparison[kind, BY_TIME]
                 for k in range(6):
                     system[row, SHARED_ERRORS + k] += weight * comparison[kind, k]
                 system[row, _RESIDUAL] += weight * (
@@ -52,7 +56,8 @@ def tracklet_rows(points: NormalPoints, tracklet: int, mean: FloatArray, rows: F
             for k in range(row, 6):
                 total += system[SHARED_ERRORS + row, SHARED_ERRORS + k] * partials[k, column]
             rows[row, column] = total
-        rows[row, ELEMENTS] = system[SHARED_ERRORS + row, _RESIDUAL]
+        for column in range(ELEMENTS, rows.shape[1]):
+            rows[row, column] = system[SHARED_ERRORS + row, SHARED_ERRORS + column]
     left = 0.0
     for row in range(_RESIDUAL, len(system)):
         left += system[row, _RESIDUAL] ** 2

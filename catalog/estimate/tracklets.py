@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import MU_KM3_S2
 from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, PARAMETERS
 from catalog.astro.matrices import assign, assign_block
@@ -53,13 +53,13 @@ class Tracklets(NamedTuple):
     log_crowding: FloatArray  # the density of unknown objects in the elements around it
 
 
-@kernel
+@lean_kernel
 def log_background(tracklets: Tracklets, k: int) -> float:
     """The log evidence for a tracklet as the only one of some unknown object."""
     return float(tracklets.lone.log_volume[k] + tracklets.log_crowding[k])
 
 
-@kernel
+@lean_kernel
 def simultaneous(tracklets: Tracklets, first: int, second: int) -> bool:
     """Whether one sensor held both at once, so that they are two objects."""
     apart_s = abs(tracklets.points.epoch_s[first] - tracklets.points.epoch_s[second])

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 
 LARGEST_EXACT_CLUSTER = 60  # hypotheses; a larger cluster is settled best first
 SAME_OBJECT_MEMBERS = 3  # hypotheses that share this many tracklets differ only in the rest
@@ -52,7 +52,7 @@ def choose(members: IntArray, scores: FloatArray) -> BoolArray:
     return chosen
 
 
-@kernel
+@lean_kernel
 def _size(members: IntArray) -> int:
     size = 0
     for k in members:
@@ -60,7 +60,7 @@ def _size(members: IntArray) -> int:
     return size
 
 
-@kernel
+@lean_kernel
 def _shared(members: IntArray, holder: IntArray, held_by: int) -> int:
     shared = 0
     for k in members:

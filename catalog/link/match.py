@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.elements import (
     DRAG,
     ELEMENTS,
@@ -46,7 +46,7 @@ class Track(NamedTuple):
     noise: Noise
 
 
-@kernel
+@lean_kernel
 def longitude_variance(track: Track, elapsed_s: float) -> float:
     """The variance of the predicted λ."""
     p, bend = track.covariance, 0.5 * track.rates[BY_DRAG, MOTION] * elapsed_s**2
@@ -68,7 +68,7 @@ def longitude_variance(track: Track, elapsed_s: float) -> float:
     )
 
 
-@kernel
+@lean_kernel
 def _longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
     """The λ at which an orbit comes abreast of a position, and the position's distance off its plane."""
     fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
@@ -80,7 +80,7 @@ def _longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
     return math.atan2(y, x) - centre, math.sqrt(max(0.0, dot(position, position) - across**2))
 
 
-@kernel
+@lean_kernel
 def _place(tracklets: Tracklets, k: int) -> Vector:
     """Where the middle sighting puts the object; NaN unless it has both a range and angles."""
     sighting, weights = tracklets.points.sightings[k, 1], tracklets.points.weights[k]

@@ -11,7 +11,8 @@ from catalog.astro.elements import PARAMETERS
 from catalog.astro.matrices import assign
 from catalog.astro.secular import Medium
 from catalog.estimate.tracklets import Tracklets
-from catalog.link.element_gate import CandidatePairs, compare_lone_orbits, fused_orbit, gate_rates
+from catalog.link.element_gate import CandidatePairs, fused_orbit, lone_track
+from catalog.link.lone_gap import measure_gap, new_gap
 from catalog.link.scoring import fit_hypothesis, score, stays_up
 
 VERDICTS = ("passed", "no orbit", "residuals", "perigee", "odds")
@@ -32,15 +33,22 @@ class Correlations(NamedTuple):
 def _correlate_all(
     tracklets: Tracklets, pairs: CandidatePairs, medium: Medium, result: Correlations
 ) -> None:
-    members = np.empty(2, dtype=np.int64)
+    members, gap = np.empty(2, dtype=np.int64), new_gap()
     for row in range(len(pairs.tracklet)):
         k, partner = pairs.tracklet[row], pairs.partner[row]
         members[0], members[1] = k, partner
-        comparison = compare_lone_orbits(tracklets, k, partner, gate_rates(tracklets, k, medium))
+        track, lone = lone_track(tracklets, k, medium), tracklets.lone
+        measure_gap(
+            track,
+            tracklets.points.epoch_s[partner],
+            lone.elements[partner],
+            lone.covariance[partner],
+            gap,
+        )
         fit = fit_hypothesis(
             tracklets,
             members,
-            fused_orbit(tracklets, k, comparison, pairs.revolutions[row]),
+            fused_orbit(track, gap, pairs.revolutions[row]),
             medium,
         )
         if math.isinf(fit.chi2):

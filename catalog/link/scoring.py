@@ -3,7 +3,7 @@
 import math
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM
 from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, semi_major_axis_km
 from catalog.astro.secular import Medium
@@ -12,9 +12,13 @@ from catalog.estimate.tracklets import Tracklets, analytic_fit, chi2_limit, log_
 
 MISFIT_SIGMAS = 4.3  # a true hypothesis fits this badly once in 100,000
 LOWEST_PERIGEE_KM = 90.0
+# The reliability test. Three tracklets can fit one orbit by chance where fragments fly together.
+RELIABLE_TRACKLETS = 4
+RELIABLE_SCORE = 18.0
+LEAST_MEMBER_ODDS = 3.0  # the others, without it, give each member twenty to one
 
 
-@kernel
+@lean_kernel
 def misfit_limit(tracklets: Tracklets, members: IntArray, unknowns: int) -> float:
     """The largest χ² with which these tracklets can still be one object."""
     freedom, own = -unknowns, 0.0
@@ -37,14 +41,14 @@ def fit_hypothesis(
     )
 
 
-@kernel
+@lean_kernel
 def stays_up(orbit: FloatArray) -> bool:
     """Whether the perigee clears the dense air."""
     perigee_km = semi_major_axis_km(orbit[MOTION]) * (1 - math.hypot(orbit[EX], orbit[EY]))
     return perigee_km > EARTH_RADIUS_KM + LOWEST_PERIGEE_KM
 
 
-@kernel
+@lean_kernel
 def score(tracklets: Tracklets, members: IntArray, fit: Fit) -> float:
     """The log odds of a fitted hypothesis; minus infinity if it does not fit."""
     if not (fit.chi2 < misfit_limit(tracklets, members, ELEMENTS) and stays_up(fit.orbit)):

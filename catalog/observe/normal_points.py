@@ -16,6 +16,7 @@ from catalog.astro.matrices import assign, cholesky, solve_lower, solve_lower_tr
 from catalog.observe.measurements import OBSERVABLES, Measurements
 from catalog.observe.noise import (
     SHARED_ERRORS,
+    TIME,
     Calibration,
     base_sigmas,
     detection_sigmas,
@@ -222,6 +223,7 @@ def reduce_tracklets(
     sensor: Sensor, calibration: Calibration, measurements: Measurements
 ) -> Reduction:
     """The normal points of one sensor's tracklets, each at the middle of its pass."""
+    measurements = measurements._replace(time_s=measurements.time_s - calibration.biases[TIME])
     starts, time_s = measurements.starts, measurements.time_s
     count = len(starts) - 1
     points = NormalPoints(
@@ -234,7 +236,10 @@ def reduce_tracklets(
     result = Reduction(points, np.zeros((count, 6)), np.zeros((count, OBSERVABLES)), outliers)
     base, stated = base_sigmas(sensor, calibration)
     sightings = to_sightings(sensor, measurements, points.epoch_s)
+    sightings[:, VALUES:] -= calibration.biases[:TIME]
     _reduce_all(starts, sightings, detection_sigmas(sensor, base, measurements), stated, result)
     result.scatter[:] *= base
-    points.shared_sigmas[:] = np.hypot(points.shared_sigmas, stated_shared_sigmas(sensor))
+    points.shared_sigmas[:] = np.hypot(
+        points.shared_sigmas, np.hypot(stated_shared_sigmas(sensor), calibration.shared_sigmas)
+    )
     return result

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from catalog.astro.matrices import assign, inverse_of_upper, triangularise
 from catalog.astro.short_arc import dot, gravity_km_s2, plus, times, vector
@@ -80,7 +80,7 @@ def rough_state(sightings: FloatArray) -> FloatArray:
     return state
 
 
-@kernel
+@lean_kernel
 def _compare_all(
     state: FloatArray, sightings: FloatArray, comparisons: FloatArray, residuals: FloatArray
 ) -> None:

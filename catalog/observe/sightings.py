@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import lean_kernel
 from catalog.astro.constants import LIGHT_KM_S
 from catalog.astro.short_arc import (
     Vector,
@@ -48,7 +48,7 @@ def to_sightings(sensor: Sensor, measurements: Measurements, epoch_s: FloatArray
     ])  # fmt: skip
 
 
-@kernel
+@lean_kernel
 def _carry_to_epoch(
     by_position: Vector, by_velocity: Vector, origin: Vector, offset_s: float, row: FloatArray
 ) -> None:
@@ -61,7 +61,7 @@ def _carry_to_epoch(
         )
 
 
-@kernel
+@lean_kernel
 def compare(state: FloatArray, sighting: FloatArray, comparison: FloatArray) -> None:
     """Fill a row for each observable: its partials, its rate and its predicted value."""
     origin, offset_s = vector(state, 0), sighting[OFFSET]

@@ -48,7 +48,7 @@ tracklets = Table(
     Column("window_id", ForeignKey("windows.id")),
     Column("stage", Text),  # the linking step that it waits for
     Column("log_crowding", Double),
-    Column("object_id", ForeignKey("objects.id"), index=True),
+    Column("object_id", ForeignKey("objects.id")),
     Column("linked_by", Text),
     Column("linked_s", Double),  # the catalogue's clock when it joined a confirmed object
     Column("log_odds", Double),  # of being its object's rather than an unknown one's
@@ -60,6 +60,7 @@ tracklets = Table(
     one_of("stage", "enlist", "gate", "correlate", "grow", "resolve"),
     one_of("linked_by", "association", "hypothesis", "operator"),
     Index(None, "sensor_id", "end_s"),
+    Index(None, "object_id", "start_s"),
     Index(None, "start_s"),
     Index("tracklets_new_idx", "start_s", postgresql_where=text("state = 'new'")),
     Index("tracklets_stage_idx", "stage", postgresql_where=text("stage IS NOT NULL")),

@@ -1,0 +1,158 @@
+"""Whether a new orbit is a known object's: as that was last known, or after a burn."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.astro.elements import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.short_period import to_states
+from catalog.estimate.orbits import Orbits, predict_numerically
+
+SLOW = MEAN_LONGITUDE
+TAIL_FREEDOM = 4.0  # long-term errors follow Student's t: now and then the drag is far off
+FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
+UNKNOWN_SHARE = 0.2  # of the objects that look like a catalogued one, so many are not catalogued
+
+NEAR_PLANE_RAD, NEAR_MOTION_SHARE = 0.012, 0.015  # what a burn of about 50 m/s can change
+LONGEST_BURN_GAP_S = 10 * DAY_S
+BURN_TIMES_PER_REVOLUTION = 24
+BURN_PRIOR = 0.05  # that an object which has gone missing burned, rather than merely drifted
+# Burns to expect, as sigmas in km/s: radial, along the track and across it.
+BURN_SIGMAS = 1e-3 * np.array(
+    [[0.02, 0.1, 0.02], [0.1, 1, 0.1], [1, 1, 1], [1, 10, 1], [10, 10, 10]]
+)
+
+
+class Likeness(NamedTuple):
+    """How well a known orbit explains a new one."""
+
+    log_density: FloatArray
+    chi2: FloatArray
+
+
+class Burn(NamedTuple):
+    """The impulse that best joins two orbits, and the density of the second given the first."""
+
+    log_density: float
+    time_s: float
+    time_sigma_s: float
+    velocity_km_s: FloatArray  # radial, along the track and across it
+
+
+def nearby(orbits: Orbits, row: int) -> IntArray:
+    """The other orbits, at one epoch, that have about the same plane and height as one of them."""
+    own, variance = orbits.parameters[row], np.diagonal(orbits.covariance, axis1=1, axis2=2)
+    gap, stretch = orbits.parameters - own, 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2)
+    plane = np.hypot(gap[:, IX], gap[:, IY]) < stretch * NEAR_PLANE_RAD + 8 * np.sqrt(
+        variance[:, IX] + variance[:, IY]
+    )
+    height = np.abs(gap[:, MOTION]) < NEAR_MOTION_SHARE * own[MOTION] + 8 * np.sqrt(
+        variance[:, MOTION]
+    )
+    rows = np.flatnonzero(plane & height)
+    return rows[rows != row]
+
+
+def _whiten(gaps: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The gaps in sigmas, each given those before it, and those sigmas."""
+    lower = np.linalg.cholesky(covariance)
+    return np.linalg.solve(lower, gaps[..., None])[..., 0], np.diagonal(lower, axis1=-2, axis2=-1)
+
+
+def _log_student(chi2: FloatArray, sigmas: FloatArray) -> FloatArray:
+    size = sigmas.shape[-1]
+    scale = (
+        gammaln((TAIL_FREEDOM + size) / 2)
+        - gammaln(TAIL_FREEDOM / 2)
+        - size / 2 * math.log(TAIL_FREEDOM * math.pi)
+    )
+    density: FloatArray = (
+        scale
+        - np.log(sigmas).sum(axis=-1)
+        - (TAIL_FREEDOM + size) / 2 * np.log1p(chi2 / TAIL_FREEDOM)
+    )
+    return density
+
+
+def likeness(orbits: Orbits, row: int, known: IntArray) -> Likeness:
+    """The density of one orbit's elements under each of the `known` predictions."""
+    gaps = (orbits.parameters[row] - orbits.parameters[known])[:, :ELEMENTS]
+    whitened, sigmas = _whiten(
+        gaps, (orbits.covariance[row] + orbits.covariance[known])[:, :ELEMENTS, :ELEMENTS]
+    )
+    slow_chi2 = (whitened[:, :SLOW] ** 2).sum(axis=1)
+    behind = (whitened[:, SLOW] * sigmas[:, SLOW] + math.pi) % TWO_PI - math.pi
+    chi2 = slow_chi2 + (behind / sigmas[:, SLOW]) ** 2
+    # Once the phase is lost, any λ is as likely as another.
+    phased = np.where(sigmas[:, SLOW] < 1, _log_student(chi2, sigmas), -np.inf)
+    lost = np.minimum(1.0, sigmas[:, SLOW] ** 2)
+    unphased = _log_student(slow_chi2, sigmas[:, :SLOW]) + np.log(lost / TWO_PI)
+    chi2 = np.where(phased > unphased, chi2, slow_chi2)
+    return Likeness(np.where(chi2 < FARTHEST_CHI2, np.logaddexp(phased, unphased), -np.inf), chi2)
+
+
+def log_lookalikes(orbits: Orbits, known: int, others: IntArray) -> float:
+    """The density of unknown objects that a prediction cannot tell from its own, as in a constellation.
+
+    It is judged from how many other catalogued objects the prediction would take for its own.
+    """
+    gaps = (orbits.parameters[others] - orbits.parameters[known])[:, :SLOW]
+    whitened, sigmas = _whiten(
+        gaps, (orbits.covariance[others] + orbits.covariance[known])[:, :SLOW, :SLOW]
+    )
+    densities = _log_student((whitened**2).sum(axis=1), sigmas)
+    return float(logsumexp(np.append(densities, -np.inf))) + math.log(UNKNOWN_SHARE / TWO_PI)
+
+
+def orbit_axes(states: FloatArray) -> FloatArray:
+    """For each state, the radial, along-track and cross-track unit vectors as columns."""
+    radial, across = states[:, :3], np.cross(states[:, :3], states[:, 3:])
+    axes = np.stack([radial, np.cross(across, radial), across], axis=2)
+    unit: FloatArray = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    return unit
+
+
+def find_burn(both: Orbits, from_s: float, to_s: float, weather: SpaceWeather) -> Burn | None:
+    """The burn between two times that turns the first of two orbits into the second."""
+    step_s = TWO_PI / both.parameters[0, MOTION] / BURN_TIMES_PER_REVOLUTION
+    if not 0 < to_s - from_s < LONGEST_BURN_GAP_S:
+        return None
+    count = math.ceil((to_s - from_s) / step_s)
+    time_s = from_s + (np.arange(count) + 0.5) * (to_s - from_s) / count
+    paths = predict_numerically(both, np.repeat([0, 1], count), np.tile(time_s, 2), weather)
+    elements = paths.parameters[:, :ELEMENTS].reshape(2, count, ELEMENTS)
+    if np.isnan(elements).any():
+        return None
+    gaps = elements[1] - elements[0]
+    gaps[:, MEAN_LONGITUDE] = (gaps[:, MEAN_LONGITUDE] + math.pi) % TWO_PI - math.pi
+    states, partials = to_states(np.ascontiguousarray(elements[0]))
+    by_state, axes = np.linalg.inv(partials), orbit_axes(states)
+    by_place, by_burn = by_state[:, :, :3] @ axes, by_state[:, :, 3:] @ axes
+    # A burn between two of the times tried also shifts the position a little.
+    kicks = by_burn * BURN_SIGMAS[:, None, None]
+    shifts = by_place * (0.5 * step_s * np.linalg.norm(BURN_SIGMAS, axis=1))[:, None, None, None]
+    spread = (
+        paths.covariance[:, :ELEMENTS, :ELEMENTS].reshape(2, count, ELEMENTS, ELEMENTS).sum(axis=0)
+    )
+    spread = spread + kicks @ kicks.swapaxes(2, 3) + shifts @ shifts.swapaxes(2, 3)
+    whitened, sigmas = _whiten(gaps, spread)
+    chi2 = (whitened**2).sum(axis=2)
+    densities = np.where(chi2 < FARTHEST_CHI2, _log_student(chi2, sigmas), -np.inf)
+    if np.isinf(total := logsumexp(densities)):
+        return None
+    size, at = np.unravel_index(densities.argmax(), densities.shape)
+    velocity = BURN_SIGMAS[size] * (kicks[size, at].T @ np.linalg.solve(spread[size, at], gaps[at]))
+    time_sigma_s = math.sqrt(
+        np.exp(densities - total).sum(axis=0) @ (time_s - time_s[at]) ** 2 + step_s**2 / 12
+    )
+    return Burn(
+        float(total + math.log(BURN_PRIOR / densities.size)),
+        float(time_s[at]),
+        time_sigma_s,
+        velocity,
+    )

@@ -1,0 +1,34 @@
+"""Open the next window: the earliest stretch of the tracklets that wait."""
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from catalog.astro.constants import HOUR_S
+from catalog.pipeline.step import Step
+from catalog.store.ownership import clock_s
+from catalog.store.tables.tracklets import tracklets, windows
+
+# A backlog is worked this much at a time, so that new objects drain the UCTs as they would live.
+WINDOW_S = 8 * HOUR_S
+
+_WAITING = (tracklets.c.state == "new", tracklets.c.window_id.is_(None))
+
+
+def _earliest(connection: Connection) -> list[int]:
+    query = select(tracklets.c.id).where(*_WAITING).order_by(tracklets.c.start_s).limit(1)
+    return list(connection.scalars(query))
+
+
+def admit(connection: Connection, _: list[int]) -> None:
+    """Give a window to the earliest waiting tracklets."""
+    start_s = connection.scalar(select(func.min(tracklets.c.start_s)).where(*_WAITING))
+    if start_s is None:
+        return
+    inside = (*_WAITING, tracklets.c.start_s < start_s + WINDOW_S)
+    end_s = connection.execute(select(func.max(tracklets.c.end_s)).where(*inside)).scalar_one()
+    now_s = max(end_s, clock_s(connection) or end_s)
+    window = insert(windows).values(start_s=start_s, end_s=end_s, clock_s=now_s, stage="calibrate")
+    window_id = connection.scalar(window.returning(windows.c.id))
+    connection.execute(update(tracklets).where(*inside).values(window_id=window_id))
+
+
+ADMIT = Step("admit", _earliest, admit)

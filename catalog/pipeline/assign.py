@@ -1,0 +1,85 @@
+"""Give matched tracklets to their objects, where one assignment is clearly right."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from sqlalchemy import Connection, Double, and_, case, delete, exists, select
+
+from catalog.link.assignment import match_probabilities, pass_numbers
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among, fetch_arrays
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import TRACKED, clock_s, dissolve, recount
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import matches, refusals, tracklets
+from catalog.store.tracklets import IN_POOL
+from catalog.store.updates import update_rows
+
+SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
+LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
+
+
+def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
+    """The matches that nothing rules out."""
+    held = tracklets.alias()
+    refused = exists().where(
+        refusals.c.object_id == matches.c.object_id, refusals.c.tracklet_id == matches.c.tracklet_id
+    )
+    already_seen = exists().where(
+        held.c.object_id == matches.c.object_id,
+        held.c.sensor_id == tracklets.c.sensor_id,
+        and_(held.c.start_s <= tracklets.c.end_s, held.c.end_s >= tracklets.c.start_s),
+    )
+    labelled = case(
+        (tracklets.c.claimed_number == objects.c.catalogue_number, LABEL_LOG_ODDS), else_=0.0
+    )
+    query = (
+        select(
+            *matches.c["object_id", "tracklet_id"],
+            (matches.c.log_odds + labelled.cast(Double)).label("log_odds"),
+            *tracklets.c["sensor_id", "start_s", "end_s"],
+        )
+        .join(tracklets, tracklets.c.id == matches.c.tracklet_id)
+        .join(objects, objects.c.id == matches.c.object_id)
+        .where(IN_POOL, TRACKED, ~refused, ~already_seen)
+    )
+    return fetch_arrays(connection, query)
+
+
+def assign(connection: Connection, _: list[int]) -> None:
+    """Settle every match at once, so that objects which fly close together share out their tracklets."""
+    lock_ownership(connection)
+    found = _open_matches(connection)
+    connection.execute(delete(matches))
+    sensors = np.unique(found["sensor_id"], return_inverse=True)[1]
+    passes = pass_numbers(found["object_id"], sensors, found["start_s"], found["end_s"])
+    sure = match_probabilities(passes, found["tracklet_id"], found["log_odds"]) > SURE
+    if not sure.any():
+        return
+    ids, owners = found["tracklet_id"][sure], found["object_id"][sure]
+    robbed = select(tracklets.c.object_id).where(
+        among(tracklets.c.id, ids), tracklets.c.object_id.is_not(None)
+    )
+    dissolve(
+        connection, set(connection.scalars(robbed)), "a catalogue object took a tracklet", "resolve"
+    )
+    columns = {
+        "id": ids,
+        "object_id": owners,
+        "log_odds": found["log_odds"][sure],
+        "linked_s": np.full(len(ids), clock_s(connection)),
+        "linked_by": ["association"] * len(ids),
+        "stage": [None] * len(ids),
+    }
+    update_rows(connection, tracklets, columns)
+    recount(connection, set(owners.tolist()), to_fit=True)
+
+
+def _any_match(connection: Connection) -> Sequence[int]:
+    return connection.scalars(
+        select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1)
+    ).all()
+
+
+ASSIGN = Step("assign", _any_match, assign)

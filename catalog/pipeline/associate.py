@@ -1,0 +1,74 @@
+"""Each catalogue object searches the pool for tracklets that fit it."""
+
+import numpy as np
+from sqlalchemy import Connection, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.estimate.orbits import Orbits
+from catalog.link.associate import FITTED_REACH_S, IMPORTED_REACH_S, Searches, find_matches
+from catalog.pipeline.pending import rows_where
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among, fetch_arrays
+from catalog.store.orbits import Versions, load_around, load_current
+from catalog.store.ownership import TRACKED
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import matches, tracklets
+from catalog.store.tracklets import IN_POOL, load_tracklets
+from catalog.store.updates import staged
+from catalog.store.weather import load_weather
+
+
+def _searches(versions: Versions) -> Searches:
+    """Two for each version: forward from its arc's middle, and back from there."""
+    last, first = versions.last, versions.first
+    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, IMPORTED_REACH_S)
+    middle_s = 0.5 * (first.epoch_s + last.epoch_s)
+    return Searches(
+        Orbits(*map(np.concatenate, zip(last, first, strict=True))),
+        np.concatenate([middle_s, first.epoch_s - reach_s]),
+        np.concatenate([last.epoch_s + reach_s, middle_s]),
+    )
+
+
+def _search(connection: Connection, ids: list[int], fresh_only: bool) -> None:
+    versions = load_current(connection, among(objects.c.id, ids), TRACKED)
+    if not len(versions.object_ids):
+        return
+    wanted = tracklets.c.start_s.between(
+        versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
+    )
+    pool = load_tracklets(
+        connection, IN_POOL, tracklets.c.stage == "gate" if fresh_only else wanted
+    )
+    if not len(pool.ids):
+        return
+    # A late file is searched from the versions that were fitted around its time as well.
+    sources, latest_s = [versions], float(pool.points.epoch_s[-1])
+    if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
+        sources.append(load_around(connection, late.tolist(), latest_s))
+    for source in sources:
+        found = find_matches(_searches(source), pool, load_weather(connection))
+        columns = {
+            "object_id": np.tile(source.object_ids, 2)[found.search],
+            "tracklet_id": pool.ids[found.tracklet],
+            "log_odds": found.log_odds,
+        }
+        rows = select(staged(connection, matches, columns))
+        connection.execute(
+            insert(matches).from_select(list(columns), rows).on_conflict_do_nothing()
+        )
+
+
+def associate(connection: Connection, ids: list[int]) -> None:
+    """An object with a new orbit searches the whole pool; the others search what is fresh in it."""
+    waiting = fetch_arrays(
+        connection, select(objects.c.id, objects.c.to_search).where(among(objects.c.id, ids))
+    )
+    for scope in ("fresh", "pool"):
+        _search(connection, waiting["id"][waiting["to_search"] == scope].tolist(), scope == "fresh")
+    connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
+
+
+ASSOCIATE = Step(
+    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 20
+)

@@ -1,0 +1,186 @@
+"""Sensor health: each day's statistics, and the noise and biases that the residuals show."""
+
+import warnings
+from datetime import date
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.constants import DAY_S
+from catalog.astro.time import to_datetime, to_utc_days
+from catalog.estimate.sensor_errors import ErrorSummary, summarise
+from catalog.observe.measurements import RANGE
+from catalog.observe.noise import SHARED_ERRORS, TIME, Calibration, base_sigmas, stated_sigmas
+from catalog.observe.sensors import Sensor
+from catalog.pipeline.pending import pass_windows, windows_at
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among, fetch_arrays
+from catalog.store.calibrations import load_calibration
+from catalog.store.ownership import TRACKED
+from catalog.store.sensors import load_sensors
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.health import calibrations, sensor_days
+from catalog.store.tables.tracklets import attributables, tracklets, windows
+
+MEMORY_S = 5 * DAY_S  # the residuals that a calibration rests on, and the tracklets that it redoes
+MOST_RESIDUALS = 4000
+# Applying a calibration means reducing and fitting again, so it must be both sure and worth it.
+SURE_SIGMAS = 5.0
+WORTHWHILE_BIAS_SIGMAS = 0.4  # of a typical residual's sigma
+WORTHWHILE_RATIO = 1.35
+FLAGGED_TIME_BIAS_S = 0.005  # 35 m along a low orbit
+
+Columns = dict[str, Any]
+
+
+def _load(
+    connection: Connection, sensor: Sensor, from_s: float, to_s: float, most: int | None
+) -> Columns:
+    """The sensor's latest tracklets, with residuals that include the biases taken off them."""
+    unknown = sa.literal([np.nan] * SHARED_ERRORS, tracklets.c.residuals.type)
+    checked = tracklets.c.linked_s.is_not(None) & tracklets.c.chi2.is_not(None)
+    residuals = (
+        sa.func.coalesce(sa.case((checked, tracklets.c[name])), unknown).label(name)
+        for name in ("residuals", "residual_sigmas")
+    )
+    query = (
+        sa.select(
+            tracklets.c.start_s,
+            tracklets.c.linked_s,
+            *attributables.c["scatter", "biases"],
+            *residuals,
+        )
+        .join_from(tracklets, attributables)
+        .where(tracklets.c.sensor_id == sensor.id, tracklets.c.end_s.between(from_s, to_s))
+    )
+    found = fetch_arrays(connection, query.order_by(tracklets.c.end_s.desc()).limit(most))
+    found["residuals"] = found["residuals"] + found["biases"]
+    return found
+
+
+def _summaries(found: Columns, rows: Any = slice(None)) -> tuple[ErrorSummary, FloatArray]:
+    """The residuals' statistics, each field an array over the kinds of error; and the scatter."""
+    kinds = zip(found["residuals"][rows].T, found["residual_sigmas"][rows].T, strict=True)
+    with warnings.catch_warnings(action="ignore"):  # an observable may never have been measured
+        scatter = np.nanmedian(found["scatter"][rows], axis=0)
+    return ErrorSummary(*np.array([summarise(*kind) for kind in kinds]).T), scatter
+
+
+def _upsert(connection: Connection, table: sa.Table, key: Columns, values: Columns) -> None:
+    row = {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in values.items()
+    }
+    connection.execute(
+        insert(table).values(key | row).on_conflict_do_update(index_elements=list(key), set_=row)
+    )
+
+
+def _record_days(connection: Connection, sensor: Sensor, from_s: float, to_s: float) -> None:
+    found = _load(connection, sensor, from_s - 2 * DAY_S, to_s + DAY_S, None)
+    days = to_utc_days(found["start_s"])[0]
+    first, last = to_utc_days(np.array([from_s - DAY_S, to_s]))[0]
+    for day in np.unique(days[(days >= first) & (days <= last)]):
+        rows = days == day
+        errors, scatter = _summaries(found, rows)
+        key: dict[str, str | date] = {
+            "sensor_id": sensor.id,
+            "day": to_datetime(found["start_s"][rows][0]).date(),
+        }
+        counts = {
+            "tracklets": int(rows.sum()),
+            "linked": int(np.isfinite(found["linked_s"][rows]).sum()),
+        }
+        statistics = {
+            "mean_residuals": errors.mean,
+            "mean_sigmas": errors.mean_sigma,
+            "spread": errors.spread,
+        }
+        _upsert(connection, sensor_days, key, counts | statistics | {"scatter": scatter})
+
+
+def _recalibrated(
+    sensor: Sensor, old: Calibration, errors: Any, scatter: FloatArray
+) -> Calibration:
+    noise = base_sigmas(sensor, old)[0]
+    off = np.isnan(stated_sigmas(sensor)) & (
+        np.maximum(scatter / noise, noise / scatter) > WORTHWHILE_RATIO
+    )
+    gap = np.abs(errors.mean - old.biases)
+    moved = (gap > SURE_SIGMAS * errors.mean_sigma) & (
+        gap > WORTHWHILE_BIAS_SIGMAS * errors.typical_sigma
+    )
+    # The spread's own relative error is about twice that of the mean over a typical sigma.
+    doubt = 1 + SURE_SIGMAS * errors.mean_sigma / (
+        errors.typical_sigma * np.maximum(errors.spread, 1.0)
+    )
+    wrong = np.maximum(errors.spread, 1 / errors.spread) > np.maximum(WORTHWHILE_RATIO, doubt)
+    wrong[TIME] = False  # the drag's errors look just like those of a clock
+    shared = np.sqrt(np.fmax(old.shared_sigmas**2 + errors.excess_variance, 0.0))
+    return Calibration(
+        np.where(off, scatter, old.detection_sigmas),
+        np.where(wrong, shared, old.shared_sigmas),
+        np.where(moved, errors.mean, old.biases),
+    )
+
+
+def _flags(sensor: Sensor, calibration: Calibration, errors: Any) -> list[str]:
+    sure = np.abs(errors.mean) > SURE_SIGMAS * errors.mean_sigma
+    flags = []
+    if sure[RANGE] and abs(errors.mean[RANGE]) > base_sigmas(sensor, calibration)[0][RANGE]:
+        flags.append(f"range bias of {1e3 * errors.mean[RANGE]:+.0f} m")
+    if sure[TIME] and abs(errors.mean[TIME]) > FLAGGED_TIME_BIAS_S:
+        flags.append(f"time bias of {1e3 * errors.mean[TIME]:+.1f} ms")
+    return flags
+
+
+def calibrate(connection: Connection, ids: list[int]) -> None:
+    """Bring each sensor's health up to date, and call for a look at the objects that went unseen."""
+    window = connection.execute(sa.select(windows).where(among(windows.c.id, ids))).one()
+    sensors, recent_s = load_sensors(connection), window.clock_s - MEMORY_S
+    recent = {
+        key: _load(connection, sensor, recent_s, window.clock_s, MOST_RESIDUALS)
+        for key, sensor in sensors.items()
+    }
+    summaries: dict[str, Any] = {
+        key: _summaries(found) for key, found in recent.items() if len(found["start_s"])
+    }
+    # Orbits absorb an error that all clocks share, so each is judged against the network's steadiest.
+    timed = [
+        (
+            abs(load_calibration(connection, key).biases[TIME]),
+            errors.mean_sigma[TIME],
+            errors.mean[TIME],
+        )
+        for key, (errors, _) in summaries.items()
+    ]
+    common_s = min((entry for entry in timed if np.isfinite(entry[2])), default=(0.0, 0.0, 0.0))[2]
+    for key, (errors, scatter) in summaries.items():
+        errors.mean[TIME] -= common_s
+        _record_days(connection, sensors[key], window.start_s, window.end_s)
+        old = load_calibration(connection, key)
+        new = _recalibrated(sensors[key], old, errors, scatter)
+        estimates = {
+            "estimated_biases": errors.mean,
+            "bias_sigmas": errors.mean_sigma,
+            "flags": _flags(sensors[key], new, errors),
+        }
+        _upsert(connection, calibrations, {"sensor_id": key}, estimates | new._asdict())
+        if not all(np.array_equal(*pair, equal_nan=True) for pair in zip(old, new, strict=True)):
+            redone = (
+                tracklets.c.sensor_id == key,
+                tracklets.c.end_s > recent_s,
+                tracklets.c.state == "admitted",
+            )
+            connection.execute(sa.update(tracklets).where(*redone).values(state="new"))
+    if window.end_s == window.clock_s:
+        unseen = sa.func.coalesce(objects.c.last_seen_s < window.start_s, True)
+        connection.execute(sa.update(objects).where(TRACKED, unseen).values(to_watch=True))
+    pass_windows(connection, ids, "close")
+
+
+CALIBRATE = Step("calibrate", windows_at("calibrate"), calibrate)

@@ -1,0 +1,35 @@
+"""Put tracklets in the pool: weigh how crowded it is around them, and call on the catalogue."""
+
+import numpy as np
+from sqlalchemy import Connection, delete, or_, update
+
+from catalog.link.crowding import CROWD_SPAN_S, log_crowding
+from catalog.pipeline.pending import pass_tracklets, tracklets_at
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import TRACKED
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import candidate_pairs, tracklets
+from catalog.store.tracklets import load_pool_near
+from catalog.store.updates import update_rows
+
+
+def enlist(connection: Connection, ids: list[int]) -> None:
+    """Send the tracklets on to the gate, which the catalogue's objects get to search first."""
+    pool = load_pool_near(connection, ids, CROWD_SPAN_S)
+    rows = np.flatnonzero(np.isin(pool.ids, ids))
+    crowding = log_crowding(pool.points.epoch_s, pool.lone, rows)
+    lock_ownership(connection)
+    update_rows(connection, tracklets, {"id": pool.ids[rows], "log_crowding": crowding})
+    paired = or_(
+        among(candidate_pairs.c.tracklet_id, ids), among(candidate_pairs.c.partner_id, ids)
+    )
+    connection.execute(delete(candidate_pairs).where(paired))
+    pass_tracklets(connection, ids, "enlist", "gate")
+    connection.execute(
+        update(objects).where(TRACKED, objects.c.to_search.is_(None)).values(to_search="fresh")
+    )
+
+
+ENLIST = Step("enlist", tracklets_at("enlist"), enlist)

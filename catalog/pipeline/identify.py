@@ -1,0 +1,222 @@
+"""Compare new orbits with the known objects: recover, merge, ask an operator, or call them new."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection, Row
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.astro.constants import DAY_S
+from catalog.astro.medium import medium_at
+from catalog.estimate.orbits import Orbits
+from catalog.link.assignment import match_probabilities
+from catalog.link.identify import Burn, find_burn, likeness, log_lookalikes, nearby
+from catalog.link.long_term import predict_far
+from catalog.pipeline.pending import rows_where
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among
+from catalog.store.locks import lock_ownership
+from catalog.store.orbits import Versions, load_current
+from catalog.store.ownership import TRACKED, clock_s, merge, record_event
+from catalog.store.tables.catalogue import events, identifications, objects
+from catalog.store.tables.tracklets import tracklets
+from catalog.store.weather import load_weather
+
+CLEAR = 0.995  # a match this probable takes the known object's identity unasked
+WORTH_REVIEW = 0.05
+DUPLICATE_CHI2 = 25.0  # two objects that are both being seen must agree this well to be one
+
+
+class Match(NamedTuple):
+    """A known object that a new one may be."""
+
+    new: Row[Any]
+    known: Row[Any]
+    log_odds: float
+    evidence: dict[str, float]
+    burn: Burn | None
+
+
+class _Catalogue(NamedTuple):
+    rows: list[Row[Any]]
+    versions: Versions
+    now: Orbits
+
+
+def _seen_together(connection: Connection, first_id: int, second_id: int) -> bool:
+    one, other = tracklets.alias(), tracklets.alias()
+    overlap = sa.and_(
+        one.c.start_s <= other.c.end_s,
+        other.c.start_s <= one.c.end_s,
+        one.c.sensor_id == other.c.sensor_id,
+    )
+    return bool(
+        connection.scalar(
+            sa.select(
+                sa.exists().where(
+                    one.c.object_id == first_id, other.c.object_id == second_id, overlap
+                )
+            )
+        )
+    )
+
+
+def _matches(
+    connection: Connection, catalogue: _Catalogue, row: int, barred: set[frozenset[int]]
+) -> list[Match]:
+    rows, versions, now = catalogue
+    new, near, found = rows[row], nearby(now, row), []
+    if not len(near) or new.first_seen_s is None:
+        return []
+    crowding = connection.scalar(
+        sa.select(sa.func.avg(tracklets.c.log_crowding)).where(tracklets.c.object_id == new.id)
+    )
+    for other, density, chi2 in zip(near, *likeness(now, row, near), strict=True):
+        known, known_s, burn = rows[other], float(versions.last.epoch_s[other]), None
+        if frozenset((new.id, known.id)) in barred:
+            continue
+        if known.last_seen_s is not None and known.last_seen_s > new.first_seen_s:
+            density = density if chi2 < DUPLICATE_CHI2 else -math.inf
+        elif burn := find_burn(
+            _before_and_after(versions, other, row),
+            known_s,
+            new.first_seen_s,
+            load_weather(connection),
+        ):
+            density, burn = (
+                np.logaddexp(density, burn.log_density),
+                burn if burn.log_density > density else None,
+            )
+        if math.isinf(density) or _seen_together(connection, new.id, known.id):
+            continue
+        rivals = np.logaddexp(crowding, log_lookalikes(now, other, near[near != other]))
+        evidence = {
+            "log_odds": float(density - rivals),
+            "chi2": float(chi2),
+            "age_days": (new.first_seen_s - known_s) / DAY_S,
+        }
+        found.append(Match(new, known, evidence["log_odds"], evidence, burn))
+    return found
+
+
+def _before_and_after(versions: Versions, known: int, new: int) -> Orbits:
+    ends = zip(versions.last, versions.first, strict=True)
+    return Orbits(*(np.stack([last[known], first[new]]) for last, first in ends))
+
+
+def _burn_evidence(burn: Burn) -> dict[str, float]:
+    names = ("radial_m_s", "along_m_s", "across_m_s")
+    parts = dict(zip(names, (1e3 * burn.velocity_km_s).tolist(), strict=True))
+    return {"delta_v_m_s": math.hypot(*parts.values()), **parts, "time_sigma_s": burn.time_sigma_s}
+
+
+def _unite(connection: Connection, match: Match, probability: float, now_s: float) -> None:
+    new, known = match.new, match.known
+    kept, retired = (
+        (known, new) if known.catalogue_number is not None or known.id < new.id else (new, known)
+    )
+    merge(connection, retired.id, kept.id)
+    evidence = match.evidence | {"probability": probability, "other_id": retired.id}
+    if match.burn:
+        size = _burn_evidence(match.burn)
+        record_event(
+            connection,
+            "manoeuvred",
+            kept.id,
+            match.burn.time_s,
+            f"Burn of {size['delta_v_m_s']:.2f} m/s",
+            **evidence,
+            **size,
+        )
+    if known.status == "lost" or not (known.tracklets or match.burn):
+        summary = f"Recovered as object {retired.id}, from an orbit {match.evidence['age_days']:.1f} days old"
+        record_event(connection, "recovered", kept.id, now_s, summary, **evidence)
+    elif not match.burn:
+        record_event(
+            connection, "merged", kept.id, now_s, f"Object {retired.id} was a duplicate", **evidence
+        )
+
+
+def _decide(connection: Connection, found: list[Match], now_s: float) -> set[int]:
+    """Act on the matches, and return the objects that took part in a merger."""
+    found = list({frozenset((match.new.id, match.known.id)): match for match in found}.values())
+    ids = np.array([(match.new.id, match.known.id) for match in found], dtype=np.int64).reshape(
+        -1, 2
+    )
+    probabilities = match_probabilities(
+        ids[:, 0], ids[:, 1], np.array([match.log_odds for match in found])
+    )
+    united: set[int] = set()
+    for place in np.argsort(-probabilities):
+        match, probability = found[place], float(probabilities[place])
+        if united & {match.new.id, match.known.id} or probability < WORTH_REVIEW:
+            continue
+        if probability > CLEAR:
+            _unite(connection, match, probability, now_s)
+            united |= {match.new.id, match.known.id}
+        else:
+            evidence = match.evidence | (
+                _burn_evidence(match.burn) | {"burn_time_s": match.burn.time_s}
+                if match.burn
+                else {}
+            )
+            row = {
+                "object_id": match.new.id,
+                "known_id": match.known.id,
+                "probability": probability,
+                "evidence": evidence,
+            }
+            connection.execute(insert(identifications).values(row).on_conflict_do_nothing())
+    return united
+
+
+def identify(connection: Connection, ids: list[int]) -> None:
+    """Settle all waiting objects at once, so that two cannot both claim one identity."""
+    lock_ownership(connection)
+    now_s, versions = clock_s(connection) or 0.0, load_current(connection, TRACKED)
+    query = (
+        sa.select(objects).where(among(objects.c.id, versions.object_ids)).order_by(objects.c.id)
+    )
+    now = predict_far(versions.last, now_s, medium_at(now_s, load_weather(connection)), 1.0)
+    catalogue = _Catalogue(list(connection.execute(query)), versions, now)
+    rejected = sa.select(*identifications.c["object_id", "known_id"]).where(
+        identifications.c.rejected
+    )
+    barred = {frozenset(pair) for pair in connection.execute(rejected)}
+    waiting = [
+        k
+        for k in np.flatnonzero(np.isin(versions.object_ids, ids))
+        if catalogue.rows[k].catalogue_number is None
+    ]
+
+    connection.execute(
+        sa.delete(identifications).where(
+            among(identifications.c.object_id, ids), ~identifications.c.rejected
+        )
+    )
+    united = _decide(
+        connection,
+        [match for k in waiting for match in _matches(connection, catalogue, k, barred)],
+        now_s,
+    )
+    told = set(
+        connection.scalars(sa.select(events.c.object_id).where(among(events.c.object_id, ids)))
+    )
+    for new in (catalogue.rows[k] for k in waiting):
+        if new.id not in told | united and new.probability is not None:
+            summary = f"New object from {new.tracklets} tracklets"
+            record_event(
+                connection,
+                "new",
+                new.id,
+                now_s,
+                summary,
+                tracklets=new.tracklets,
+                probability=new.probability,
+            )
+    connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_identify=False))
+
+
+IDENTIFY = Step("identify", rows_where(objects, objects.c.to_identify), identify)

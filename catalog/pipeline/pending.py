@@ -1,0 +1,43 @@
+"""Ways to ask which rows wait for a step."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, select, update
+
+from catalog.store.bulk import among
+from catalog.store.tables.tracklets import tracklets, windows
+
+Pending = Callable[[Connection], Sequence[int]]
+
+
+def rows_where(
+    table: Table, *conditions: ColumnElement[bool], order: Sequence[Any] = ()
+) -> Pending:
+    """The ids of the rows that meet the conditions."""
+    query = select(table.c.id).where(*conditions).order_by(*order, table.c.id)
+    return lambda connection: connection.scalars(query).all()
+
+
+def tracklets_at(stage: str) -> Pending:
+    """The tracklets that wait for a linking step, in time order."""
+    waiting = (tracklets.c.stage == stage, tracklets.c.state == "admitted")
+    return rows_where(tracklets, *waiting, order=[tracklets.c.start_s])
+
+
+def pass_tracklets(
+    connection: Connection, ids: list[int], stage: str, next_stage: str | None
+) -> None:
+    """Move on those of the tracklets that are still at a stage."""
+    waiting = (among(tracklets.c.id, ids), tracklets.c.stage == stage)
+    connection.execute(update(tracklets).where(*waiting).values(stage=next_stage))
+
+
+def windows_at(stage: str) -> Pending:
+    """The window, if it waits for one of its closing steps."""
+    return rows_where(windows, windows.c.stage == stage)
+
+
+def pass_windows(connection: Connection, ids: list[int], next_stage: str | None) -> None:
+    """Move a window on to its next closing step."""
+    connection.execute(update(windows).where(among(windows.c.id, ids)).values(stage=next_stage))

@@ -1,0 +1,121 @@
+"""Choose among the hypotheses, and make candidates of the very probable ones."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, select, update
+
+from catalog.astro.elements import PARAMETERS
+from catalog.estimate.orbits import Orbits
+from catalog.link.conflicts import choose, member_probabilities
+from catalog.link.scoring import RELIABLE_SCORE, RELIABLE_TRACKLETS
+from catalog.pipeline.pending import pass_tracklets, tracklets_at
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among, copy_rows, reserve_ids
+from catalog.store.hypotheses import load_open
+from catalog.store.locks import lock_ownership
+from catalog.store.orbits import Versions, add_versions
+from catalog.store.ownership import dissolve, recount
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import hypotheses, tracklets
+from catalog.store.tracklets import IN_POOL
+from catalog.store.updates import staged, update_rows
+
+VERY_PROBABLE = 0.8  # for each tracklet of a candidate
+RELIABLE_PROBABILITY = 0.99  # for each tracklet that it is confirmed with
+
+
+class Choice(NamedTuple):
+    """The part of a chosen hypothesis that is sure enough to show."""
+
+    hypothesis: list[int]
+    tracklet_ids: frozenset[int]
+    probability: float
+    reliable: bool
+
+
+def _choices(connection: Connection, pool_ids: np.ndarray) -> list[Choice]:
+    members, scores = load_open(connection, pool_ids)
+    chosen = choose(members, scores)
+    choices = []
+    probabilities = member_probabilities(members, scores, chosen)
+    for rows, odds, score in zip(members[chosen], probabilities, scores[chosen], strict=True):
+        sure = odds > RELIABLE_PROBABILITY
+        reliable = bool(sure.sum() >= RELIABLE_TRACKLETS and score > RELIABLE_SCORE)
+        shown = sure if reliable else odds > VERY_PROBABLE
+        if shown.sum() >= 2:
+            ids = frozenset(pool_ids[rows[shown]].tolist())
+            choices.append(
+                Choice(pool_ids[rows[rows >= 0]].tolist(), ids, float(odds[shown].min()), reliable)
+            )
+    return choices
+
+
+def _propose_orbits(connection: Connection, changed: dict[int, Choice]) -> None:
+    """Give each object its hypothesis's orbit, for the numerical fit to start from."""
+    owners = {tuple(choice.hypothesis): object_id for object_id, choice in changed.items()}
+    wanted = staged(connection, hypotheses, {"members": [list(key) for key in owners]})
+    query = select(*hypotheses.c["members", "epoch_s", "orbit"])
+    rows = connection.execute(query.join(wanted, wanted.c.members == hypotheses.c.members)).all()
+    ids = np.array([owners[tuple(row.members)] for row in rows])
+    unknown = np.full((len(rows), PARAMETERS, PARAMETERS), np.nan)
+    orbits = Orbits(
+        np.array([row.epoch_s for row in rows]), np.array([row.orbit for row in rows]), unknown
+    )
+    sizes = np.array([len(row.members) for row in rows])
+    add_versions(
+        connection, "proposed", Versions(ids, orbits, orbits, sizes), np.full(len(ids), np.nan)
+    )
+
+
+def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
+    unlinked = {"object_id": None, "linked_by": None, "log_odds": None, "chi2": None}
+    connection.execute(
+        update(tracklets).where(among(tracklets.c.object_id, changed)).values(unlinked)
+    )
+    pairs = [(k, object_id) for object_id, choice in changed.items() for k in choice.tracklet_ids]
+    ids, owners = zip(*pairs, strict=True)
+    update_rows(
+        connection,
+        tracklets,
+        {"id": ids, "object_id": owners, "linked_by": ["hypothesis"] * len(ids)},
+    )
+    columns = {
+        "id": list(changed),
+        "probability": [choice.probability for choice in changed.values()],
+        "to_confirm": [choice.reliable for choice in changed.values()],
+    }
+    update_rows(connection, objects, columns)
+    recount(connection, changed, to_fit=True)
+    _propose_orbits(connection, changed)
+
+
+def resolve(connection: Connection, ids: list[int]) -> None:
+    """Decide all candidates afresh. One that keeps two of its tracklets keeps its id."""
+    lock_ownership(connection)
+    pool = connection.execute(select(tracklets.c.id, tracklets.c.object_id).where(IN_POOL)).all()
+    holder = {row.id: row.object_id for row in pool if row.object_id is not None}
+    held = defaultdict(set)
+    for tracklet_id, object_id in holder.items():
+        held[object_id].add(tracklet_id)
+
+    changed, new, ended = {}, [], set(held)
+    for choice in _choices(connection, np.array([row.id for row in pool], dtype=np.int64)):
+        votes = Counter(holder[k] for k in choice.tracklet_ids if holder.get(k) in ended)
+        object_id, shared = votes.most_common(1)[0] if votes else (0, 0)
+        if shared < 2:
+            new.append(choice)
+            continue
+        ended.remove(object_id)
+        if choice.reliable or held[object_id] != choice.tracklet_ids:
+            changed[object_id] = choice
+    dissolve(connection, ended, "a rival hypothesis was likelier", None)
+    new_ids = reserve_ids(connection, objects, len(new))
+    copy_rows(connection, objects, {"id": new_ids, "status": ["candidate"] * len(new)})
+    if changed := changed | dict(zip(new_ids.tolist(), new, strict=True)):
+        _rewrite(connection, changed)
+    pass_tracklets(connection, ids, "resolve", None)
+
+
+RESOLVE = Step("resolve", tracklets_at("resolve"), resolve)

@@ -1,0 +1,70 @@
+"""Hypotheses between their rows and arrays."""
+
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, delete, exists, select
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.estimate.tracklets import Tracklets
+from catalog.link.grow import MOST_MEMBERS, Hypotheses
+from catalog.store.tables.tracklets import hypotheses
+from catalog.store.tracklets import rows_of
+from catalog.store.updates import staged
+
+
+class Open(NamedTuple):
+    """Hypotheses that may still be true. -1 pads the members, which are rows of the pool."""
+
+    members: IntArray
+    score: FloatArray
+
+
+def store_hypotheses(connection: Connection, pool: Tracklets, grown: Hypotheses) -> None:
+    """Add the hypotheses that are new. Of two orbits for the same tracklets the likelier stays."""
+    best = np.argsort(-grown.score)
+    ids = np.sort(np.where(grown.members >= 0, pool.ids[grown.members], -1)[best], axis=1)
+    ids, first = np.unique(ids, axis=0, return_index=True)
+    rows = best[first]
+    columns = {
+        "members": [[k for k in members if k >= 0] for members in ids.tolist()],
+        "score": grown.score[rows],
+        "epoch_s": pool.points.epoch_s[grown.members[rows, 0]],
+        "orbit": grown.orbit[rows],
+    }
+    stage = staged(connection, hypotheses, columns)
+    # Rows go in by key, so that two workers that hold the same hypotheses cannot deadlock.
+    new = insert(hypotheses).from_select(
+        list(columns), select(*stage.c[tuple(columns)]).order_by(stage.c.members)
+    )
+    better = {name: new.excluded[name] for name in ("score", "epoch_s", "orbit")}
+    connection.execute(
+        new.on_conflict_do_update(
+            index_elements=["members"], set_=better, where=new.excluded.score > hypotheses.c.score
+        )
+    )
+
+
+def load_open(connection: Connection, pool_ids: IntArray) -> Open:
+    """The hypotheses whose tracklets are all in the pool. Those that have lost one are deleted."""
+    found = connection.execute(select(*hypotheses.c["members", "score", "rejected_by"])).all()
+    barred = [row.members for row in found if row.rejected_by == "operator"]
+    found = [row for row in found if row.rejected_by != "operator"]
+    sizes = np.array([len(row.members) for row in found], dtype=np.int64)
+    filled = np.arange(max(MOST_MEMBERS, sizes.max(initial=0))) < sizes[:, None]
+    ids = np.full(filled.shape, -1)
+    ids[filled] = list(chain.from_iterable(row.members for row in found))
+    members = rows_of(pool_ids, ids)
+    whole = ((members >= 0) == filled).all(axis=1)
+    broken = staged(
+        connection, hypotheses, {"members": [found[k].members for k in np.flatnonzero(~whole)]}
+    )
+    connection.execute(
+        delete(hypotheses).where(exists().where(broken.c.members == hypotheses.c.members))
+    )
+    whole &= np.array([row.rejected_by is None for row in found], dtype=bool)
+    for group in barred:
+        whole &= np.isin(ids, group).sum(axis=1) < 2
+    return Open(members[whole], np.array([row.score for row in found], dtype=float)[whole])

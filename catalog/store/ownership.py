@@ -1,0 +1,202 @@
+"""Every change of which object owns a tracklet. Callers hold the ownership lock.
+
+Each change also leaves the rows that it affects pending for the steps that must follow.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.store.bulk import among
+from catalog.store.tables.breakups import breakup_members, breakups
+from catalog.store.tables.catalogue import events, identifications, objects, orbits
+from catalog.store.tables.inputs import element_sets, state_vectors
+from catalog.store.tables.tracklets import refusals, tracklets, windows
+
+TRACKED = objects.c.status.in_(("confirmed", "lost"))
+YOUNG_TRACKLETS = 16
+_IDLE = {
+    "to_fit": False,
+    "to_confirm": False,
+    "to_search": None,
+    "to_identify": False,
+    "to_watch": False,
+}
+_UNLINKED = dict.fromkeys(
+    ("object_id", "linked_by", "linked_s", "log_odds", "chi2", "residuals", "residual_sigmas")
+)
+
+
+def clock_s(connection: sa.Connection) -> float | None:
+    """The catalogue's time: that of the latest data that it has begun to work."""
+    latest = sa.select(windows.c.clock_s).order_by(windows.c.id.desc()).limit(1)
+    return connection.scalar(latest)
+
+
+def record_event(
+    connection: sa.Connection,
+    kind: str,
+    object_id: int,
+    time_s: float,
+    summary: str,
+    **evidence: Any,
+) -> None:
+    """Add an event. An `other_id` among the evidence also fills that column."""
+    row = {"kind": kind, "object_id": object_id, "time_s": time_s, "summary": summary}
+    connection.execute(
+        sa.insert(events), row | {"other_id": evidence.get("other_id"), "evidence": evidence}
+    )
+
+
+def recount(connection: sa.Connection, object_ids: Iterable[int], **changes: Any) -> None:
+    """Bring objects' tracklet counts and times up to date."""
+    own = tracklets.c.object_id == objects.c.id
+    totals = {
+        "tracklets": sa.func.count(),
+        "first_seen_s": sa.func.min(tracklets.c.start_s),
+        "last_seen_s": sa.func.max(tracklets.c.end_s),
+    }
+    values = {name: sa.select(total).where(own).scalar_subquery() for name, total in totals.items()}
+    connection.execute(
+        sa.update(objects).where(among(objects.c.id, object_ids)).values(values | changes)
+    )
+
+
+def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> None:
+    """Make new versions current, unless the object has later data than they do.
+
+    An imported orbit replaces a fitted one only if it is the later.
+    """
+    current = orbits.alias()
+    current_epoch_s = sa.select(current.c.epoch_s).where(current.c.id == objects.c.orbit_id)
+    latest = (
+        sa.select(orbits.c.object_id, orbits.c.id, orbits.c.epoch_s, orbits.c.source)
+        .where(among(orbits.c.id, orbit_ids))
+        .distinct(orbits.c.object_id)
+        .order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
+        .subquery()
+    )
+    newer = latest.c.epoch_s >= sa.func.coalesce(
+        current_epoch_s.correlate(objects).scalar_subquery(), latest.c.epoch_s
+    )
+    connection.execute(
+        sa.update(objects)
+        .where(objects.c.id == latest.c.object_id, (latest.c.source != "imported") | newer)
+        .values(orbit_id=latest.c.id)
+    )
+
+
+def release(
+    connection: sa.Connection, tracklet_ids: Iterable[int], *, by_operator: bool = False
+) -> None:
+    """Return tracklets to the UCTs, and bar them from the objects that had them."""
+    chosen = sa.and_(among(tracklets.c.id, tracklet_ids), tracklets.c.object_id.is_not(None))
+    held = sa.select(tracklets.c.object_id, tracklets.c.id, sa.literal(by_operator)).where(chosen)
+    barred = insert(refusals).from_select(list(refusals.c), held)
+    barred = barred.on_conflict_do_update(
+        constraint=refusals.primary_key, set_={"by_operator": refusals.c.by_operator | by_operator}
+    )
+    owners = set(connection.scalars(barred.returning(refusals.c.object_id)))
+    connection.execute(sa.update(tracklets).where(chosen).values(**_UNLINKED, stage="enlist"))
+    recount(connection, owners, **({"to_fit": True} if by_operator else {}))
+
+
+def dissolve(
+    connection: sa.Connection, object_ids: Iterable[int], reason: str, stage: str | None
+) -> None:
+    """End objects that were never real. Their tracklets go back to the linking step `stage`."""
+    ids = list(object_ids)
+    held = among(tracklets.c.object_id, ids)
+    waiting = sa.func.coalesce(tracklets.c.stage, stage)
+    connection.execute(sa.update(tracklets).where(held).values(**_UNLINKED, stage=waiting))
+    recount(connection, ids, status="dissolved", reason=reason, **_IDLE)
+    _forget(connection, ids)
+
+
+def retire(connection: sa.Connection, object_id: int, status: str, reason: str) -> None:
+    """Mark an object lost or re-entered. It keeps its tracklets and its orbit."""
+    changes = {"status": status, "reason": reason} | (_IDLE if status == "re-entered" else {})
+    connection.execute(sa.update(objects).where(objects.c.id == object_id).values(changes))
+
+
+def _forget(connection: sa.Connection, ids: list[int]) -> None:
+    involved = among(identifications.c.object_id, ids) | among(identifications.c.known_id, ids)
+    connection.execute(sa.delete(identifications).where(involved, ~identifications.c.rejected))
+    connection.execute(sa.delete(breakup_members).where(among(breakup_members.c.object_id, ids)))
+
+
+def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
+    """Make two objects one. The retired id still resolves, through `merged_into`.
+
+    The kept object takes the other's tracklets and orbit versions, and its name if it has none.
+    """
+    both = connection.execute(sa.select(objects).where(objects.c.id.in_((retired_id, kept_id))))
+    retired, kept = sorted(both, key=lambda row: row.id == kept_id)
+    gone = {"status": "merged", "merged_into": kept_id, "catalogue_number": None, "orbit_id": None}
+    connection.execute(sa.update(objects).where(objects.c.id == retired_id).values(gone | _IDLE))
+    moves = [table.c.object_id for table in (tracklets, orbits, element_sets, state_vectors)]
+    for column in (*moves, objects.c.merged_into, breakups.c.parent_id):
+        connection.execute(
+            sa.update(column.table).where(column == retired_id).values({column: kept_id})
+        )
+    unconfirmed = sa.and_(tracklets.c.object_id == kept_id, tracklets.c.linked_s.is_(None))
+    connection.execute(sa.update(tracklets).where(unconfirmed).values(linked_s=clock_s(connection)))
+    barred = sa.select(sa.literal(kept_id), refusals.c.tracklet_id, refusals.c.by_operator)
+    barred = barred.where(refusals.c.object_id == retired_id)
+    connection.execute(
+        insert(refusals).from_select(list(refusals.c), barred).on_conflict_do_nothing()
+    )
+    _forget(connection, [retired_id])
+
+    seen_later = (retired.last_seen_s or -math.inf) > (kept.last_seen_s or -math.inf)
+    names = ("catalogue_number", "name", "designator", "confirmed_s")
+    taken = {name: getattr(retired, name) for name in names if getattr(kept, name) is None}
+    orbit_id = retired.orbit_id if seen_later or kept.orbit_id is None else kept.orbit_id
+    revived = {"status": "confirmed", "reason": None, "missed_passes": 0, "to_fit": True}
+    recount(connection, [kept_id], orbit_id=orbit_id, **revived, **taken)
+    recount(connection, [retired_id])
+
+
+def confirm(connection: sa.Connection, object_ids: list[int]) -> None:
+    """Take candidates into the catalogue. Their tracklets leave the pool."""
+    now_s = clock_s(connection)
+    held = among(tracklets.c.object_id, object_ids)
+    connection.execute(sa.update(tracklets).where(held).values(linked_s=now_s, stage=None))
+    changes = {"status": "confirmed", "confirmed_s": now_s, "to_identify": True}
+    connection.execute(sa.update(objects).where(among(objects.c.id, object_ids)).values(changes))
+
+
+def lose(connection: sa.Connection, object_id: int, reason: str, **evidence: Any) -> None:
+    """Mark an object lost, and record why."""
+    retire(connection, object_id, "lost", reason)
+    record_event(
+        connection, "lost", object_id, clock_s(connection) or 0.0, f"Lost: {reason}", **evidence
+    )
+
+
+def mark_seen(connection: sa.Connection, object_ids: list[int]) -> None:
+    """Note that objects have new tracklets that fit. The lost among them are recovered."""
+    seen = among(objects.c.id, object_ids)
+    found = (
+        sa.update(objects)
+        .where(seen, objects.c.status == "lost")
+        .values(status="confirmed", reason=None)
+    )
+    for object_id, time_s in connection.execute(
+        found.returning(objects.c.id, objects.c.last_seen_s)
+    ).all():
+        record_event(
+            connection, "recovered", object_id, time_s, "Recovered: a tracklet fits its orbit again"
+        )
+    # While a new orbit is still sharpening, it is compared again with the known ones.
+    unnamed = (
+        objects.c.catalogue_number.is_(None) & (objects.c.tracklets <= YOUNG_TRACKLETS) & TRACKED
+    )
+    connection.execute(
+        sa.update(objects)
+        .where(seen)
+        .values(missed_passes=0, to_identify=objects.c.to_identify | unnamed)
+    )
