@@ -35,12 +35,12 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     home: Folder = Field(default_factory=_default_home)
-    database_url: str | None = Field(None, repr=False)  # None: the embedded PostgreSQL
-    broker_url: str | None = Field(None, repr=False)  # None: the embedded Valkey
+    database_url: str | None = Field(default=None, repr=False)  # None: the embedded PostgreSQL
+    broker_url: str | None = Field(default=None, repr=False)  # None: the embedded Valkey
     workers: PositiveInt = Field(default_factory=_cores)
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(default=8000, ge=0, le=65535)
 
     inbox: Folder | None = None  # None: the folder `inbox` in the home
     inbox_interval_s: Seconds = 2.0

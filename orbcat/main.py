@@ -22,6 +22,7 @@ COMMANDS = (
     "simulate",
     "service",
     "database",
+    "demo",
 )
 # There is a worker for each core already. The libraries read these when they are first imported.
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

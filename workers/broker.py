@@ -31,7 +31,13 @@ def create_app(settings: Settings) -> Celery:
         # These two, unlike `broker_url`, are not overridden by a stray CELERY_BROKER_URL.
         broker_read_url=settings.broker_url,
         broker_write_url=settings.broker_url,
-        broker_transport_options={"socket_connect_timeout": TIMEOUT_S, "max_retries": 0},
+        broker_transport_options={
+            "socket_connect_timeout": TIMEOUT_S,
+            "max_retries": 0,
+            # The sweep redelivers, so the broker need not hear acknowledgements. One that failed
+            # to reach it would hold the worker's only prefetch slot for ever.
+            "ack_emulation": False,
+        },
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         task_default_queue=f"orbcat.{sa.make_url(str(settings.database_url)).database}",

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from datetime import timedelta
 
 import sqlalchemy as sa
 
@@ -66,8 +67,9 @@ class _Shift:
         self.supervisor = Supervisor(worker_parts(servers.settings, self._steps))
 
     def begin(self) -> None:
-        """Take up the jobs that an earlier command left open."""
+        """Take up the jobs that an earlier command left open, and drop its old ones."""
         with self._servers.engine.begin() as connection:
+            records.prune(connection, timedelta(seconds=self._servers.settings.keep_jobs_s))
             troubled = sa.select(jobs.c.id).where(records.IS_OPEN, jobs.c.interruptions > 0)
             free = jobs.c.id.in_(troubled.with_for_update(skip_locked=True))
             connection.execute(jobs.update().where(free).values(interruptions=0))
@@ -81,9 +83,9 @@ class _Shift:
         with engine.connect() as connection:
             backlog = records.backlog(connection)
             self._progress(connection, backlog)
-            others = self._only and backlog.step not in (None, self._only.name)
-            if others and self._only and len(self._only.pending(connection)) == 0:
-                return True
+            only = self._only
+            if only and backlog.step != only.name and len(only.pending(connection)) == 0:
+                return True  # whatever else is open is another command's concern
             if backlog.interruptions >= MOST_INTERRUPTIONS:
                 worst = sa.select(jobs).where(records.IS_OPEN).order_by(jobs.c.interruptions.desc())
                 cause = records.last_error_line(connection.execute(worst.limit(1)).one())

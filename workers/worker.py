@@ -1,6 +1,5 @@
 """A Celery worker and its tasks: one for each step, the sweep, and the pruning of old jobs."""
 
-import logging
 import os
 import socket
 from collections.abc import Callable, Iterator, Sequence
@@ -62,7 +61,6 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
     hostname = f"orbcat-{os.getpid()}@{socket.gethostname()}"
     app.set_current()
     celery.app.trace.setup_worker_optimizations(app, hostname)
-    logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
     app.WorkController(
         hostname=hostname,
         pool_cls="solo",
@@ -80,10 +78,3 @@ def _task_scope() -> Iterator[None]:
             yield
     except SystemExit:
         os._exit(0)  # told to stop; Celery would call that a failed task and carry on
-
-
-def _without_traceback(record: logging.LogRecord) -> bool:
-    """A broker that restarts is worth a line, not a page."""
-    if record.levelno <= logging.WARNING:
-        record.exc_info = None
-    return True

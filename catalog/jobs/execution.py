@@ -3,13 +3,13 @@
 import logging
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
 
-from catalog.jobs.records import IS_OPEN, NOW, Ticket, queue, skip_flush
+from catalog.jobs.records import IS_OPEN, NOW, SKIP_FLUSH, Ticket, queue
 from catalog.jobs.trouble import first_line, is_outside_trouble, lost_a_race
 from catalog.pipeline.step import Step
 from catalog.store.tables.jobs import jobs
@@ -20,6 +20,16 @@ ATTEMPTS_BEFORE_SPLIT = 2
 ATTEMPTS_BEFORE_SET_ASIDE = 4
 RECONNECT_S = 30.0  # how long a worker tries to record an interruption
 WORKER_DIED = "The worker died while it ran this job, perhaps for lack of memory."
+
+# Built once: a run has thousands of small jobs.
+_JOB = sa.bindparam("job", type_=sa.BigInteger)
+_TAKE = sa.select(sa.func.pg_try_advisory_lock(_JOB), SKIP_FLUSH)
+_RELEASE = sa.select(sa.func.pg_advisory_unlock_all())
+_READ = sa.select(jobs).where(jobs.c.id == _JOB, IS_OPEN).with_for_update()
+_HOLD = _READ.with_only_columns(jobs.c.id)
+_CHANGE = jobs.update().where(jobs.c.id == _JOB, IS_OPEN)
+_START = _CHANGE.values(state="running", attempts=jobs.c.attempts + 1, started_at=NOW)
+_FINISH = _CHANGE.values(state="done", finished_at=NOW)
 
 log = logging.getLogger(__name__)
 
@@ -33,45 +43,43 @@ def execute(engine: sa.Engine, steps: Sequence[Step], job_id: int) -> list[Ticke
     """
     with engine.connect() as connection:
         try:
-            if not connection.scalar(sa.select(sa.func.pg_try_advisory_lock(job_id))):
+            if not connection.scalar(_TAKE, {"job": job_id}):
                 return []
             return _attempt(connection, steps, job_id)
         finally:
             with suppress(sa.exc.SQLAlchemyError):
                 connection.rollback()
-                connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
+                connection.execute(_RELEASE)
+                connection.commit()
 
 
 def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> list[Ticket]:
-    this = sa.select(jobs).where(jobs.c.id == job_id, IS_OPEN).with_for_update()
-    change = jobs.update().where(jobs.c.id == job_id, IS_OPEN)
-    job = connection.execute(this).first()
+    this = {"job": job_id}
+    job = connection.execute(_READ, this).first()
     if job is None:
         return []
     step = next((step for step in steps if step.name == job.step), None)
     if step is None:  # planned by another version; what is pending will be planned afresh
-        connection.execute(change.values(state="retried", finished_at=NOW))
+        connection.execute(_FINISH.values(state="retried"), this)
         connection.commit()
         return []
     divisible = step.batch_size is not None and len(job.ids) > 1
     if job.attempts >= (ATTEMPTS_BEFORE_SPLIT if divisible else ATTEMPTS_BEFORE_SET_ASIDE):
         return _give_up(connection, job, divisible)
-    skip_flush(connection)
-    connection.execute(change.values(state="running", attempts=job.attempts + 1, started_at=NOW))
+    connection.execute(_START, this)
     connection.commit()
 
     start = time.perf_counter()
     try:
-        if connection.execute(this).first() is not None:
+        if connection.scalar(_HOLD, this) is not None:
             step.run(connection, job.ids)
-            seconds = time.perf_counter() - start
-            connection.execute(change.values(state="done", finished_at=NOW, seconds=seconds))
+            connection.execute(_FINISH, this | {"seconds": time.perf_counter() - start})
         connection.commit()
     except Exception as error:
-        failure = change.values(state="queued", error=_storable(traceback.format_exc()))
+        failure = this | {"state": "queued", "error": _storable(traceback.format_exc())}
         if is_outside_trouble(error):
             log.warning("%s job %d was interrupted: %s", job.step, job_id, first_line(error))
-            forgiven = failure.values(attempts=job.attempts, interruptions=job.interruptions + 1)
+            forgiven = failure | {"attempts": job.attempts, "interruptions": job.interruptions + 1}
             _record(connection, forgiven, RECONNECT_S)
             return [Ticket(job_id, job.step)] if lost_a_race(error) else []
         if job.attempts == 0:
@@ -81,7 +89,7 @@ def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> l
     except (KeyboardInterrupt, SystemExit):
         with suppress(sa.exc.SQLAlchemyError):
             connection.invalidate()  # it may be in the middle of a statement
-            _record(connection, change.values(state="queued", attempts=job.attempts), 0.0)
+            _record(connection, this | {"state": "queued", "attempts": job.attempts}, 0.0)
         raise
     return []
 
@@ -90,9 +98,7 @@ def _give_up(connection: sa.Connection, job: sa.Row[Any], divisible: bool) -> li
     """Put two halves in the job's place, or set it aside if it cannot be divided."""
     error = WORKER_DIED if job.state == "running" else job.error
     state = "split" if divisible else "set_aside"
-    connection.execute(
-        jobs.update().where(jobs.c.id == job.id).values(state=state, error=error, finished_at=NOW)
-    )
+    connection.execute(_FINISH.values(state=state, error=error), {"job": job.id})
     tickets = []
     if divisible:
         halves = job.ids[: len(job.ids) // 2], job.ids[len(job.ids) // 2 :]
@@ -102,13 +108,13 @@ def _give_up(connection: sa.Connection, job: sa.Row[Any], divisible: bool) -> li
     return tickets
 
 
-def _record(connection: sa.Connection, outcome: sa.Update, patience_s: float) -> None:
+def _record(connection: sa.Connection, outcome: Mapping[str, object], patience_s: float) -> None:
     """Undo the step's work and note how it ended, waiting for a database that is restarting."""
     deadline = time.monotonic() + patience_s
     while True:
         try:
             connection.rollback()
-            connection.execute(outcome)
+            connection.execute(_CHANGE, outcome)
             connection.commit()
             return
         except sa.exc.DBAPIError:

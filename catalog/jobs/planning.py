@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import sqlalchemy as sa
 
-from catalog.jobs.records import IS_OPEN, IS_SET_ASIDE, NOW, Ticket, queue, skip_flush
+from catalog.jobs.records import IS_OPEN, IS_SET_ASIDE, NOW, SKIP_FLUSH, Ticket, queue
 from catalog.pipeline.step import Step
 from catalog.store.locks import Lock, lock
 from catalog.store.tables.jobs import jobs
@@ -15,7 +15,7 @@ from catalog.store.tables.jobs import jobs
 # drops one more tracklet. This many times in a row, it is stuck.
 MOST_REPEATS = 25
 
-_ANY_OPEN = sa.select(sa.exists().where(IS_OPEN))
+_ANY_OPEN = sa.select(sa.exists().where(IS_OPEN), SKIP_FLUSH)
 _SET_ASIDE = sa.select(jobs.c.step, jobs.c.ids).where(IS_SET_ASIDE)
 _LATEST = sa.select(jobs.c.backlog_digest, jobs.c.repeats).order_by(jobs.c.id.desc()).limit(1)
 
@@ -40,7 +40,6 @@ def plan(engine: sa.Engine, steps: Sequence[Step], workers: int) -> list[Ticket]
         lock(connection, Lock.PLANNING)
         if connection.scalar(_ANY_OPEN):
             return []
-        skip_flush(connection)
         excluded: dict[str, set[int]] = {}
         for name, ids in connection.execute(_SET_ASIDE):
             excluded.setdefault(name, set()).update(ids)

@@ -13,6 +13,9 @@ from catalog.store.tables.jobs import job_totals, jobs
 IS_OPEN = jobs.c.finished_at.is_(None)
 IS_SET_ASIDE = jobs.c.state == sa.literal_column("'set_aside'")
 NOW = sa.func.clock_timestamp()
+# A transaction that selects this does not wait for the disk. For bookkeeping that a crash may lose.
+SKIP_FLUSH = sa.func.set_config("synchronous_commit", "off", True)
+_ADD = jobs.insert().returning(jobs.c.id)
 
 
 class Ticket(NamedTuple):
@@ -37,13 +40,8 @@ def queue(
 ) -> list[Ticket]:
     """Add a job for each batch. Send the tickets only after the transaction commits."""
     rows = [{"step": step, "ids": batch, **columns} for batch in batches]
-    added = connection.scalars(jobs.insert().returning(jobs.c.id), rows)
+    added = connection.scalars(_ADD, rows)
     return [Ticket(job_id, step) for job_id in sorted(added)]
-
-
-def skip_flush(connection: sa.Connection) -> None:
-    """Do not wait for the disk at commit. For bookkeeping that a crash may lose without harm."""
-    connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
 
 
 def backlog(connection: sa.Connection) -> Backlog:
@@ -70,7 +68,7 @@ def retry(connection: sa.Connection, job_ids: Iterable[int] | None = None) -> in
     return connection.execute(release).rowcount
 
 
-def _totals_of(rows: sa.FromClause) -> sa.Select[Any]:
+def _totals_of(rows: sa.FromClause) -> sa.Select[*tuple[Any, ...]]:
     done = rows.c.state == "done"
     return (
         sa.select(

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from catalog.jobs.records import IS_OPEN, NOW, Ticket, skip_flush
+from catalog.jobs.records import IS_OPEN, NOW, SKIP_FLUSH, Ticket
 from catalog.store.bulk import among
 from catalog.store.tables.jobs import jobs
 
@@ -20,7 +20,7 @@ _JOBS_IN_HAND = sa.text(
 def lost_jobs(engine: sa.Engine, quiet_s: float = QUIET_S) -> list[Ticket]:
     """Mark as sent, and return, the jobs to send again. Sending one too often does no harm."""
     with engine.begin() as connection:
-        skip_flush(connection)
+        connection.execute(sa.select(SKIP_FLUSH))
         in_hand = connection.scalars(_JOBS_IN_HAND).all()
         latest = sa.func.greatest(
             sa.select(sa.func.max(jobs.c.sent_at)).where(IS_OPEN).scalar_subquery(),

@@ -26,6 +26,7 @@ _WIRE_TYPES = (
 )
 
 Column = NDArray[Any] | Sequence[Any]
+Query = sa.Select[*tuple[Any, ...]] | sa.CompoundSelect[*tuple[Any, ...]]
 
 
 def among(column: sa.SQLColumnExpression[Any], ids: Iterable[int]) -> sa.ColumnElement[bool]:
@@ -118,7 +119,7 @@ def _pack(types: list[sa.types.TypeEngine[Any]], columns: list[Column]) -> NDArr
     return rows.view(np.uint8)
 
 
-def fetch_arrays(connection: sa.Connection, query: sa.SelectBase) -> dict[str, NDArray[Any]]:
+def fetch_arrays(connection: sa.Connection, query: Query) -> dict[str, NDArray[Any]]:
     """The query's columns by name, in its order.
 
     Integers come as int64, floats as float64 with NaN for NULL, and arrays of one length as

@@ -2,7 +2,9 @@
 
 from enum import IntEnum
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import BigInteger, Connection, bindparam, func, select
+
+_WAIT = select(func.pg_advisory_xact_lock(bindparam("key", type_=BigInteger)))
 
 
 class Lock(IntEnum):
@@ -15,7 +17,7 @@ class Lock(IntEnum):
 
 def lock(connection: Connection, key: Lock) -> None:
     """Wait for the lock, and hold it until the transaction ends."""
-    connection.execute(select(func.pg_advisory_xact_lock(int(key))))
+    connection.execute(_WAIT, {"key": int(key)})
 
 
 def lock_ownership(connection: Connection) -> None:
