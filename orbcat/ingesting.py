@@ -13,7 +13,7 @@ from catalog.store.bulk import among
 from catalog.store.files import receive
 from catalog.store.servers import open_database
 from catalog.store.tables.inputs import files
-from orbcat.intake import Intake, _files_under, report_files
+from orbcat.intake import Intake, _files_under, report_files, unsettled_files
 from orbcat.printing import plain, remark
 from orbcat.processing import build_catalogue
 from orbcat.summary import counted
@@ -28,9 +28,12 @@ def ingest_paths(settings: Settings, paths: Sequence[Path], date_order: DateOrde
         with engine.begin() as connection:
             told = {row.id for row in connection.execute(noted)}
             intake = _receive(connection, paths, date_order) if date_order else Intake()
-            failed = intake.unreadable + report_files(connection, intake.new | intake.known)
+            ids = intake.new | intake.known
+            # The summary reports the files that it settles, and these two reports the rest.
+            failed = intake.unreadable + report_files(connection, ids - unsettled_files(connection))
         went_well = build_catalogue(settings, [] if date_order else paths, ingest_only=True)
         with engine.connect() as connection:
+            failed += report_files(connection, ids & unsettled_files(connection))
             for row in connection.execute(noted.order_by(files.c.id)):
                 if row.id not in told:
                     remark(plain(f"Note: {row.name}: {'; '.join(row.notes)}"))

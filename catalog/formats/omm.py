@@ -23,7 +23,7 @@ from catalog.formats.identities import as_designator, catalogue_number
 from catalog.formats.records import ElementSet
 from catalog.formats.table import Header, find_header, read_chunks
 from catalog.formats.text import Text
-from catalog.formats.times import DateOrder, read_times, write_times
+from catalog.formats.times import DateOrder, evident_date_order, read_times, write_times
 from catalog.formats.tle import REVOLUTION_PER_DAY_RAD_S, check_elements
 
 _METADATA = ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM",
@@ -54,8 +54,9 @@ def read_omm(text: Text, date_order: DateOrder | None = None) -> list[ElementSet
         blocks = _table_blocks(text, table)
     else:
         blocks = _message_blocks(text)
-    sets = []
-    for count, block in enumerate(blocks, 1):
+    sets, listed = [], list(blocks)
+    date_order = date_order or evident_date_order([block.text("EPOCH", "") for block in listed])
+    for count, block in enumerate(listed, 1):
         try:
             sets.append(_element_set(block, date_order))
         except FormatError as error:
@@ -137,7 +138,7 @@ def _table_blocks(text: Text, table: Header) -> Iterator[Block]:
 
 def _element_set(block: Block, date_order: DateOrder | None) -> ElementSet:
     block.choice("MEAN_ELEMENT_THEORY", ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4"), "SGP4")
-    block.choice("EPHEMERIS_TYPE", ("0", "2", "3", "SGP4"), "0")
+    block.choice("EPHEMERIS_TYPE", ("0", "0.0", "2", "3", "SGP4"), "0")
     block.choice("CENTER_NAME", ("EARTH",), "EARTH")
     block.choice("REF_FRAME", ("TEME",), "TEME")
     epoch_s = read_times(

@@ -136,10 +136,10 @@ def sensor_from(description: Mapping[str, Any]) -> Sensor:
 
 
 def find_sensor(sensors: Mapping[str, Sensor], name: str) -> Sensor | None:
-    """The sensor of that id, or the only one that differs just in case or leading zeros."""
+    """The sensor of that id, or the only one that a spreadsheet could have turned into it."""
     if name in sensors:
         return sensors[name]
-    loose = name.casefold().lstrip("0")
+    loose = name.casefold().removesuffix(".0").lstrip("0")
     matches = [sensor for key, sensor in sensors.items() if key.casefold().lstrip("0") == loose]
     return matches[0] if len(matches) == 1 else None
 

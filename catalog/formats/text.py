@@ -35,6 +35,11 @@ _OTHER_FILES = {
 }
 # Byte-order marks inside joined files, DOS's end-of-file mark and no-break spaces.
 _INVISIBLE = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
+_XML_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]{0,60}encoding=["']((?:windows-|cp)125[0-8]|cp9(?:32|36|49|50)|koi8-[ru]"""
+    rb"""|iso-8859-(?:[1-9]|1[0345])|gbk|gb2312|gb18030|big5|shift_jis|euc-(?:jp|kr))["']""",
+    re.IGNORECASE,
+)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
@@ -186,4 +191,5 @@ def _encoding(start: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and 0 not in odd:
         return "utf-16-be"
-    return "utf-8"
+    declared = _XML_ENCODING.match(start)
+    return declared[1].decode().lower() if declared else "utf-8"
