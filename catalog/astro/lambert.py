@@ -20,7 +20,7 @@ from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from catalog.astro.short_arc import Vector, dot, plus, times, vector
 
 _ITERATIONS = 60  # enough for bisection alone
-_X_TOLERANCE = 1e-7  # Halley's next step would be about the cube of this
+_X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
 _NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
 _IN_LINE_RAD = 1e-10
 _DRIFT_TOLERANCE_RAD = 1e-10
@@ -64,6 +64,10 @@ def _flight_time(x: float, lam: float, turns: float) -> tuple[float, float, floa
 @kernel
 def _x_between_branches(lam: float, time: float, turns: float) -> float:
     """An x whose flight is shorter than `time`, or NaN if even the quickest is too long."""
+    if time <= turns * math.pi:
+        return math.nan
+    if time >= (turns + 1) * math.pi:
+        return 0.0
     x, low, high = 0.0, 0.0, 1.0
     for _ in range(_ITERATIONS):
         flight, first, second, third = _flight_time(x, lam, turns)
@@ -81,12 +85,12 @@ def _x_between_branches(lam: float, time: float, turns: float) -> float:
 def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
     rising = upper and turns > 0
     if turns > 0:
-        middle = _x_between_branches(lam, time, turns) if time > turns * math.pi else math.nan
+        middle = _x_between_branches(lam, time, turns)
         if math.isnan(middle):
             return math.nan
         low, high = (middle, 1.0) if rising else (-1.0, middle)
         ratio = 8 * time / (turns * math.pi) if rising else (turns + 1) * math.pi / (8 * time)
-        x = 1 - 2 / (ratio ** (2 / 3) + 1)
+        x: float = 1 - 2 / (ratio ** (2 / 3) + 1)
     else:
         low, high = -1.0, math.inf
         least_energy, parabolic = (
@@ -116,7 +120,7 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
 def _in_plane(
     start_km: float, end_km: float, swept_rad: float, elapsed_s: float, upper: bool
 ) -> tuple[float, float, float]:
-    """The radial speed at each end and the angular momentum, given the radii and the whole angle."""
+    """The radial speed at each end and the angular momentum, from the radii and the angle."""
     if not (swept_rad >= 0 and elapsed_s > 0):
         return _NOWHERE
     turns = np.floor(swept_rad / TWO_PI)

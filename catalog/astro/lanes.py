@@ -48,7 +48,7 @@ def _vector(element: Any) -> Any:
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _LanesType) -> None:
-        super().__init__(manager, kind, _vector(kind.element))
+        super().__init__(manager, kind, _vector(kind.element))  # type: ignore[no-untyped-call]
 
 
 def _pack(builder: Any, element: Any, values: list[Any]) -> Any:

@@ -21,7 +21,7 @@ _ROW_S = DAY_S / _ROWS_A_DAY
 # A row holds five vectors in GCRF, then the change of each until the next row.
 # These are NumPy integers because Numba compiles a kernel anew for each plain constant passed in.
 _X_AXIS, _Y_AXIS, _Z_AXIS, _SUN, _MOON, _CHANGE = np.arange(0, 18, 3)
-_COLUMNS = 2 * _CHANGE
+_COLUMNS = 2 * int(_CHANGE)
 
 
 def days_covering(first_s: FloatArray, last_s: FloatArray) -> tuple[IntArray, FloatArray]:
@@ -56,7 +56,7 @@ def surroundings_table(days: IntArray) -> FloatArray:
 
 
 @kernel
-def _read(table: FloatArray, column: int, start: Lanes, fraction: Lanes) -> Vector:
+def _read(table: FloatArray, column: np.intp, start: Lanes, fraction: Lanes) -> Vector:
     return (
         gather(table, column, start) + fraction * gather(table, _CHANGE + column, start),
         gather(table, column + 1, start) + fraction * gather(table, _CHANGE + column + 1, start),

@@ -26,7 +26,7 @@ class TimeGrid:
         return self._exact(np.array([node * _CELL_S])).ravel()
 
     def _fit(self, cell: float) -> FloatArray:
-        return _NODES_TO_CUBIC @ np.array([self._node(cell + offset) for offset in _NODES])
+        return np.asarray(_NODES_TO_CUBIC @ [self._node(cell + offset) for offset in _NODES])
 
     def __call__(self, time_s: FloatArray) -> FloatArray:
         """A row of values for each time; NaN for a time that is not finite."""

@@ -79,7 +79,7 @@ def _place(
     """By minute and object: its place in the middle, and how far from that it can be."""
     count, middle_s = len(objects.epoch_s), start_s + (minutes + 0.5) * _MINUTE_S
     which, time_s = np.tile(np.arange(count), len(minutes)), middle_s.repeat(count)
-    states = np.full((len(which), 6), np.nan)
+    states: FloatArray = np.full((len(which), 6), np.nan)
     born = np.flatnonzero(objects.birth_s[which] < time_s + _MINUTE_S)
     states[born] = states_at(objects, which[born], time_s[born], forces)
     states = states.reshape(len(minutes), count, 6)
@@ -114,7 +114,7 @@ def _scans_in(radar: Radar, which: IntArray, minute: IntArray) -> tuple[IntArray
 
 
 def _scan_times_s(radar: Radar, start_s: float, scan: IntArray) -> FloatArray:
-    return np.round(start_s + scan * radar.scan_s, 3)  # files hold milliseconds
+    return np.asarray(np.round(start_s + scan * radar.scan_s, 3))  # files hold milliseconds
 
 
 def _echoes(

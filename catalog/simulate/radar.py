@@ -95,7 +95,8 @@ def split_passes(radar: Radar, echoes: Echoes, next_scan: float) -> tuple[Echoes
 
 def begins_pass(echoes: Echoes) -> BoolArray:
     """Whether each echo is other than the same object's as the one before, one scan later."""
-    return (np.diff(echoes.object, prepend=-1) != 0) | (np.diff(echoes.scan, prepend=-2) != 1)
+    other_object = np.diff(echoes.object, prepend=-1) != 0
+    return np.asarray(other_object | (np.diff(echoes.scan, prepend=-2) != 1))
 
 
 def measured(radar: Radar, values: FloatArray, random: np.random.Generator) -> FloatArray:

@@ -69,7 +69,7 @@ def test_a_fit_to_numerical_orbits_states_its_true_error_and_the_decay():
     assert fitted.worst_km == pytest.approx(errors_km.max(axis=1), rel=1e-4)
     assert (fitted.rms_km < [1, 1, 10, 2]).all()
 
-    half_days_s = SETS.epoch_s[:2] + [-DAY_S / 2, DAY_S / 2]
+    half_days_s = EPOCH_S + np.array([-DAY_S, DAY_S]) / 2
     halves = fit_element_sets(
         half_days_s, TIME_S[0, 1:].reshape(2, -1), states[0, 1:].reshape(2, -1, 6)
     )
