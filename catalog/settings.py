@@ -41,6 +41,8 @@ class Settings(BaseModel):
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
+    allowed_hosts: str = ""  # names by which the dashboard is reached, with commas between
+    max_upload_mib: int = Field(default=64, gt=0, le=512)
 
     inbox: Folder | None = None  # None: the folder `inbox` in the home
     inbox_interval_s: Seconds = 2.0

@@ -123,6 +123,16 @@ def upgrade() -> None:
         postgresql_where=sa.text("state = 'set_aside'"),
     )
     op.create_table(
+        "login_attempts",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("user_name", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column(
+            "tried_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("login_attempts_pkey")),
+    )
+    op.create_table(
         "matches",
         sa.Column("object_id", sa.BigInteger(), nullable=False),
         sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
@@ -193,6 +203,20 @@ def upgrade() -> None:
     )
     op.create_index(op.f("objects_status_idx"), "objects", ["status"], unique=False)
     op.create_table(
+        "secret_keys",
+        sa.Column("purpose", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("purpose", name=op.f("secret_keys_pkey")),
+    )
+    op.create_table(
+        "users",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("password_hash", sa.Text(), nullable=False),
+        sa.CheckConstraint("role IN ('viewer', 'operator')", name=op.f("users_role_check")),
+        sa.PrimaryKeyConstraint("name", name=op.f("users_pkey")),
+    )
+    op.create_table(
         "windows",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("start_s", sa.Double(), nullable=False),
@@ -218,11 +242,41 @@ def upgrade() -> None:
         sa.Column("latitude_rad", sa.Double(), nullable=False),
         sa.Column("longitude_rad", sa.Double(), nullable=False),
         sa.Column("height_km", sa.Double(), nullable=False),
+        sa.Column("to_gather", sa.Boolean(), server_default="true", nullable=False),
         sa.ForeignKeyConstraint(
             ["parent_id"], ["objects.id"], name=op.f("breakups_parent_id_fkey")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("breakups_pkey")),
     )
+    op.create_table(
+        "decisions",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("other_id", sa.BigInteger(), nullable=True),
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=True),
+        sa.Column("who", sa.Text(), nullable=False),
+        sa.Column("why", sa.Text(), nullable=False),
+        sa.Column(
+            "made_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
+        ),
+        sa.Column("answers_to", sa.BigInteger(), nullable=True),
+        sa.Column("before", sa.Text(), nullable=False),
+        sa.Column("undone_by", sa.Text(), nullable=True),
+        sa.Column("undone_why", sa.Text(), nullable=True),
+        sa.Column("undone_at", sa.DateTime(timezone=True), nullable=True),
+        sa.CheckConstraint(
+            "action IN ('accept', 'reject', 'identify', 'merge', 'detach', 'lose', 'note')",
+            name=op.f("decisions_action_check"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("decisions_object_id_fkey")
+        ),
+        sa.ForeignKeyConstraint(["other_id"], ["objects.id"], name=op.f("decisions_other_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("decisions_pkey")),
+    )
+    op.create_index(op.f("decisions_object_id_idx"), "decisions", ["object_id"], unique=False)
+    op.create_index(op.f("decisions_other_id_idx"), "decisions", ["other_id"], unique=False)
     op.create_table(
         "element_sets",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
@@ -377,6 +431,24 @@ def upgrade() -> None:
     op.create_index(op.f("state_vectors_epoch_s_idx"), "state_vectors", ["epoch_s"], unique=False)
     op.create_index(
         op.f("state_vectors_object_id_idx"), "state_vectors", ["object_id"], unique=False
+    )
+    op.create_table(
+        "tokens",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("user_name", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["user_name"], ["users.name"], name=op.f("tokens_user_name_fkey"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("tokens_pkey")),
+        sa.UniqueConstraint("sha256", name=op.f("tokens_sha256_key")),
     )
     op.create_table(
         "breakup_members",

@@ -1,6 +1,6 @@
 """The schema. Columns ending in `_s` that name an instant hold TAI seconds since J2000."""
 
-from catalog.store.tables import breakups, catalogue, health, inputs, jobs, tracklets
+from catalog.store.tables import breakups, catalogue, health, inputs, jobs, operators, tracklets
 from catalog.store.tables.schema import metadata
 
-__all__ = ["breakups", "catalogue", "health", "inputs", "jobs", "metadata", "tracklets"]
+__all__ = ["breakups", "catalogue", "health", "inputs", "jobs", "metadata", "operators", "tracklets"]
