@@ -53,8 +53,8 @@ def _build(servers: Servers, paths: Sequence[Path], ingest_only: bool, start: fl
     print_fact("Came in", counted(came_in))
     print_census(after)
     print_fact("Took", f"{time.monotonic() - start:.1f} s")
-    for job in set_aside:
-        remark(f"Set aside: {describe_set_aside(job)}")
+    for line in describe_set_aside(set_aside):
+        remark(f"Set aside: {line}")
     if set_aside:
         remark("See why with `orbcat status --errors`; try again with `orbcat process --retry`.")
     return not (intake.unreadable or left_out or {job.id for job in set_aside} - earlier)

@@ -44,8 +44,15 @@ def print_census(census: Census) -> None:
         )
 
 
-def describe_set_aside(job: sa.Row[Any]) -> str:
-    ids: Sequence[int] = job.ids
-    more = f" and {len(ids) - IDS_SHOWN:,} more" if len(ids) > IDS_SHOWN else ""
-    listed = ", ".join(map(str, ids[:IDS_SHOWN]))
-    return f"job {job.id}, {job.step} of {listed}{more}: {last_error_line(job)}"
+def describe_set_aside(jobs: Sequence[sa.Row[Any]]) -> dict[str, str]:
+    """A line for each way in which a step failed, with one traceback of it."""
+    alike: dict[tuple[str, str], list[sa.Row[Any]]] = {}
+    for job in jobs:
+        alike.setdefault((job.step, last_error_line(job)), []).append(job)
+    described = {}
+    for (step, cause), group in alike.items():
+        ids = [k for job in group for k in job.ids]
+        more = f" and {len(ids) - IDS_SHOWN:,} more" if len(ids) > IDS_SHOWN else ""
+        listed = ", ".join(map(str, ids[:IDS_SHOWN]))
+        described[f"{step} of {listed}{more}: {cause}"] = group[0].error
+    return described

@@ -53,10 +53,10 @@ def status(
     print_fact("Workers", str(workers))
     open_jobs = f"{backlog.jobs:,} of {backlog.step}, the oldest for {backlog.age_s:,.0f} s"
     print_fact("Open jobs", open_jobs if backlog.jobs else "none")
-    for job in set_aside:
-        print_fact("Set aside", describe_set_aside(job))
+    for failure, traceback in describe_set_aside(set_aside).items():
+        print_fact("Set aside", failure)
         if errors:
-            print("\n".join(f"    {plain(line)}" for line in job.error.splitlines()))
+            print("\n".join(f"    {plain(line)}" for line in traceback.splitlines()))
     if totals:
         print()
         rows = [(t.step, t.jobs, t.ids, round(t.seconds, 2), t.failures) for t in totals]
