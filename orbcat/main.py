@@ -18,6 +18,7 @@ COMMANDS = (
     "run",
     "ingest",
     "status",
+    "breakups",
     "export",
     "simulate",
     "service",

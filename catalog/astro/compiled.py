@@ -27,6 +27,20 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
+def _without_loop_vectoriser(compile_one: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Our loops are short, or use vectors outright. Vectorising them only doubles the compile time."""
+
+    def compile_plainly(signature: Any) -> Any:
+        settings: Any = numba.config
+        before, settings.LOOP_VECTORIZE = settings.LOOP_VECTORIZE, 0
+        try:
+            return compile_one(signature)
+        finally:
+            settings.LOOP_VECTORIZE = before
+
+    return compile_plainly
+
+
 def _compile(function: Function, **options: bool) -> Function:
     """Compile `function` on first use, and keep the machine code on disk.
 
@@ -45,6 +59,7 @@ def _compile(function: Function, **options: bool) -> Function:
         store: Any = caching.FunctionCache(function)
         store._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
         compiled._cache = store
+        compiled.compile = _without_loop_vectoriser(compiled.compile)
     return cast(Function, compiled)
 
 

@@ -84,7 +84,12 @@ def _fit_about(
         _, spread = predict(known.parameters[row], known.covariance[row], rates, noise, elapsed_s)
         prior = prior_from(start, spread)
     return fit_arc(
-        tracklets.points, Arc(epoch_s, members, offsets, rates, noise), prior, start, math.inf, True
+        tracklets.points,
+        Arc(epoch_s, members, offsets, rates, noise),
+        prior,
+        start,
+        math.inf,
+        len(members) > 0,
     )
 
 
@@ -166,7 +171,7 @@ def _refine_arc(
             fit, origin, path, rates, epochs_s[-1] - epochs_s[0]
         )
         _record(result.last, row, epochs_s[-1], fit)
-        early = _fit_about(tracklets, members, path, 0, origin, rates, known, prior_row)
+        early = _fit_about(tracklets, members, path, np.int64(0), origin, rates, known, prior_row)
         _record(
             result.first,
             row,

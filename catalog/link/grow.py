@@ -55,7 +55,7 @@ class Hypotheses(NamedTuple):
 
 
 @lean_kernel
-def _likeliest_addition(
+def likeliest_addition(
     track: Track, tracklets: Tracklets, members: IntArray, mates: IntArray, gap: Gap
 ) -> int:
     """The tracklet among `mates` that promises the hypothesis most, by the linear gate; or -1."""
@@ -105,7 +105,7 @@ def _addition(
         rates,
         noise_on(fit.orbit, rates, ANALYTIC),
     )
-    return _likeliest_addition(track, tracklets, members, mates, new_gap())
+    return likeliest_addition(track, tracklets, members, mates, new_gap())
 
 
 @lean_kernel

@@ -58,13 +58,14 @@ def nearby(orbits: Orbits, row: int) -> IntArray:
     return rows[rows != row]
 
 
-def _whiten(gaps: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+def whiten(gaps: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The gaps in sigmas, each given those before it, and those sigmas."""
     lower = np.linalg.cholesky(covariance)
     return np.linalg.solve(lower, gaps[..., None])[..., 0], np.diagonal(lower, axis1=-2, axis2=-1)
 
 
-def _log_student(chi2: FloatArray, sigmas: FloatArray) -> FloatArray:
+def log_student(chi2: FloatArray, sigmas: FloatArray) -> FloatArray:
+    """The log density of a whitened gap, with long tails."""
     size = sigmas.shape[-1]
     scale = (
         gammaln((TAIL_FREEDOM + size) / 2)
@@ -82,16 +83,16 @@ def _log_student(chi2: FloatArray, sigmas: FloatArray) -> FloatArray:
 def likeness(orbits: Orbits, row: int, known: IntArray) -> Likeness:
     """The density of one orbit's elements under each of the `known` predictions."""
     gaps = (orbits.parameters[row] - orbits.parameters[known])[:, :ELEMENTS]
-    whitened, sigmas = _whiten(
+    whitened, sigmas = whiten(
         gaps, (orbits.covariance[row] + orbits.covariance[known])[:, :ELEMENTS, :ELEMENTS]
     )
     slow_chi2 = (whitened[:, :SLOW] ** 2).sum(axis=1)
     behind = (whitened[:, SLOW] * sigmas[:, SLOW] + math.pi) % TWO_PI - math.pi
     chi2 = slow_chi2 + (behind / sigmas[:, SLOW]) ** 2
     # Once the phase is lost, any λ is as likely as another.
-    phased = np.where(sigmas[:, SLOW] < 1, _log_student(chi2, sigmas), -np.inf)
+    phased = np.where(sigmas[:, SLOW] < 1, log_student(chi2, sigmas), -np.inf)
     lost = np.minimum(1.0, sigmas[:, SLOW] ** 2)
-    unphased = _log_student(slow_chi2, sigmas[:, :SLOW]) + np.log(lost / TWO_PI)
+    unphased = log_student(slow_chi2, sigmas[:, :SLOW]) + np.log(lost / TWO_PI)
     chi2 = np.where(phased > unphased, chi2, slow_chi2)
     return Likeness(np.where(chi2 < FARTHEST_CHI2, np.logaddexp(phased, unphased), -np.inf), chi2)
 
@@ -102,10 +103,10 @@ def log_lookalikes(orbits: Orbits, known: int, others: IntArray) -> float:
     It is judged from how many other catalogued objects the prediction would take for its own.
     """
     gaps = (orbits.parameters[others] - orbits.parameters[known])[:, :SLOW]
-    whitened, sigmas = _whiten(
+    whitened, sigmas = whiten(
         gaps, (orbits.covariance[others] + orbits.covariance[known])[:, :SLOW, :SLOW]
     )
-    densities = _log_student((whitened**2).sum(axis=1), sigmas)
+    densities = log_student((whitened**2).sum(axis=1), sigmas)
     return float(logsumexp(np.append(densities, -np.inf))) + math.log(UNKNOWN_SHARE / TWO_PI)
 
 
@@ -140,9 +141,9 @@ def find_burn(both: Orbits, from_s: float, to_s: float, weather: SpaceWeather) -
         paths.covariance[:, :ELEMENTS, :ELEMENTS].reshape(2, count, ELEMENTS, ELEMENTS).sum(axis=0)
     )
     spread = spread + kicks @ kicks.swapaxes(2, 3) + shifts @ shifts.swapaxes(2, 3)
-    whitened, sigmas = _whiten(gaps, spread)
+    whitened, sigmas = whiten(gaps, spread)
     chi2 = (whitened**2).sum(axis=2)
-    densities = np.where(chi2 < FARTHEST_CHI2, _log_student(chi2, sigmas), -np.inf)
+    densities = np.where(chi2 < FARTHEST_CHI2, log_student(chi2, sigmas), -np.inf)
     if np.isinf(total := logsumexp(densities)):
         return None
     size, at = np.unravel_index(densities.argmax(), densities.shape)

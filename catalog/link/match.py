@@ -69,7 +69,7 @@ def longitude_variance(track: Track, elapsed_s: float) -> float:
 
 
 @lean_kernel
-def _longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
+def longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
     """The λ at which an orbit comes abreast of a position, and the position's distance off its plane."""
     fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
     x, y = dot(position, (fx, fy, fz)), dot(position, (gx, gy, gz))
@@ -117,7 +117,7 @@ def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
             COARSE_SIGMAS * blur_rad
             + math.hypot(sighting[VALUES + LONGITUDE], sighting[VALUES + LONGITUDE + 1])
         )
-        longitude, off_plane_km = _longitude_of(position, mean)
+        longitude, off_plane_km = longitude_of(position, mean)
         margin_km = COARSE_MARGIN_KM + blur_km + 2e-3 * axis_km
         behind_km = axis_km * abs(wrapped(longitude - mean[MEAN_LONGITUDE]))
         return off_plane_km < margin_km + COARSE_SIGMAS * axis_km * math.sqrt(
@@ -160,7 +160,7 @@ def match(
         reached = (
             predicted[MEAN_LONGITUDE] + predicted[MOTION] * tracklets.points.sightings[k, 1, OFFSET]
         )
-        behind = wrapped(_longitude_of(position, predicted)[0] - reached)
+        behind = wrapped(longitude_of(position, predicted)[0] - reached)
         for row in range(PARAMETERS):
             start[row] += (
                 behind

@@ -40,7 +40,7 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
             (matches.c.log_odds + labelled.cast(Double)).label("log_odds"),
             *tracklets.c["sensor_id", "start_s", "end_s"],
         )
-        .join(tracklets, tracklets.c.id == matches.c.tracklet_id)
+        .join_from(matches, tracklets, tracklets.c.id == matches.c.tracklet_id)
         .join(objects, objects.c.id == matches.c.object_id)
         .where(IN_POOL, TRACKED, ~refused, ~already_seen)
     )

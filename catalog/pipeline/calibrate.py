@@ -180,7 +180,7 @@ def calibrate(connection: Connection, ids: list[int]) -> None:
     if window.end_s == window.clock_s:
         unseen = sa.func.coalesce(objects.c.last_seen_s < window.start_s, True)
         connection.execute(sa.update(objects).where(TRACKED, unseen).values(to_watch=True))
-    pass_windows(connection, ids, "close")
+    pass_windows(connection, ids, "breakups")
 
 
 CALIBRATE = Step("calibrate", windows_at("calibrate"), calibrate)

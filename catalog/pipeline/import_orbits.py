@@ -15,6 +15,7 @@ from catalog.store.bulk import among, copy_rows, reserve_ids
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import TRACKED, clock_s
+from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import element_sets, state_vectors
 from catalog.store.tables.tracklets import tracklets
@@ -85,6 +86,7 @@ def _import(
         connection.execute(update(objects).where(ours, TRACKED).values(to_search="pool"))
     unnamed = (TRACKED, objects.c.catalogue_number.is_(None), objects.c.tracklets > 0)
     connection.execute(update(objects).where(*unnamed).values(to_identify=True))
+    connection.execute(update(breakups).values(to_gather=True))
 
 
 def _of_element_sets(connection: Connection, rows: Rows) -> Orbits:

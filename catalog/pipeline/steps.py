@@ -10,8 +10,10 @@ from catalog.pipeline.associate import ASSOCIATE
 from catalog.pipeline.calibrate import CALIBRATE
 from catalog.pipeline.close import CLOSE
 from catalog.pipeline.correlate import CORRELATE
+from catalog.pipeline.detect_breakups import DETECT_BREAKUPS
 from catalog.pipeline.enlist import ENLIST
 from catalog.pipeline.gate import GATE
+from catalog.pipeline.gather import GATHER
 from catalog.pipeline.grow import GROW
 from catalog.pipeline.identify import IDENTIFY
 from catalog.pipeline.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
@@ -38,6 +40,8 @@ STEPS: tuple[Step, ...] = (
     IDENTIFY,
     CALIBRATE,
     WATCH,
+    DETECT_BREAKUPS,
     CLOSE,
+    GATHER,
     ADMIT,
 )

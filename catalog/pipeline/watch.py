@@ -47,7 +47,7 @@ def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: fl
     )
     farthest = (
         sa.select(objects.c.id, sa.func.max(measurements.c.range_km).label("range_km"))
-        .join(latest, sa.true())
+        .join_from(objects, latest, sa.true())
         .join(measurements, measurements.c.tracklet_id == latest.c.id)
         .where(among(objects.c.id, ids), ranged)
         .group_by(objects.c.id)
@@ -55,7 +55,7 @@ def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: fl
     sample = own.where(tracklets.c.end_s > since_s).limit(200).subquery()
     median = sa.select(sa.func.percentile_cont(0.5).within_group(measurements.c.range_km))
     usual_km = connection.scalar(
-        median.join(sample, sample.c.id == measurements.c.tracklet_id).where(ranged)
+        median.join_from(measurements, sample, sample.c.id == measurements.c.tracklet_id).where(ranged)
     )
     found, reach_km = fetch_arrays(connection, farthest), np.full(len(ids), usual_km or 0.0)
     reach_km[rows_of(ids, found["id"])] = found["range_km"]

@@ -111,3 +111,12 @@ def load_around(connection: Connection, object_ids: list[int], time_s: float) ->
     nearest = _VERSIONS.where(among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
     order = (orbits.c.object_id, before, orbits.c.id.desc())
     return _load(connection, nearest.distinct(orbits.c.object_id).order_by(*order))
+
+
+def load_before(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
+    """For each object that was known before a time, its last orbit from before then."""
+    known = (among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
+    latest = _VERSIONS.where(*known, orbits.c.epoch_s < time_s).distinct(orbits.c.object_id)
+    return _load(
+        connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
+    )

@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -29,6 +30,7 @@ breakups = Table(
     Column("latitude_rad", Double, nullable=False),
     Column("longitude_rad", Double, nullable=False),
     Column("height_km", Double, nullable=False),
+    Column("to_gather", Boolean, nullable=False, server_default="true"),
 )
 
 breakup_members = Table(
