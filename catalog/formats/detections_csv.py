@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import chain
 from typing import NamedTuple
@@ -161,7 +161,7 @@ def _check_unused(name: str, columns: Mapping[str, _Column], line: int) -> None:
         raise FormatError(f"unknown column {quoted(name)}: did you mean {close}?", line)
 
 
-def _stamps(chunk: Chunk, columns: Mapping[str, _Column]) -> tuple[str, ...]:
+def _stamps(chunk: Chunk, columns: Mapping[str, _Column]) -> Sequence[str]:
     times = chunk.columns[columns["time"].position]
     if "date" not in columns or not re.match(r"\s*\d\d?:", times[0]):
         return times

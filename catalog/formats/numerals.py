@@ -60,7 +60,8 @@ def read_column(cells: Sequence[str], mark: DecimalMark, what: str, lines: IntAr
     if other not in joined and _PLAIN_CHARACTERS.fullmatch(joined.replace(",", ".")):
         plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
         try:
-            values = np.array([float(cell) if cell else math.nan for cell in plain])
+            filled = [cell or "nan" for cell in plain] if "" in plain else plain
+            values = np.fromiter(map(float, filled), float, len(cells))
         except ValueError:
             pass
         else:

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from catalog.formats.errors import FormatError
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 100  # how far down the header may be
-_CHUNK_ROWS = 50_000  # bounds the memory that a file takes, whatever its size
+_CHUNK_ROWS = 20_000  # bounds the memory that a file takes, whatever its size
 
 
 class Header(NamedTuple):
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
     """Some rows of a table, as columns."""
 
     lines: IntArray
-    columns: list[tuple[str, ...]]
+    columns: list[Sequence[str]]
 
 
 def find_header(head: str, is_header: Callable[[list[str]], bool]) -> Header | None:
@@ -45,49 +45,59 @@ def find_header(head: str, is_header: Callable[[list[str]], bool]) -> Header | N
 
 def read_chunks(lines: Iterator[str], header: Header) -> Iterator[Chunk]:
     """The rows under a header, without empty rows, comments and repeats of the header."""
-    reader = csv.reader(
-        islice(lines, header.line, None), delimiter=header.delimiter, skipinitialspace=True
-    )
-    width = len(header.names)
-    while True:
-        rows, numbers, last = [], [], reader.line_num
-        try:
-            for row in islice(reader, _CHUNK_ROWS):
-                rows.append(tuple(row))  # which the garbage collector soon stops watching
-                numbers.append(reader.line_num)
-        except csv.Error as error:
-            raise FormatError(
-                f"the row cannot be read: {error}. Is a quotation mark left open?",
-                header.line + (numbers[-1] if numbers else last) + 1,
-            ) from None
-        if not rows:
-            return
-        line = np.array(numbers) + header.line
-        _check_quotes(rows, line, header.line + last, header)
-        columns = _transposed(rows, width) if set(map(len, rows)) == {width} else []
-        if not columns or any(_is_unusual(cell, header) for cell in _starts(columns[0])):
-            kept = [k for k, row in enumerate(rows) if _is_data(row, header, line[k])]
-            line = line[kept]
-            columns = _transposed([rows[k] + ("",) * width for k in kept], width)
-        if len(line):
-            yield Chunk(line, columns)
+    lines, last = islice(lines, header.line, None), header.line
+    while batch := list(islice(lines, _CHUNK_ROWS)):
+        if columns := _split_plain(batch, header):
+            yield Chunk(np.arange(len(batch)) + last + 1, columns)
+            last += len(batch)
+            continue
+        rows, line = _parse_rows(batch, lines, header, last)
+        last = int(line[-1])
+        if kept := [k for k, row in enumerate(rows) if _is_data(row, header, line[k])]:
+            padding = ("",) * len(header.names)
+            yield Chunk(line[kept], _transposed([rows[k] + padding for k in kept], len(padding)))
 
 
-def _transposed(rows: list[tuple[str, ...]], width: int) -> list[tuple[str, ...]]:
+def _split_plain(batch: list[str], header: Header) -> list[Sequence[str]] | None:
+    """The fast way, for rows of data that all have every cell and no quotation marks."""
+    delimiter, width = header.delimiter, len(header.names)
+    joined = delimiter.join(batch)
+    counts = set(map(str.count, batch, repeat(delimiter)))
+    if '"' in joined or delimiter == " " or counts != {width - 1}:
+        return None
+    cells = joined.split(delimiter)
+    # An empty row, a comment and the header again all show in the first cell.
+    for first in set(cells[::width]):
+        if first[:1] in " #" or (first[0].isalpha() and _name(first) == header.names[0]):
+            return None
+    return [cells[k::width] for k in range(width)]
+
+
+def _parse_rows(
+    batch: list[str], more: Iterator[str], header: Header, last: int
+) -> tuple[list[tuple[str, ...]], IntArray]:
+    """The rows that start in `batch`, and the line on which each ends."""
+    reader = csv.reader(chain(batch, more), delimiter=header.delimiter, skipinitialspace=True)
+    rows, numbers = [], [last]
+    try:
+        while reader.line_num < len(batch):
+            rows.append(tuple(next(reader)))
+            numbers.append(last + reader.line_num)
+    except csv.Error as error:
+        raise FormatError(
+            f"the row cannot be read: {error}. Is a quotation mark left open?", numbers[-1] + 1
+        ) from None
+    line = np.array(numbers[1:])
+    _check_quotes(rows, line, last, header)
+    return rows, line
+
+
+def _transposed(rows: list[tuple[str, ...]], width: int) -> list[Sequence[str]]:
     return [tuple(map(itemgetter(k), rows)) for k in range(width)]
 
 
 def _name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.lower().replace("°", " deg").replace("²", "2")).strip("_")
-
-
-def _starts(column: tuple[str, ...]) -> set[str]:
-    return {cell[:1] for cell in column}
-
-
-def _is_unusual(start: str, header: Header) -> bool:
-    """Whether a row whose first cell starts so may be empty, a comment or the header again."""
-    return start.strip().lower() in ("", "#", header.names[0][:1])
 
 
 def _check_quotes(rows: list[tuple[str, ...]], line: IntArray, before: int, header: Header) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from sqlalchemy import Connection, Row, case, func, select, update
@@ -10,6 +11,7 @@ from catalog.formats.errors import FormatError, UndescribedSensorError
 from catalog.formats.observations import read_passes
 from catalog.formats.omm import read_omm
 from catalog.formats.opm import read_opm
+from catalog.formats.passes import Passes
 from catalog.formats.recognise import recognise
 from catalog.formats.sensors_toml import read_sensors
 from catalog.formats.space_weather import read_space_weather
@@ -96,10 +98,20 @@ def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iter
             yield store_state_vectors(connection, file.id, read_opm(text))
         case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
-            for passes in read_passes(name, text, load_sensors(connection), file.date_order):
+            batches = read_passes(name, text, load_sensors(connection), file.date_order)
+            for passes in _one_ahead(batches):
                 yield store_passes(connection, file.id, passes)
             added = connection.execute(select(func.count()).where(tracklets.c.id > last_id))
             yield Stored({"tracklets": added.scalar_one()}, set())
+
+
+def _one_ahead(batches: Iterator[Passes]) -> Iterator[Passes]:
+    """Parse the next batch while the server stores this one."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (passes := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield passes
 
 
 def _with_earlier(counts: Counter[str], earlier: dict[str, int]) -> dict[str, int]:
