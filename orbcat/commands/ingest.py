@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal, cast
+from typing import Annotated, Literal
 
 import typer
 
@@ -32,6 +32,6 @@ def ingest(
     from catalog.settings import Settings
     from orbcat.ingesting import check_files, ingest_paths
 
-    order = cast(Literal["dmy", "mdy", "ymd"], date_order.value) if date_order else None
+    order: Literal["dmy", "mdy", "ymd"] | None = date_order.value if date_order else None
     went_well = (check_files if check else ingest_paths)(Settings.load(), paths, order)
     raise typer.Exit(0 if went_well else 1)
