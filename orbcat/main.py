@@ -18,10 +18,12 @@ COMMANDS = (
     "run",
     "ingest",
     "status",
+    "objects",
     "breakups",
     "export",
     "simulate",
     "service",
+    "user",
     "database",
     "demo",
 )

@@ -3,4 +3,13 @@
 from catalog.store.tables import breakups, catalogue, health, inputs, jobs, operators, tracklets
 from catalog.store.tables.schema import metadata
 
-__all__ = ["breakups", "catalogue", "health", "inputs", "jobs", "metadata", "operators", "tracklets"]
+__all__ = [
+    "breakups",
+    "catalogue",
+    "health",
+    "inputs",
+    "jobs",
+    "metadata",
+    "operators",
+    "tracklets",
+]

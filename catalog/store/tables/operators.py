@@ -37,7 +37,7 @@ login_attempts = Table(
     "login_attempts",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    Column("user_name", Text, nullable=False),
+    Column("user_name", Text, nullable=False),  # a digest: people mistype passwords here
     Column("address", Text, nullable=False),
     Column("tried_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
 )

@@ -1,0 +1,1 @@
+"""Operators' decisions about objects: what awaits one, making it, and undoing it."""

@@ -1,0 +1,123 @@
+"""The JSON API. `web.openapi` describes it from the same tables and docstrings."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from flask import Blueprint, abort, g, request
+from flask.typing import ResponseReturnValue
+from pydantic import BaseModel, ConfigDict
+
+from catalog.review import decisions
+from catalog.review.queue import QueueFilter, queue_query
+from catalog.store.files import receive
+from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
+from catalog.store.listings.dossier import load_dossier
+from catalog.store.listings.events import DECISIONS, EventFilter, decisions_query, events_query
+from catalog.store.listings.inputs import FILES, FileFilter, files_query
+from catalog.store.listings.objects import ObjectFilter, objects_query
+from catalog.store.listings.records import Filter, Query, Record, fetch
+from catalog.store.listings.tracklets import UctFilter, links_query, ucts_query
+from web.context import commit_and_wake, database, one_by_id, page_of, standing_id, whole_number
+from web.formatting import address_with
+
+blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+
+USUAL_PAGE = 100
+LARGEST_PAGE = 1000
+PAGING = ("page", "per_page")
+
+
+class Listing(NamedTuple):
+    summary: str
+    model: type[Filter]
+    query: Callable[[Any], Query]
+
+
+class Undoing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    why: decisions.Reason | None = None
+
+
+LISTINGS = {
+    "objects": Listing("Objects with their current orbits.", ObjectFilter, objects_query),
+    "ucts": Listing("Uncorrelated tracklets, latest first.", UctFilter, ucts_query),
+    "breakups": Listing("Breakups, latest first.", Filter, lambda _: BREAKUPS),
+    "events": Listing("Events, latest first.", EventFilter, events_query),
+    "files": Listing("Files and their outcomes, latest first.", FileFilter, files_query),
+    "review": Listing("Objects that await review, most urgent first.", QueueFilter, queue_query),
+    "decisions": Listing(
+        "Operators' decisions, latest first.", Filter, lambda _: decisions_query()
+    ),
+}
+
+
+def _paged(query: Query) -> Record:
+    page = page_of(query, whole_number("per_page", USUAL_PAGE, LARGEST_PAGE))
+    following = address_with(page=page.number + 1) if page.has_next else None
+    return {"items": page.items, "total": page.total, "next": following}
+
+
+@blueprint.get(f"/<any({', '.join(LISTINGS)}):name>")
+def listing(name: str) -> Record:
+    _, model, query = LISTINGS[name]
+    arguments = {key: value for key, value in request.args.items() if key not in PAGING}
+    return _paged(query(model.model_validate(arguments)))
+
+
+@blueprint.get("/objects/<id:object_id>")
+def one_object(object_id: int) -> Record:
+    """An object with its events, decisions and `version`. A merged id gives the kept object."""
+    object_id = standing_id(object_id)
+    version = decisions.version_of(database(), object_id)
+    return load_dossier(database(), object_id) | {"version": version}
+
+
+@blueprint.get("/objects/<id:object_id>/tracklets")
+def tracklets(object_id: int) -> Record:
+    """An object's tracklets, latest first, with why each was linked."""
+    return _paged(links_query(standing_id(object_id)))
+
+
+@blueprint.get("/breakups/<id:breakup_id>")
+def one_breakup(breakup_id: int) -> Record:
+    """A breakup with its `members` and the `history` of its counts."""
+    return one_by_id(BREAKUPS, breakup_id, "breakup") | {
+        "members": fetch(database(), members_query(breakup_id)),
+        "history": fetch(database(), curve_query(breakup_id)),
+    }
+
+
+@blueprint.get("/files/<id:file_id>")
+def one_file(file_id: int) -> Record:
+    """A file's outcome."""
+    return one_by_id(FILES, file_id, "file")
+
+
+@blueprint.post("/files")
+def upload() -> ResponseReturnValue:
+    """Take in a file, for the workers to read. Content that is known already gives 200."""
+    sent = request.files.getlist("file")
+    if len(sent) != 1 or not sent[0].filename:
+        abort(400, "Send one file as the multipart field `file`, as curl -F file=@NAME does.")
+    file_id, is_new = receive(database(), sent[0].filename, sent[0].read())
+    commit_and_wake()
+    return one_file(file_id), 202 if is_new else 200
+
+
+@blueprint.post("/objects/<id:object_id>/decisions")
+def decide(object_id: int) -> ResponseReturnValue:
+    """Decide on an object. If it has changed since `version`, nothing is done: 409."""
+    decision = decisions.Decision.model_validate_json(request.get_data())
+    decision_id = decisions.decide(database(), object_id, decision, g.user.name)
+    commit_and_wake()
+    return one_by_id(DECISIONS, decision_id, "decision"), 201
+
+
+@blueprint.post("/decisions/<id:decision_id>/undo")
+def undo(decision_id: int) -> Record:
+    """Undo a decision. If a later change stands in the way, nothing is done: 409."""
+    why = Undoing.model_validate_json(request.get_data() or b"{}").why
+    decisions.undo(database(), decision_id, g.user.name, why)
+    commit_and_wake()
+    return one_by_id(DECISIONS, decision_id, "decision")

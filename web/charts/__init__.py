@@ -1,0 +1,1 @@
+"""Plotly figures as JSON. Each is a request of its own, so that no page waits for one."""

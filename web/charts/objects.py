@@ -1,0 +1,132 @@
+"""Charts of one object: its past, and what its orbit predicts."""
+
+import math
+
+import numpy as np
+from flask import Blueprint, abort, request
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.constants import DAY_S, WGS84_FLATTENING
+from catalog.astro.time import to_utc_strings
+from catalog.store.listings.objects import orbits_query
+from catalog.store.listings.records import fetch
+from catalog.store.listings.tracklets import links_query
+from catalog.store.sensors import load_sensors
+from catalog.store.tables.catalogue import objects
+from web.charts.figures import TIME, Figure, axis, column, dots, figure, line, links
+from web.charts.world import path, world_figure
+from web.context import database
+
+blueprint = Blueprint("object_charts", __name__, url_prefix="/charts/objects/<id:object_id>")
+
+MOST_POINTS = 1000  # the latest orbit versions or tracklets
+REVOLUTIONS = 3
+TRACK_POINTS = 361
+AHEAD_S = np.linspace(0, 7 * DAY_S, 169)
+NO_ORBIT = "There is no orbit to predict from."
+# What a chart can be switched to: its axis, and for elements the columns that it draws.
+ELEMENTS = {
+    "height": ("Height (km)", {"apogee_km": "Apogee", "perigee_km": "Perigee"}),
+    "period": ("Period (min)", {"period_min": "Period"}),
+    "eccentricity": ("Eccentricity", {"eccentricity": "Eccentricity"}),
+    "inclination": ("Inclination (°)", {"inclination_deg": "Inclination"}),
+    "node": ("Right ascension of the node (°)", {"node_deg": "Node"}),
+}
+RESIDUAL_AXES = {
+    "range": ("Range residual (m)", "range_residual_m"),
+    "rate": ("Range-rate residual (m/s)", "range_rate_residual_m_s"),
+    "azimuth": ("Azimuth or RA residual (0.001°)", "first_angle_residual_mdeg"),
+    "elevation": ("Elevation or Dec residual (0.001°)", "second_angle_residual_mdeg"),
+    "time": ("Time residual (ms)", "time_residual_ms"),
+}
+
+
+def chosen(choices: list[str]) -> str:
+    """What the address asks to `show`, or else the first choice."""
+    if (choice := request.args.get("show", choices[0])) not in choices:
+        abort(400, f"show should be one of {', '.join(choices)}.")
+    return choice
+
+
+@blueprint.get("/elements")
+def elements(object_id: int) -> Figure:
+    title, names = ELEMENTS[chosen(list(ELEMENTS))]
+    found = fetch(database(), orbits_query(object_id).limit(MOST_POINTS))
+    traces = [
+        line(name, column(found, "epoch"), column(found, key), series, mode="lines+markers")
+        for series, (key, name) in enumerate(names.items())
+    ]
+    return figure(traces, TIME, axis(title), "No orbit has been fitted or imported yet.")
+
+
+@blueprint.get("/residuals")
+def residuals(object_id: int) -> Figure:
+    title, key = RESIDUAL_AXES[chosen(list(RESIDUAL_AXES))]
+    found = fetch(database(), links_query(object_id).limit(MOST_POINTS))
+    traces = []
+    for series, sensor in enumerate(sorted(set(column(found, "sensor")))):
+        own = [link for link in found if link["sensor"] == sensor]
+        pages = links("/ucts", "Tracklet", column(own, "id"))
+        traces.append(dots(sensor, column(own, "start"), column(own, key), series, **pages))
+    empty = "No fitted tracklet measured this."
+    return figure(traces, TIME, axis(title, zeroline=True), empty, showlegend=True)
+
+
+def _predict(
+    object_id: int, ahead_s: FloatArray | None
+) -> tuple[FloatArray, FloatArray, FloatArray] | None:
+    """Times, states and covariances after the orbit's epoch; by default, for a ground track."""
+    # These load the compiled kernels, which no page should wait for.
+    from catalog.astro.elements import MOTION
+    from catalog.estimate.orbits import predict_numerically, to_gcrf
+    from catalog.store.orbits import load_current
+    from catalog.store.weather import load_weather
+
+    orbit = load_current(database(), objects.c.id == object_id).last
+    if not len(orbit.epoch_s):
+        return None
+    if ahead_s is None:
+        ahead_s = np.linspace(0, REVOLUTIONS * math.tau / orbit.parameters[0, MOTION], TRACK_POINTS)
+    time_s, which = orbit.epoch_s[0] + ahead_s, np.zeros(len(ahead_s), dtype=np.int64)
+    states, covariance = to_gcrf(
+        predict_numerically(orbit, which, time_s, load_weather(database()))
+    )
+    up = np.isfinite(states[:, 0])
+    return (time_s[up], states[up], covariance[up]) if up.any() else None
+
+
+@blueprint.get("/ground-track")
+def ground_track(object_id: int) -> Figure:
+    from catalog.astro.frames import gcrf_to_itrf
+
+    if (predicted := _predict(object_id, None)) is None:
+        return {"empty": NO_ORBIT}
+    time_s, states, _ = predicted
+    x, y, z = np.einsum("nij,nj->in", gcrf_to_itrf(time_s), states[:, :3])
+    east, north = path(
+        np.arctan2(y, x), np.arctan2(z, np.hypot(x, y) * (1 - WGS84_FLATTENING) ** 2)
+    )
+    traces = [line("Track", east, north, 0, mode="lines"), dots("At epoch", east[:1], north[:1], 1)]
+    traces[1]["marker"]["size"] = 11
+    return world_figure(traces, list(load_sensors(database()).values()), NO_ORBIT)
+
+
+@blueprint.get("/uncertainty")
+def uncertainty(object_id: int) -> Figure:
+    if (predicted := _predict(object_id, AHEAD_S)) is None:
+        return {"empty": NO_ORBIT}
+    time_s, states, covariance = predicted
+    pole = np.cross(states[:, :3], states[:, 3:])
+    axes = {
+        "Along track": np.cross(pole, states[:, :3]),
+        "Radial": states[:, :3],
+        "Across track": pole,
+    }
+    traces = []
+    for series, (name, vectors) in enumerate(axes.items()):
+        unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        variance = np.einsum("ni,nij,nj->n", unit, covariance[:, :3, :3], unit).tolist()
+        sigma_km = [math.sqrt(value) if value > 0 else None for value in variance]
+        traces.append(line(name, to_utc_strings(time_s), sigma_km, series, mode="lines"))
+    sigma = axis("Position, one sigma (km)", type="log", dtick=1)
+    return figure(traces, TIME, sigma, "Its orbit has no covariance yet.", hovermode="x unified")

@@ -1,0 +1,136 @@
+"""What every request must pass, and the headers that every answer carries."""
+
+import hashlib
+import ipaddress
+import secrets
+from urllib.parse import urlsplit
+
+from flask import Flask, abort, g, redirect, request, session, url_for
+from flask.sessions import SecureCookieSessionInterface
+from sqlalchemy import Engine
+from werkzeug.wrappers import Response
+
+from catalog.errors import OperatorError
+from catalog.settings import Settings
+from catalog.store import users
+from web.context import database, settings
+
+LOCAL_OPERATOR = users.User("local operator", "operator")  # no user's name can hold a space
+READING = ("GET", "HEAD", "OPTIONS")
+# These hold no catalogue, and must answer while the database is away.
+PUBLIC = ("static", "plotly", "health.healthz", "health.metrics")
+HEADERS = {
+    # Plotly writes its style sheet into the page.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+
+
+class _Cookies(SecureCookieSessionInterface):
+    def get_cookie_secure(self, app: Flask) -> bool:
+        return bool(session.get("https"))
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _named_hosts(given: Settings) -> set[str]:
+    return {name.strip().lower() for name in given.allowed_hosts.split(",")} - {""}
+
+
+def _is_private(given: Settings) -> bool:
+    """Whether only this machine can reach the dashboard. A host's name suggests a proxy."""
+    address = _address(given.host)
+    on_loopback = address.is_loopback if address else given.host == "localhost"
+    return on_loopback and not _named_hosts(given)
+
+
+def install(app: Flask, engine: Engine, given: Settings) -> None:
+    with engine.begin() as connection:
+        if not (_is_private(given) or users.any_users(connection)):
+            raise OperatorError(
+                "Other machines could reach the dashboard, and it has no users. "
+                "Add one with `orbcat user add NAME --role operator`."
+            )
+        key = users.cookie_key(connection)
+    # Browsers share cookies between ports, so each catalogue names its own.
+    name = f"orbcat-{hashlib.sha256(key.encode()).hexdigest()[:8]}"
+    app.config.update(SECRET_KEY=key, SESSION_COOKIE_NAME=name, SESSION_COOKIE_SAMESITE="Lax")
+    app.session_interface = _Cookies()
+    app.before_request(_guard)
+    app.after_request(_add_headers)
+    app.jinja_env.globals["csrf_token"] = _csrf_token
+
+
+def _csrf_token() -> str:
+    return str(session.setdefault("csrf", secrets.token_urlsafe(32)))
+
+
+def is_api() -> bool:
+    return request.path.startswith("/api/")
+
+
+def _check_host() -> None:
+    """A foreign page can point its own name at this server, but cannot borrow a bare address."""
+    try:
+        host = urlsplit(f"//{request.host}").hostname or ""
+    except ValueError:
+        host = ""
+    known = {"localhost", settings().host.lower(), *_named_hosts(settings())}
+    if not (_address(host) or host in known):
+        abort(400, "This server does not go by that name. Add it to ORBCAT_ALLOWED_HOSTS.")
+
+
+def _check_origin() -> None:
+    own = (None, f"http://{request.host}", f"https://{request.host}")
+    site = request.headers.get("Sec-Fetch-Site", "same-origin")
+    if request.origin not in own or site not in ("same-origin", "none"):
+        abort(403, "This request came from another site, so nothing was done.")
+
+
+def _check_form() -> None:
+    if not secrets.compare_digest(request.form.get("csrf", "").encode(), _csrf_token().encode()):
+        abort(403, "The form has expired, so nothing was done. Go back, reload, and try again.")
+
+
+def _caller() -> users.User | None:
+    """The API changes nothing on the strength of a cookie, so it needs no form's token."""
+    if is_api() and (given := request.authorization) and given.type == "bearer":
+        return users.holder_of(database(), given.token or "")
+    by_cookie = "login" in session and (request.method in READING or not is_api())
+    if by_cookie and (user := users.holder_of(database(), session["login"])):
+        return user
+    return LOCAL_OPERATOR if _is_private(settings()) and not users.any_users(database()) else None
+
+
+def _guard() -> Response | None:
+    _check_host()
+    if request.endpoint is None or request.endpoint in PUBLIC:
+        return None
+    changing, at_login = request.method not in READING, request.blueprint == "login"
+    if changing:
+        _check_origin()
+    g.user = user = _caller()
+    if user is None and not at_login:
+        if is_api() or changing:
+            abort(401, "Log in, or send an API token as `Authorization: Bearer TOKEN`.")
+        return redirect(url_for("login.form", next=request.full_path.rstrip("?")))
+    if changing and user and user.role != "operator" and not at_login:
+        abort(403, "Only an operator may change the catalogue.")
+    if changing and not is_api():
+        _check_form()
+    return None
+
+
+def _add_headers(response: Response) -> Response:
+    response.headers.update(HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response

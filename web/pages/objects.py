@@ -1,0 +1,55 @@
+"""Searching the objects, and one object."""
+
+from flask import Blueprint, Response, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from catalog.review.decisions import version_of
+from catalog.store.listings.dossier import load_dossier
+from catalog.store.listings.objects import ObjectFilter, claimants_query, objects_query
+from catalog.store.listings.records import Record, fetch
+from catalog.store.listings.tracklets import links_query
+from catalog.tabular import csv_lines
+from web.context import database, page_of, parse, standing_id
+
+blueprint = Blueprint("objects", __name__)
+
+TRACKLETS_ON_A_PAGE = 20
+
+
+def load_case(object_id: int) -> Record:
+    """An object's dossier with the versions that its forms carry.
+
+    The version is read first: if the object changes meanwhile, it is the form that is stale.
+    """
+    connection = database()
+    case = {"version": version_of(connection, object_id)} | load_dossier(connection, object_id)
+    for rival in case["may_be"]:
+        rival["version"] = version_of(connection, rival["id"])
+    return case | {"claimants": fetch(connection, claimants_query(object_id))}
+
+
+@blueprint.get("/objects")
+def index() -> str:
+    wanted = parse(ObjectFilter, request.args)
+    return render_template("objects.html", wanted=wanted, page=page_of(objects_query(wanted)))
+
+
+@blueprint.get("/objects.csv")
+def download() -> Response:
+    query = objects_query(parse(ObjectFilter, request.args))
+    rows = (list(record.values()) for record in fetch(database(), query))
+    return Response(
+        "".join(csv_lines(query.selected_columns.keys(), rows)),
+        mimetype="text/csv",
+        headers={"Content-Disposition": "attachment; filename=objects.csv"},
+    )
+
+
+@blueprint.get("/objects/<id:object_id>")
+def show(object_id: int) -> ResponseReturnValue:
+    if (kept_id := standing_id(object_id)) != object_id:
+        flash(f"Object {object_id} was merged into this one.")
+        return redirect(url_for(".show", object_id=kept_id))
+    case = load_case(object_id)
+    page = page_of(links_query(object_id), TRACKLETS_ON_A_PAGE)
+    return render_template("object.html", case=case, page=page)

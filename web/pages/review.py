@@ -1,0 +1,55 @@
+"""The queue of objects that await review, and the forms that decide and undo."""
+
+from flask import Blueprint, flash, g, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+
+from catalog.review import decisions
+from catalog.review.queue import QueueFilter, count_waiting, queue_query
+from catalog.store.listings.events import decisions_query
+from catalog.store.listings.records import LARGEST_ID, fetch, fetch_one
+from catalog.store.listings.tracklets import links_query
+from web.api import Undoing
+from web.context import commit_and_wake, database, page_of, parse, standing_id, whole_number
+from web.login import local_path
+from web.pages.objects import load_case
+
+blueprint = Blueprint("review", __name__)
+
+CASES_ON_A_PAGE = 12
+LATEST_TRACKLETS = 6
+LATEST_DECISIONS = 10
+
+
+@blueprint.get("/review")
+def index() -> str:
+    connection, wanted = database(), parse(QueueFilter, request.args)
+    waiting = count_waiting(connection)
+    total = waiting[wanted.concern] if wanted.concern else sum(waiting.values())
+    page = page_of(queue_query(wanted), CASES_ON_A_PAGE, total)
+    shown = {}
+    if object_id := whole_number("object", page.items[0]["id"] if page.items else 0, LARGEST_ID):
+        object_id = standing_id(object_id)
+        shown = {
+            "case": load_case(object_id),
+            "entry": fetch_one(connection, queue_query(QueueFilter(), object_id)),
+            "links": fetch(connection, links_query(object_id).limit(LATEST_TRACKLETS)),
+        }
+    made = fetch(connection, decisions_query().limit(LATEST_DECISIONS))
+    return render_template("review.html", waiting=waiting, page=page, made=made, **shown)
+
+
+@blueprint.post("/objects/<id:object_id>/decisions")
+def decide(object_id: int) -> ResponseReturnValue:
+    decision = parse(decisions.Decision, request.form)
+    decision_id = decisions.decide(database(), object_id, decision, g.user.name)
+    commit_and_wake()
+    flash(f"Recorded: {decision.action}, for object {object_id}.", str(decision_id))
+    return redirect(local_path(request.form.get("next")), 303)
+
+
+@blueprint.post("/decisions/<id:decision_id>/undo")
+def undo(decision_id: int) -> ResponseReturnValue:
+    decisions.undo(database(), decision_id, g.user.name, parse(Undoing, request.form).why)
+    commit_and_wake()
+    flash(f"Decision {decision_id} is undone.")
+    return redirect(local_path(request.form.get("next")), 303)
