@@ -7,10 +7,11 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from catalog.formats.times import DateOrder
 from catalog.store.bulk import among
 from catalog.store.files import receive
 from catalog.store.tables.inputs import files
-from orbcat.printing import remark
+from orbcat.printing import plain, remark
 
 
 @dataclass
@@ -35,19 +36,20 @@ def _files_under(path: Path, intake: Intake) -> Iterator[Path]:
         yield from (file for file in inside if file.is_file() or not file.exists())
 
 
-def take_in(engine: sa.Engine, paths: Sequence[Path]) -> Intake:
-    """In one transaction, so that workers that already run see all of the files or none."""
+def take_in(
+    connection: sa.Connection, paths: Sequence[Path], date_order: DateOrder | None
+) -> Intake:
+    """In the caller's transaction, so that workers that already run see all of the files or none."""
     intake = Intake()
-    with engine.begin() as connection:
-        for path in (file for given in paths for file in _files_under(given, intake)):
-            try:
-                content = path.read_bytes()
-            except OSError as error:
-                intake.cannot_read(error)
-                continue
-            name = os.fsencode(path).decode(errors="replace")
-            file_id, is_new = receive(connection, name, content)
-            (intake.new if is_new else intake.known).add(file_id)
+    for path in (file for given in paths for file in _files_under(given, intake)):
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            intake.cannot_read(error)
+            continue
+        name = os.fsencode(path).decode(errors="replace")
+        file_id, is_new = receive(connection, name, content, date_order)
+        (intake.new if is_new else intake.known).add(file_id)
     if paths and not (intake.new or intake.known or intake.unreadable):
         remark("There are no files in " + ", ".join(map(str, paths)))
     return intake
@@ -67,3 +69,16 @@ def report_files(connection: sa.Connection, file_ids: set[int]) -> int:
         place = f"{name}, line {line}" if line else name
         remark(f"{state.capitalize()}: {place}: {message}")
     return len(rows)
+
+
+def report_notes(connection: sa.Connection, file_ids: set[int]) -> None:
+    """Say what the readers of these files skipped or assumed."""
+    noted = (
+        among(files.c.id, file_ids),
+        files.c.state == "ingested",
+        sa.func.cardinality(files.c.notes) > 0,
+    )
+    for name, notes in connection.execute(
+        sa.select(files.c.name, files.c.notes).where(*noted).order_by(files.c.id)
+    ):
+        remark(plain(f"Note: {name}: {'; '.join(notes)}"))

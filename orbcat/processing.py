@@ -5,13 +5,19 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from catalog.formats.times import DateOrder
 from catalog.jobs import records
 from catalog.settings import Settings
 from catalog.store.servers import Servers, open_servers
 
 
 def build_catalogue(
-    settings: Settings, paths: Sequence[Path], *, ingest_only: bool = False, retry: bool = False
+    settings: Settings,
+    paths: Sequence[Path],
+    *,
+    ingest_only: bool = False,
+    retry: bool = False,
+    date_order: DateOrder | None = None,
 ) -> bool:
     """Take in the files, work until nothing is left and print a summary. True if all went well."""
     start = time.monotonic()
@@ -19,13 +25,19 @@ def build_catalogue(
         if retry:
             with servers.engine.begin() as connection:
                 records.retry(connection)
-        return _build(servers, paths, ingest_only, start)
+        return _build(servers, paths, ingest_only, date_order, start)
 
 
-def _build(servers: Servers, paths: Sequence[Path], ingest_only: bool, start: float) -> bool:
+def _build(
+    servers: Servers,
+    paths: Sequence[Path],
+    ingest_only: bool,
+    date_order: DateOrder | None,
+    start: float,
+) -> bool:
     from catalog.pipeline.ingest import INGEST
     from catalog.store.census import take_census
-    from orbcat.intake import report_files, take_in, unsettled_files
+    from orbcat.intake import report_files, report_notes, take_in, unsettled_files
     from orbcat.printing import remark
     from orbcat.progress import ProgressLine
     from orbcat.summary import counted, describe_set_aside, print_census, print_fact
@@ -35,7 +47,8 @@ def _build(servers: Servers, paths: Sequence[Path], ingest_only: bool, start: fl
         before = take_census(connection)
         earlier = {job.id for job in records.set_aside(connection)}
         unsettled = unsettled_files(connection)
-    intake = take_in(servers.engine, paths)
+    with servers.engine.begin() as connection:
+        intake = take_in(connection, paths, date_order)
     with ProgressLine() as progress:
         work_until_done(servers, progress, INGEST if ingest_only else None)
 
@@ -43,6 +56,7 @@ def _build(servers: Servers, paths: Sequence[Path], ingest_only: bool, start: fl
         after = take_census(connection)
         set_aside = records.set_aside(connection)
         settled = unsettled - unsettled_files(connection)
+        report_notes(connection, intake.new | settled)
         left_out = report_files(connection, intake.new | intake.known | settled)
     came_in = {
         "new files": len(intake.new),

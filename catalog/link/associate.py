@@ -20,6 +20,7 @@ from catalog.link.passes import PassIndex, index_passes, seen_in_view
 # itself. Its object is found again by linking a new orbit and identifying that.
 VAGUEST_LONGITUDE_RAD = 0.05
 LEAST_LOG_ODDS = 0.0
+LONGEST_PASS_S = 3600.0
 FITTED_REACH_S = 30 * DAY_S
 # The errors of an element set have long tails: its object may have manoeuvred many times. An older
 # set takes no tracklet by itself either.
@@ -95,7 +96,13 @@ def _numerical_odds(
 
 def find_matches(searches: Searches, tracklets: Tracklets, weather: SpaceWeather) -> Matches:
     """Every tracklet that is likelier to be of a searching orbit than of an unknown object."""
-    orbits = searches.orbits
+    time_s = tracklets.points.epoch_s
+    active = np.flatnonzero(
+        np.searchsorted(time_s, searches.from_s - LONGEST_PASS_S)
+        < np.searchsorted(time_s, searches.to_s + LONGEST_PASS_S)
+    )
+    orbits = searches.orbits.take(active)
+    searches = Searches(orbits, searches.from_s[active], searches.to_s[active])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     index = index_passes(tracklets, np.arange(len(tracklets.ids)))
     which, rows = _analytic_matches(searches, rates, tracklets, index).reshape(-1, 2).T.copy()
@@ -105,4 +112,4 @@ def find_matches(searches: Searches, tracklets: Tracklets, weather: SpaceWeather
     odds = _numerical_odds(predicted, rates[which], tracklets, rows)
     sure = predicted.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE] < VAGUEST_LONGITUDE_RAD**2
     kept = sure & (odds > LEAST_LOG_ODDS)
-    return Matches(which[kept], rows[kept], odds[kept])
+    return Matches(active[which[kept]], rows[kept], odds[kept])

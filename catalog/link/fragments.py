@@ -13,10 +13,10 @@ from catalog.link.long_term import predict_far
 from catalog.link.origin import Meeting, Offsets, log_position_densities, meet, offsets_from
 
 NUMERICAL_REACH_S = 10 * DAY_S  # further back, the drag's error outweighs the analytic model's
-SCAN_S = 0.5 * DAY_S  # either side of a declared time
+SCAN_S = 4 * 3600.0  # either side of a declared time
 COARSE_STEP_S, FINE_STEP_S = 120.0, 10.0
 MOST_SCANNED = 400
-DECLARED_SIGMA_S = 3 * 3600.0
+DECLARED_SIGMA_S = 2400.0
 SHARED_ERROR_FACTOR = (
     10.0  # the fragments share the model's errors, so they are not so many witnesses
 )
@@ -93,7 +93,7 @@ def scan_parent(
         )
 
     coarse_s = around_s + np.arange(-SCAN_S, SCAN_S, COARSE_STEP_S)
-    # An operator is more often an hour out than ten: this settles a tie between revolutions.
+    # Each revolution fits nearly as well as the next; the declared time settles which it was.
     coarse = (
         likelihoods(coarse_s) / SHARED_ERROR_FACTOR
         - 0.5 * ((coarse_s - around_s) / DECLARED_SIGMA_S) ** 2

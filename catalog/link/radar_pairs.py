@@ -1,15 +1,30 @@
 """Propose an orbit from two radar tracklets, by fitting one orbit to both."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
-from catalog.astro.elements import PARAMETERS
+from catalog.astro.constants import TWO_PI
+from catalog.astro.elements import (
+    ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
+    MEAN_LONGITUDE,
+    MOTION,
+    PARAMETERS,
+    wrapped,
+)
+from catalog.astro.lambert import solve_lambert
 from catalog.astro.matrices import assign
-from catalog.astro.secular import Medium
+from catalog.astro.secular import Medium, zonal_rates_rad_s
+from catalog.astro.short_period import to_means, to_states
+from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG
 from catalog.estimate.tracklets import Tracklets
 from catalog.link.element_gate import CandidatePairs, fused_orbit, lone_track
 from catalog.link.lone_gap import measure_gap, new_gap
@@ -17,6 +32,7 @@ from catalog.link.scoring import fit_hypothesis, score, stays_up
 
 VERDICTS = ("passed", "no orbit", "residuals", "perigee", "odds")
 PASSED, NO_ORBIT, RESIDUALS, PERIGEE, ODDS = range(5)
+VAGUE_ECCENTRICITY = 0.02  # the sigma of a pass of about ten seconds
 LEAST_PAIR_SCORE = -7.0  # in a dense cloud a true pair may be one of a thousand that fit
 
 
@@ -30,14 +46,10 @@ class Correlations(NamedTuple):
 
 
 @kernel
-def _correlate_all(
-    tracklets: Tracklets, pairs: CandidatePairs, medium: Medium, result: Correlations
-) -> None:
-    members, gap = np.empty(2, dtype=np.int64), new_gap()
-    for row in range(len(pairs.tracklet)):
-        k, partner = pairs.tracklet[row], pairs.partner[row]
-        members[0], members[1] = k, partner
-        track, lone = lone_track(tracklets, k, medium), tracklets.lone
+def _fused_starts(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> FloatArray:
+    starts, gap, lone = np.empty((len(pairs.tracklet), PARAMETERS)), new_gap(), tracklets.lone
+    for row, partner in enumerate(pairs.partner):
+        track = lone_track(tracklets, pairs.tracklet[row], medium)
         measure_gap(
             track,
             tracklets.points.epoch_s[partner],
@@ -45,15 +57,64 @@ def _correlate_all(
             lone.covariance[partner],
             gap,
         )
-        fit = fit_hypothesis(
-            tracklets,
-            members,
-            fused_orbit(track, gap, pairs.revolutions[row]),
-            medium,
-        )
+        assign(starts[row], fused_orbit(track, gap, pairs.revolutions[row]))
+    return starts
+
+
+def lambert_starts(tracklets: Tracklets, pairs: CandidatePairs) -> FloatArray:
+    """The rounder J2 Lambert orbit through each pair's two positions, at the tracklet's epoch."""
+    ends = np.stack([pairs.tracklet, pairs.partner])
+    elements, time_s = tracklets.lone.elements[ends], tracklets.points.epoch_s[ends]
+    states = to_states(elements.reshape(-1, ELEMENTS))[0].reshape(2, -1, 6)
+    swept = (
+        elements[1, :, MEAN_LONGITUDE] - elements[0, :, MEAN_LONGITUDE] + TWO_PI * pairs.revolutions
+    )
+    forward, rows = time_s[1] > time_s[0], np.arange(len(swept))
+    first, last = states[1 - forward, rows], states[forward.astype(int), rows]
+    pole, elapsed_s = np.cross(first[:, :3], first[:, 3:]), np.abs(time_s[1] - time_s[0])
+    starts = np.full((len(rows), PARAMETERS), np.nan)
+    # Lambert counts turns from the drifting node, so the count may differ by one from λ's.
+    for slip, upper in product((-0.05, 0.05), (False, True)):
+        turns = np.floor(np.abs(swept) / TWO_PI + slip).clip(min=0).astype(np.int64)
+        arcs = solve_lambert(first[:, :3], last[:, :3], elapsed_s, turns, pole, upper, with_j2=True)
+        velocities = np.where(forward[:, None], np.stack(arcs), np.stack(arcs[::-1]))
+        means = to_means(
+            np.concatenate([states[..., :3], velocities], axis=2).reshape(-1, 6)
+        ).reshape(2, -1, ELEMENTS)
+        shape = np.hypot(means[0, :, EX], means[0, :, EY])
+        for row in np.flatnonzero(
+            shape < np.nan_to_num(np.hypot(starts[:, EX], starts[:, EY]), nan=1.0)
+        ):
+            # Its velocity lacks the short-period terms, so take the mean motion from the time taken.
+            own, slack = means[0, row], np.diff(means[:, row, MEAN_LONGITUDE])[0] - swept[row]
+            wanted = (swept[row] + wrapped(slack)) / (time_s[1, row] - time_s[0, row])
+            own[MOTION] *= (
+                wanted
+                / zonal_rates_rad_s(own[MOTION], shape[row] ** 2, own[IX] ** 2 + own[IY] ** 2)[2]
+            )
+            starts[row, :ELEMENTS] = own
+    starts[:, ELEMENTS:] = TYPICAL_DRAG_M2_KG, 0.0
+    return starts
+
+
+@kernel
+def _fit_pairs(
+    tracklets: Tracklets,
+    pairs: CandidatePairs,
+    rows: IntArray,
+    starts: FloatArray,
+    medium: Medium,
+    result: Correlations,
+) -> None:
+    members = np.empty(2, dtype=np.int64)
+    for place, row in enumerate(rows):
+        members[0], members[1] = pairs.tracklet[row], pairs.partner[row]
+        fit = fit_hypothesis(tracklets, members, starts[place], medium)
         if math.isinf(fit.chi2):
             continue
-        result.chi2[row] = fit.chi2 - tracklets.lone.chi2[k] - tracklets.lone.chi2[partner]
+        result.chi2[row] = (
+            fit.chi2 - tracklets.lone.chi2[members[0]] - tracklets.lone.chi2[members[1]]
+        )
         assign(result.orbit[row], fit.orbit)
         odds = score(tracklets, members, fit)
         if math.isinf(odds):
@@ -74,5 +135,18 @@ def correlate(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> Co
         np.full(count, np.nan),
         np.full((count, PARAMETERS), np.nan),
     )
-    _correlate_all(tracklets, pairs, medium, result)
+    _fit_pairs(
+        tracklets, pairs, np.arange(count), _fused_starts(tracklets, pairs, medium), medium, result
+    )
+    # Where a tracklet says too little of its velocity for that start, the two positions give another.
+    vague = (
+        tracklets.lone.covariance[:, EX, EX] + tracklets.lone.covariance[:, EY, EY]
+        > VAGUE_ECCENTRICITY**2
+    )
+    rows = np.flatnonzero(
+        (result.verdict == NO_ORBIT) & (vague[pairs.tracklet] | vague[pairs.partner])
+    )
+    if len(rows):
+        starts = lambert_starts(tracklets, CandidatePairs(*(column[rows] for column in pairs)))
+        _fit_pairs(tracklets, pairs, rows, starts, medium, result)
     return result

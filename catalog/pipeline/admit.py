@@ -4,6 +4,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from catalog.astro.constants import HOUR_S
 from catalog.pipeline.step import Step
+from catalog.store.bulk import among
 from catalog.store.ownership import clock_s
 from catalog.store.tables.tracklets import tracklets, windows
 
@@ -18,9 +19,11 @@ def _earliest(connection: Connection) -> list[int]:
     return list(connection.scalars(query))
 
 
-def admit(connection: Connection, _: list[int]) -> None:
+def admit(connection: Connection, ids: list[int]) -> None:
     """Give a window to the earliest waiting tracklets."""
-    start_s = connection.scalar(select(func.min(tracklets.c.start_s)).where(*_WAITING))
+    start_s = connection.scalar(
+        select(func.min(tracklets.c.start_s)).where(among(tracklets.c.id, ids), *_WAITING)
+    )
     if start_s is None:
         return
     inside = (*_WAITING, tracklets.c.start_s < start_s + WINDOW_S)

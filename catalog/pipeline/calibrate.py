@@ -16,6 +16,7 @@ from catalog.estimate.sensor_errors import ErrorSummary, summarise
 from catalog.observe.measurements import RANGE
 from catalog.observe.noise import SHARED_ERRORS, TIME, Calibration, base_sigmas, stated_sigmas
 from catalog.observe.sensors import Sensor
+from catalog.pipeline.bias_trial import try_bias
 from catalog.pipeline.pending import pass_windows, windows_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
@@ -30,6 +31,7 @@ MEMORY_S = 5 * DAY_S  # the residuals that a calibration rests on, and the track
 MOST_RESIDUALS = 4000
 # Applying a calibration means reducing and fitting again, so it must be both sure and worth it.
 SURE_SIGMAS = 5.0
+SUSPICIOUS_SIGMAS = 2.0  # a mean residual this far out is worth a trial
 WORTHWHILE_BIAS_SIGMAS = 0.4  # of a typical residual's sigma
 WORTHWHILE_RATIO = 1.35
 FLAGGED_TIME_BIAS_S = 0.005  # 35 m along a low orbit
@@ -149,20 +151,25 @@ def calibrate(connection: Connection, ids: list[int]) -> None:
     summaries: dict[str, Any] = {
         key: _summaries(found) for key, found in recent.items() if len(found["start_s"])
     }
-    # Orbits absorb an error that all clocks share, so each is judged against the network's steadiest.
-    timed = [
-        (
-            abs(load_calibration(connection, key).biases[TIME]),
-            errors.mean_sigma[TIME],
-            errors.mean[TIME],
-        )
-        for key, (errors, _) in summaries.items()
-    ]
-    common_s = min((entry for entry in timed if np.isfinite(entry[2])), default=(0.0, 0.0, 0.0))[2]
+    applied = {key: load_calibration(connection, key) for key in summaries}
+    # Orbits absorb an error that all clocks share, so one that needs no correction sets the time.
+    reference = min(
+        summaries,
+        key=lambda key: (abs(applied[key].biases[TIME]), -len(recent[key]["start_s"])),
+        default=None,
+    )
     for key, (errors, scatter) in summaries.items():
-        errors.mean[TIME] -= common_s
         _record_days(connection, sensors[key], window.start_s, window.end_s)
-        old = load_calibration(connection, key)
+        old = applied[key]
+        if key == reference:
+            errors.mean[TIME] = old.biases[TIME]
+        for kind in (RANGE, TIME):
+            if (
+                abs(errors.mean[kind] - old.biases[kind])
+                > SUSPICIOUS_SIGMAS * errors.mean_sigma[kind]
+            ):
+                left, errors.mean_sigma[kind] = try_bias(connection, key, kind)
+                errors.mean[kind] = old.biases[kind] + left
         new = _recalibrated(sensors[key], old, errors, scatter)
         estimates = {
             "estimated_biases": errors.mean,

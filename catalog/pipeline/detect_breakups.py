@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from catalog.astro.constants import DAY_S
 from catalog.astro.medium import medium_at
 from catalog.estimate.orbits import orbit_rates, to_gcrf
-from catalog.link.fragments import locate, orbits_back_to
+from catalog.link.fragments import DECLARED_SIGMA_S, locate, orbits_back_to
 from catalog.link.long_term import predict_far
 from catalog.link.origin import FEWEST_FRAGMENTS, plane_groups, rough_meeting
 from catalog.pipeline.pending import pass_windows, windows_at
@@ -22,13 +22,14 @@ from catalog.store.weather import load_weather
 RECENT_S = 10 * DAY_S  # objects first seen within this may be of one surge
 LOOK_BACK_S = 3 * DAY_S  # from the first sight of a fragment
 ACTIVE_S = 30 * DAY_S  # for this long a breakup is brought up to date in every window
-VAGUEST_TIME_S = 300.0  # objects that merely fly together give no time at all
-SAME_EVENT_S, SAME_EVENT_RAD = 3 * 3600.0, 0.03
+VAGUEST_TIME_S = 120.0  # objects that merely fly together give no time at all
+SAME_EVENT_RAD = 0.03  # between the planes; and their times agree within five sigmas
 
 
 def _is_known(connection: Connection, time_s: float, state: np.ndarray) -> bool:
+    sigma_s = VAGUEST_TIME_S + sa.func.coalesce(breakups.c.time_sigma_s, DECLARED_SIGMA_S)
     near = sa.select(breakups.c.state_gcrf).where(
-        sa.func.abs(breakups.c.time_s - time_s) < SAME_EVENT_S
+        sa.func.abs(breakups.c.time_s - time_s) < 5 * sigma_s
     )
     poles = [np.cross(other[:3], other[3:]) for other in (state, *connection.scalars(near))]
     own, *others = (pole / np.linalg.norm(pole) for pole in poles)

@@ -1,5 +1,6 @@
 """Fit objects' arcs as they stand in the database."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import MOTION
 from catalog.estimate.refine import Arcs, Refined, refine
+from catalog.estimate.tracklets import Tracklets
 from catalog.link.associate import IMPORTED_REACH_S
 from catalog.store.arcs import Member
 from catalog.store.bulk import among
@@ -33,7 +35,12 @@ class FittedArcs(NamedTuple):
     checked: BoolArray
 
 
-def fit_arcs(connection: Connection, arcs: dict[int, list[Member]], start: Versions) -> FittedArcs:
+def fit_arcs(
+    connection: Connection,
+    arcs: dict[int, list[Member]],
+    start: Versions,
+    alter: Callable[[Tracklets], Tracklets] = lambda reduced: reduced,
+) -> FittedArcs:
     """Fit the arc of each object in `start`, from that orbit or from its imported one."""
     ids, orbits = start.object_ids, start.last.take(np.arange(len(start.object_ids)))
     imported = load_imported(connection, ids.tolist())
@@ -59,7 +66,7 @@ def fit_arcs(connection: Connection, arcs: dict[int, list[Member]], start: Versi
         chosen.append(recent)
     every = [member for members in chosen for member in members]
     tracklet_ids = np.array([member.id for member in every], dtype=np.int64)
-    reduced = load_tracklets(connection, among(tracklets.c.id, tracklet_ids))
+    reduced = alter(load_tracklets(connection, among(tracklets.c.id, tracklet_ids)))
     sizes = [len(members) for members in chosen]
     trusted = np.array([member.trusted for member in every], dtype=bool)
     laid_out = Arcs(np.cumsum([0, *sizes]), rows_of(reduced.ids, tracklet_ids), trusted, with_prior)

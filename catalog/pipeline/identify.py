@@ -1,109 +1,32 @@
 """Compare new orbits with the known objects: recover, merge, ask an operator, or call them new."""
 
 import math
-from typing import Any, NamedTuple
+from collections import Counter
 
 import numpy as np
 import sqlalchemy as sa
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.astro.constants import DAY_S
 from catalog.astro.medium import medium_at
-from catalog.estimate.orbits import Orbits
 from catalog.link.assignment import match_probabilities
-from catalog.link.identify import Burn, find_burn, likeness, log_lookalikes, nearby
+from catalog.link.identify import Burn
 from catalog.link.long_term import predict_far
+from catalog.pipeline.likenesses import Catalogue, Match, in_a_cloud, matches_of
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
-from catalog.store.orbits import Versions, load_current
+from catalog.store.orbits import load_current
 from catalog.store.ownership import TRACKED, clock_s, merge, record_event
 from catalog.store.tables.catalogue import events, identifications, objects
-from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import load_weather
 
 CLEAR = 0.995  # a match this probable takes the known object's identity unasked
 WORTH_REVIEW = 0.05
-DUPLICATE_CHI2 = 25.0  # two objects that are both being seen must agree this well to be one
-
-
-class Match(NamedTuple):
-    """A known object that a new one may be."""
-
-    new: Row[Any]
-    known: Row[Any]
-    log_odds: float
-    evidence: dict[str, float]
-    burn: Burn | None
-
-
-class _Catalogue(NamedTuple):
-    rows: list[Row[Any]]
-    versions: Versions
-    now: Orbits
-
-
-def _seen_together(connection: Connection, first_id: int, second_id: int) -> bool:
-    one, other = tracklets.alias(), tracklets.alias()
-    overlap = sa.and_(
-        one.c.start_s <= other.c.end_s,
-        other.c.start_s <= one.c.end_s,
-        one.c.sensor_id == other.c.sensor_id,
-    )
-    return bool(
-        connection.scalar(
-            sa.select(
-                sa.exists().where(
-                    one.c.object_id == first_id, other.c.object_id == second_id, overlap
-                )
-            )
-        )
-    )
-
-
-def _matches(
-    connection: Connection, catalogue: _Catalogue, row: int, barred: set[frozenset[int]]
-) -> list[Match]:
-    rows, versions, now = catalogue
-    new, near, found = rows[row], nearby(now, row), []
-    if not len(near) or new.first_seen_s is None:
-        return []
-    crowding = connection.scalar(
-        sa.select(sa.func.avg(tracklets.c.log_crowding)).where(tracklets.c.object_id == new.id)
-    )
-    for other, density, chi2 in zip(near, *likeness(now, row, near), strict=True):
-        known, known_s, burn = rows[other], float(versions.last.epoch_s[other]), None
-        if frozenset((new.id, known.id)) in barred:
-            continue
-        if known.last_seen_s is not None and known.last_seen_s > new.first_seen_s:
-            density = density if chi2 < DUPLICATE_CHI2 else -math.inf
-        elif burn := find_burn(
-            _before_and_after(versions, other, row),
-            known_s,
-            new.first_seen_s,
-            load_weather(connection),
-        ):
-            density, burn = (
-                np.logaddexp(density, burn.log_density),
-                burn if burn.log_density > density else None,
-            )
-        if math.isinf(density) or _seen_together(connection, new.id, known.id):
-            continue
-        rivals = np.logaddexp(crowding, log_lookalikes(now, other, near[near != other]))
-        evidence = {
-            "log_odds": float(density - rivals),
-            "chi2": float(chi2),
-            "age_days": (new.first_seen_s - known_s) / DAY_S,
-        }
-        found.append(Match(new, known, evidence["log_odds"], evidence, burn))
-    return found
-
-
-def _before_and_after(versions: Versions, known: int, new: int) -> Orbits:
-    ends = zip(versions.last, versions.first, strict=True)
-    return Orbits(*(np.stack([last[known], first[new]]) for last, first in ends))
+MOST_MERGERS = (
+    2  # into one object in one window: a refit that undoes them must not go round for ever
+)
 
 
 def _burn_evidence(burn: Burn) -> dict[str, float]:
@@ -149,11 +72,19 @@ def _decide(connection: Connection, found: list[Match], now_s: float) -> set[int
         ids[:, 0], ids[:, 1], np.array([match.log_odds for match in found])
     )
     united: set[int] = set()
+    lately = sa.select(objects.c.merged_into).where(
+        objects.c.status == "merged", objects.c.confirmed_s == now_s
+    )
+    mergers = Counter(connection.scalars(lately))
     for place in np.argsort(-probabilities):
         match, probability = found[place], float(probabilities[place])
         if united & {match.new.id, match.known.id} or probability < WORTH_REVIEW:
             continue
-        if probability > CLEAR:
+        clear = (
+            probability > CLEAR
+            and max(mergers[match.new.id], mergers[match.known.id]) < MOST_MERGERS
+        )
+        if clear and not (match.burn and in_a_cloud(connection, match.new)):
             _unite(connection, match, probability, now_s)
             united |= {match.new.id, match.known.id}
         else:
@@ -180,7 +111,7 @@ def identify(connection: Connection, ids: list[int]) -> None:
         sa.select(objects).where(among(objects.c.id, versions.object_ids)).order_by(objects.c.id)
     )
     now = predict_far(versions.last, now_s, medium_at(now_s, load_weather(connection)), 1.0)
-    catalogue = _Catalogue(list(connection.execute(query)), versions, now)
+    catalogue = Catalogue(list(connection.execute(query)), versions, now)
     rejected = sa.select(*identifications.c["object_id", "known_id"]).where(
         identifications.c.rejected
     )
@@ -198,7 +129,7 @@ def identify(connection: Connection, ids: list[int]) -> None:
     )
     united = _decide(
         connection,
-        [match for k in waiting for match in _matches(connection, catalogue, k, barred)],
+        [match for k in waiting for match in matches_of(connection, catalogue, k, barred)],
         now_s,
     )
     told = set(

@@ -55,7 +55,9 @@ def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: fl
     sample = own.where(tracklets.c.end_s > since_s).limit(200).subquery()
     median = sa.select(sa.func.percentile_cont(0.5).within_group(measurements.c.range_km))
     usual_km = connection.scalar(
-        median.join_from(measurements, sample, sample.c.id == measurements.c.tracklet_id).where(ranged)
+        median.join_from(measurements, sample, sample.c.id == measurements.c.tracklet_id).where(
+            ranged
+        )
     )
     found, reach_km = fetch_arrays(connection, farthest), np.full(len(ids), usual_km or 0.0)
     reach_km[rows_of(ids, found["id"])] = found["range_km"]

@@ -53,7 +53,9 @@ def latest_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list
     latest = select(*_MEMBER).where(tracklets.c.object_id == objects.c.id, _USABLE)
     lateral = latest.order_by(tracklets.c.start_s.desc()).limit(LONGEST_ARC_TRACKLETS).lateral()
     query = (
-        select(objects.c.id, lateral).join_from(objects, lateral, true()).where(among(objects.c.id, object_ids))
+        select(objects.c.id, lateral)
+        .join_from(objects, lateral, true())
+        .where(among(objects.c.id, object_ids))
     )
     found = defaultdict(list)
     for object_id, *member in connection.execute(query.order_by(lateral.c.start_s)):

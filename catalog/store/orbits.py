@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Select, func, select
+from sqlalchemy.dialects.postgresql import distinct_on
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
@@ -102,7 +103,7 @@ def load_imported(connection: Connection, object_ids: list[int]) -> Versions:
     """The latest imported orbit of each object that has one."""
     latest = _VERSIONS.where(among(orbits.c.object_id, object_ids), orbits.c.source == "imported")
     order = (orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
-    return _load(connection, latest.distinct(orbits.c.object_id).order_by(*order))
+    return _load(connection, latest.ext(distinct_on(orbits.c.object_id)).order_by(*order))
 
 
 def load_around(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
@@ -110,13 +111,13 @@ def load_around(connection: Connection, object_ids: list[int], time_s: float) ->
     before = func.greatest(orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s, 0.0)
     nearest = _VERSIONS.where(among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
     order = (orbits.c.object_id, before, orbits.c.id.desc())
-    return _load(connection, nearest.distinct(orbits.c.object_id).order_by(*order))
+    return _load(connection, nearest.ext(distinct_on(orbits.c.object_id)).order_by(*order))
 
 
 def load_before(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
     """For each object that was known before a time, its last orbit from before then."""
     known = (among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
-    latest = _VERSIONS.where(*known, orbits.c.epoch_s < time_s).distinct(orbits.c.object_id)
+    latest = _VERSIONS.where(*known, orbits.c.epoch_s < time_s).ext(distinct_on(orbits.c.object_id))
     return _load(
         connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
     )

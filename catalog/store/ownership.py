@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import distinct_on, insert
 
 from catalog.store.bulk import among
 from catalog.store.tables.breakups import breakup_members, breakups
@@ -75,7 +75,7 @@ def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> No
     latest = (
         sa.select(orbits.c.object_id, orbits.c.id, orbits.c.epoch_s, orbits.c.source)
         .where(among(orbits.c.id, orbit_ids))
-        .distinct(orbits.c.object_id)
+        .ext(distinct_on(orbits.c.object_id))
         .order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
         .subquery()
     )

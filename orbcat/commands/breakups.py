@@ -47,7 +47,7 @@ def show(breakup: int, form: FormatOption = Format.TABLE) -> None:
 @app.command()
 def declare(
     parent: Annotated[int, typer.Option(help="The catalogue number of the object that broke up.")],
-    time: Annotated[str, typer.Option(help="UTC; within a few hours will do.")],
+    time: Annotated[str, typer.Option(help="UTC; within half an hour will do.")],
 ) -> None:
     """Declare a breakup. The next `orbcat process`, or the service, gathers its fragments."""
     from catalog.pipeline.declare import declare_breakup

@@ -30,8 +30,12 @@ def ingest(
     The exit status is 1 if a file did not go in.
     """
     from catalog.settings import Settings
-    from orbcat.ingesting import check_files, ingest_paths
+    from orbcat.processing import build_catalogue
+    from orbcat.trial import check_files
 
     order: Literal["dmy", "mdy", "ymd"] | None = date_order.value if date_order else None
-    went_well = (check_files if check else ingest_paths)(Settings.load(), paths, order)
+    if check:
+        went_well = check_files(Settings.load(), paths, order)
+    else:
+        went_well = build_catalogue(Settings.load(), paths, ingest_only=True, date_order=order)
     raise typer.Exit(0 if went_well else 1)

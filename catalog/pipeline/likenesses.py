@@ -1,0 +1,160 @@
+"""The known objects that a new one may be, and the odds of each."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection, Row
+
+from catalog.astro.constants import DAY_S
+from catalog.estimate.orbits import Orbits
+from catalog.link.identify import (
+    LONGEST_BURN_GAP_S,
+    Burn,
+    find_burn,
+    likeness,
+    log_lookalikes,
+    nearby,
+)
+from catalog.pipeline.fitting import fit_arcs
+from catalog.store.arcs import latest_arcs
+from catalog.store.orbits import Versions, load_around, load_before
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import attributables, tracklets
+from catalog.store.weather import load_weather
+
+CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
+CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
+# Objects whose tracklets interleave can be one only if a small burn has scattered them.
+INTERLEAVED_CHI2 = 60.0
+
+
+class Match(NamedTuple):
+    """A known object that a new one may be."""
+
+    new: Row[Any]
+    known: Row[Any]
+    log_odds: float
+    evidence: dict[str, float]
+    burn: Burn | None
+
+
+class Catalogue(NamedTuple):
+    """Every tracked object: its row, its current orbit, and that orbit predicted to the clock."""
+
+    rows: list[Row[Any]]
+    versions: Versions
+    now: Orbits
+
+
+def _seen_together(connection: Connection, first_id: int, second_id: int) -> bool:
+    one, other = tracklets.alias(), tracklets.alias()
+    overlap = sa.and_(
+        one.c.start_s <= other.c.end_s,
+        other.c.start_s <= one.c.end_s,
+        one.c.sensor_id == other.c.sensor_id,
+    )
+    return bool(
+        connection.scalar(
+            sa.select(
+                sa.exists().where(
+                    one.c.object_id == first_id, other.c.object_id == second_id, overlap
+                )
+            )
+        )
+    )
+
+
+def in_a_cloud(connection: Connection, new: Row[Any]) -> bool:
+    """Whether many unnamed tracklets shared the object's plane when it was first seen.
+
+    Every fragment of a breakup looks like its parent after a burn, and at most one is.
+    """
+    reduced = sa.select(*attributables.c["inclination_rad", "node_rad"]).join_from(
+        tracklets, attributables
+    )
+    first = connection.execute(
+        reduced.where(tracklets.c.object_id == new.id).order_by(tracklets.c.start_s).limit(1)
+    ).one()
+    beside = reduced.outerjoin(objects, objects.c.id == tracklets.c.object_id).where(
+        tracklets.c.start_s.between(new.first_seen_s - CLOUD_S, new.first_seen_s + CLOUD_S),
+        tracklets.c.object_id.is_distinct_from(new.id),
+        tracklets.c.linked_s.is_(None)
+        | (objects.c.first_seen_s > new.first_seen_s - CLOUD_S)
+        & objects.c.catalogue_number.is_(None),
+        sa.func.abs(attributables.c.inclination_rad - first.inclination_rad)
+        < CLOUD_INCLINATION_RAD,
+        sa.func.cos(attributables.c.node_rad - first.node_rad) > math.cos(CLOUD_NODE_RAD),
+    )
+    return len(connection.execute(beside.limit(CLOUD_TRACKLETS)).all()) == CLOUD_TRACKLETS
+
+
+def _fit_as_one(connection: Connection, new: Versions, known_id: int) -> bool:
+    """Whether one orbit, with no burn, holds the latest tracklets of both objects."""
+    new_id = int(new.object_ids[0])
+    arcs = latest_arcs(connection, [new_id, known_id])
+    both = sorted(
+        (member for arc in arcs.values() for member in arc), key=lambda member: member.start_s
+    )
+    return bool(fit_arcs(connection, {new_id: both}, new).result.kept.all())
+
+
+def _burn_between(connection: Connection, new: Row[Any], known: Row[Any]) -> Burn | None:
+    """The burn after which the object that was seen first became the other."""
+    early, late = (
+        (new, known) if (known.first_seen_s or -math.inf) > new.first_seen_s else (known, new)
+    )
+    before = load_before(connection, [early.id], late.first_seen_s).last
+    if not len(before.epoch_s):
+        return None
+    after = load_around(connection, [late.id], late.first_seen_s).first
+    both = Orbits(*map(np.concatenate, zip(before, after, strict=True)))
+    return find_burn(both, float(before.epoch_s[0]), late.first_seen_s, load_weather(connection))
+
+
+def matches_of(
+    connection: Connection, catalogue: Catalogue, row: int, barred: set[frozenset[int]]
+) -> list[Match]:
+    """The matches of one object of the catalogue, leaving out the `barred` pairs of ids."""
+    rows, versions, now = catalogue
+    new, near, found = rows[row], nearby(now, row), []
+    if not len(near) or new.first_seen_s is None:
+        return []
+    crowding = sa.select(sa.func.avg(tracklets.c.log_crowding)).where(
+        tracklets.c.object_id == new.id
+    )
+    for other, density, chi2 in zip(near, *likeness(now, row, near), strict=True):
+        known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
+        in_turn = not known.tracklets or age_s > 0 or known.first_seen_s > new.last_seen_s
+        if frozenset((new.id, known.id)) in barred or not (in_turn or chi2 < INTERLEAVED_CHI2):
+            continue
+        recent = age_s < LONGEST_BURN_GAP_S
+        burn = _burn_between(connection, new, known) if recent else None
+        if (math.isinf(density) and not burn) or _seen_together(connection, new.id, known.id):
+            continue
+        if known.tracklets and recent:
+            if _fit_as_one(connection, versions.take(np.array([row])), known.id) and math.isfinite(
+                density
+            ):
+                burn = None
+            elif burn:
+                density = burn.log_density
+            else:
+                continue
+        elif burn:
+            density, burn = (
+                np.logaddexp(density, burn.log_density),
+                burn if burn.log_density > density else None,
+            )
+        rivals = np.logaddexp(
+            connection.execute(crowding).scalar_one(),
+            log_lookalikes(now, other, near[near != other]),
+        )
+        evidence = {
+            "log_odds": float(density - rivals),
+            "chi2": float(chi2),
+            "age_days": age_s / DAY_S,
+        }
+        found.append(Match(new, known, evidence["log_odds"], evidence, burn))
+    return found
