@@ -389,7 +389,18 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["object_id"], ["objects.id"], name=op.f("orbits_object_id_fkey")),
         sa.PrimaryKeyConstraint("id", name=op.f("orbits_pkey")),
     )
-    op.create_index(op.f("orbits_object_id_idx"), "orbits", ["object_id"], unique=False)
+    op.create_index(
+        op.f("orbits_object_id_epoch_s_id_idx"),
+        "orbits",
+        ["object_id", "epoch_s", "id"],
+        unique=False,
+    )
+    op.create_index(
+        "orbits_shape_idx",
+        "orbits",
+        ["id", "semi_major_axis_km", "eccentricity", "inclination_rad", "sigma_position_km"],
+        unique=False,
+    )
     op.create_table(
         "sensors",
         sa.Column("id", sa.Text(), nullable=False),

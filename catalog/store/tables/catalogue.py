@@ -60,7 +60,7 @@ orbits = Table(
     "orbits",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    Column("object_id", ForeignKey("objects.id"), nullable=False, index=True),
+    Column("object_id", ForeignKey("objects.id"), nullable=False),
     Column("source", Text, nullable=False),
     Column("epoch_s", Double, nullable=False),
     Column("parameters", ARRAY(Double), nullable=False),
@@ -78,6 +78,16 @@ orbits = Table(
     Column("perigee_rad", Double, nullable=False),
     Column("sigma_position_km", Double, nullable=False),
     one_of("source", "imported", "proposed", "fitted"),
+    Index(None, "object_id", "epoch_s", "id"),
+    # Lets the dashboard search and sort by orbit without reading the covariances.
+    Index(
+        "orbits_shape_idx",
+        "id",
+        "semi_major_axis_km",
+        "eccentricity",
+        "inclination_rad",
+        "sigma_position_km",
+    ),
 )
 
 events = Table(
