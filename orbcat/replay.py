@@ -89,7 +89,7 @@ def _report(connection: sa.Connection, simulation: Path) -> None:
 
 
 def replay(settings: Settings, folder: Path, *, paced: bool, alive: Callable[[], bool]) -> None:
-    """Simulate into the folder, feed the service while it is `alive`, and compare with the truth."""
+    """Simulate into the folder, feed the service while it is `alive`, and report the outcome."""
     remark(f"Simulating {DAYS} days after a breakup, among {BACKGROUND} known objects.")
     start_s = from_utc(BREAKUP_TIME)
     simulate_breakup(folder, start_s, count=FRAGMENTS, days=DAYS, background=BACKGROUND)

@@ -52,8 +52,8 @@ LISTINGS = {
 }
 
 
-def _paged(query: Query) -> Record:
-    page = page_of(query, whole_number("per_page", USUAL_PAGE, LARGEST_PAGE))
+def _paged(query: Query, *, by_id: bool = False) -> Record:
+    page = page_of(query, whole_number("per_page", USUAL_PAGE, LARGEST_PAGE), by_id=by_id)
     following = address_with(page=page.number + 1) if page.has_next else None
     return {"items": page.items, "total": page.total, "next": following}
 
@@ -62,7 +62,7 @@ def _paged(query: Query) -> Record:
 def listing(name: str) -> Record:
     _, model, query = LISTINGS[name]
     arguments = {key: value for key, value in request.args.items() if key not in PAGING}
-    return _paged(query(model.model_validate(arguments)))
+    return _paged(query(model.model_validate(arguments)), by_id=model is ObjectFilter)
 
 
 @blueprint.get("/objects/<id:object_id>")

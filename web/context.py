@@ -11,7 +11,15 @@ from werkzeug.routing import IntegerConverter, Map
 
 from catalog.settings import Settings
 from catalog.store.listings.objects import as_id, standing_ids
-from catalog.store.listings.records import LARGEST_ID, Page, Query, Record, fetch_one, fetch_page
+from catalog.store.listings.records import (
+    LARGEST_ID,
+    Page,
+    Query,
+    Record,
+    fetch_one,
+    fetch_page,
+    fetch_page_by_id,
+)
 from catalog.store.tables.catalogue import objects
 from workers.broker import SWEEP, create_app, send_task
 
@@ -82,9 +90,13 @@ def whole_number(name: str, default: int, most: int, least: int = 1) -> int:
     return value
 
 
-def page_of(query: Query, size: int = ROWS_ON_A_PAGE, total: int | None = None) -> Page:
+def page_number() -> int:
+    return whole_number("page", 1, LAST_PAGE)
+
+
+def page_of(query: Query, size: int = ROWS_ON_A_PAGE, *, by_id: bool = False) -> Page:
     """The page that the address asks for."""
-    return fetch_page(database(), query, whole_number("page", 1, LAST_PAGE), size, total)
+    return (fetch_page_by_id if by_id else fetch_page)(database(), query, page_number(), size)
 
 
 def one_by_id(query: Query, row_id: int, what: str) -> Record:

@@ -73,7 +73,7 @@ def _record(connection: Connection, retired: Row[Any], kept: Row[Any], who: str)
     """The merger's events. A burn must be among them, since no arc may span it."""
     pair = identifications.c.object_id == retired.id, identifications.c.known_id == kept.id
     proposed = connection.scalar(sa.select(identifications.c.evidence).where(*pair)) or {}
-    evidence = proposed | {"other_id": retired.id, "operator": who}
+    evidence: dict[str, Any] = proposed | {"other_id": retired.id, "operator": who}
     if "burn_time_s" in evidence:
         burn_s, summary = evidence.pop("burn_time_s"), f"Burn of {evidence['delta_v_m_s']:.2f} m/s"
         record_event(connection, "manoeuvred", kept.id, burn_s, summary, **evidence)

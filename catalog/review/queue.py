@@ -13,6 +13,10 @@ from catalog.store.tables.operators import decisions
 # Most urgent first. An identity in doubt keeps two entries wrong, and a lost object one.
 Concern = Literal["doubtful", "lost", "new"]
 CONCERNS = get_args(Concern)
+CASES: Query = sa.select(
+    *objects.c["id", "catalogue_number", "name", "tracklets"],
+    instant(objects.c.last_seen_s, "last_seen"),
+)
 
 
 class QueueFilter(Filter):
@@ -38,7 +42,9 @@ def _cases() -> sa.Subquery:
         .where((events.c.kind == "lost") & is_lost | (events.c.kind == "new") & is_new, ~answered)
     )
     doubtful = (
-        sa.select(objects.c.id, CONCERNS.index("doubtful"), -identifications.c.probability)
+        sa.select(
+            objects.c.id, sa.literal(CONCERNS.index("doubtful")), -identifications.c.probability
+        )
         .join_from(identifications, objects, identifications.c.object_id == objects.c.id)
         .where(~identifications.c.rejected, TRACKED)
     )
@@ -46,27 +52,19 @@ def _cases() -> sa.Subquery:
     return sa.select(both).ext(distinct_on(both.c.object_id)).order_by(*both.c).subquery()
 
 
-def _concern(cases: sa.Subquery) -> sa.Label[str]:
-    return sa.case(dict(enumerate(CONCERNS)), value=cases.c.rank).label("concern")
-
-
-def queue_query(wanted: QueueFilter, object_id: int | None = None) -> Query:
+def queue_query(wanted: QueueFilter) -> Query:
     """Likelier identities first, then the latest losses, then the least probable new objects."""
     cases = _cases()
-    query = sa.select(
-        *objects.c["id", "catalogue_number", "name", "tracklets"],
-        _concern(cases),
-        instant(objects.c.last_seen_s, "last_seen"),
-    ).join_from(cases, objects, cases.c.object_id == objects.c.id)
+    concern = sa.case(dict(enumerate(CONCERNS)), value=cases.c.rank).label("concern")
+    query = CASES.add_columns(concern).join(cases, cases.c.object_id == objects.c.id)
     if wanted.concern:
         query = query.where(cases.c.rank == CONCERNS.index(wanted.concern))
-    if object_id is not None:
-        query = query.where(cases.c.object_id == object_id)
     return query.order_by(cases.c.rank, cases.c.weight, cases.c.object_id)
 
 
-def count_waiting(connection: sa.Connection) -> dict[str, int]:
-    """How many objects wait, by concern."""
-    rank = _cases().c.rank
-    counts = dict(connection.execute(sa.select(rank, sa.func.count()).group_by(rank)).all())
-    return {concern: counts.get(k, 0) for k, concern in enumerate(CONCERNS)}
+def waiting_ids(connection: sa.Connection) -> dict[str, list[int]]:
+    """The whole queue in one pass: for each concern, its objects in the same order."""
+    cases = _cases().c
+    ids = sa.func.array_agg(cases.object_id).aggregate_order_by(cases.weight, cases.object_id)
+    found = dict(connection.execute(sa.select(cases.rank, ids).group_by(cases.rank)).all())
+    return {concern: list(found.get(rank, ())) for rank, concern in enumerate(CONCERNS)}

@@ -55,7 +55,7 @@ def remove_user(connection: sa.Connection, name: str) -> None:
     connection.execute(sa.delete(users).where(users.c.name == name))
 
 
-def list_users(connection: sa.Connection) -> list[sa.Row[Any]]:
+def list_users(connection: sa.Connection) -> list[sa.Row[str, str, Any]]:
     """Each user's name and role, and the ids of that user's API tokens."""
     own = sa.select(tokens.c.id).where(tokens.c.user_name == users.c.name, _IS_API_TOKEN)
     ids = sa.func.array(own.order_by(tokens.c.id).scalar_subquery())

@@ -22,7 +22,8 @@ def load_case(object_id: int) -> Record:
     The version is read first: if the object changes meanwhile, it is the form that is stale.
     """
     connection = database()
-    case = {"version": version_of(connection, object_id)} | load_dossier(connection, object_id)
+    version = version_of(connection, object_id)
+    case = load_dossier(connection, object_id) | {"version": version}
     for rival in case["may_be"]:
         rival["version"] = version_of(connection, rival["id"])
     return case | {"claimants": fetch(connection, claimants_query(object_id))}
@@ -31,7 +32,8 @@ def load_case(object_id: int) -> Record:
 @blueprint.get("/objects")
 def index() -> str:
     wanted = parse(ObjectFilter, request.args)
-    return render_template("objects.html", wanted=wanted, page=page_of(objects_query(wanted)))
+    page = page_of(objects_query(wanted), by_id=True)
+    return render_template("objects.html", wanted=wanted, page=page)
 
 
 @blueprint.get("/objects.csv")

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from flask import Blueprint, render_template
 
 from catalog.jobs.records import backlog, set_aside
-from catalog.review.queue import count_waiting
+from catalog.review.queue import waiting_ids
 from catalog.store.listings.breakups import BREAKUPS
 from catalog.store.listings.events import EventFilter, events_query
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
@@ -33,7 +33,7 @@ def show() -> str:
         "overview.html",
         statuses=dict(connection.execute(statuses).all()),
         ucts=count(connection, ucts_query(UctFilter())),
-        waiting=count_waiting(connection),
+        waiting={concern: len(ids) for concern, ids in waiting_ids(connection).items()},
         events=fetch(connection, events_query(EventFilter()).limit(LATEST_EVENTS)),
         breakups=fetch(connection, BREAKUPS.limit(LATEST_BREAKUPS)),
         reach=fetch_one(connection, reach),

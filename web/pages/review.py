@@ -4,12 +4,12 @@ from flask import Blueprint, flash, g, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
 from catalog.review import decisions
-from catalog.review.queue import QueueFilter, count_waiting, queue_query
+from catalog.review.queue import CASES, QueueFilter, waiting_ids
 from catalog.store.listings.events import decisions_query
-from catalog.store.listings.records import LARGEST_ID, fetch, fetch_one
+from catalog.store.listings.records import LARGEST_ID, Page, fetch
 from catalog.store.listings.tracklets import links_query
 from web.api import Undoing
-from web.context import commit_and_wake, database, page_of, parse, standing_id, whole_number
+from web.context import commit_and_wake, database, page_number, parse, standing_id, whole_number
 from web.login import local_path
 from web.pages.objects import load_case
 
@@ -22,20 +22,26 @@ LATEST_DECISIONS = 10
 
 @blueprint.get("/review")
 def index() -> str:
-    connection, wanted = database(), parse(QueueFilter, request.args)
-    waiting = count_waiting(connection)
-    total = waiting[wanted.concern] if wanted.concern else sum(waiting.values())
-    page = page_of(queue_query(wanted), CASES_ON_A_PAGE, total)
-    shown = {}
-    if object_id := whole_number("object", page.items[0]["id"] if page.items else 0, LARGEST_ID):
+    connection, wanted, number = database(), parse(QueueFilter, request.args), page_number()
+    waiting = waiting_ids(connection)
+    concerns = {k: concern for concern, ids in waiting.items() for k in ids}
+    listed = waiting[wanted.concern] if wanted.concern else list(concerns)
+    ids = listed[(number - 1) * CASES_ON_A_PAGE : number * CASES_ON_A_PAGE]
+    cases = fetch(connection, CASES.where(CASES.selected_columns.id.in_(ids)))
+    cases.sort(key=lambda case: ids.index(case["id"]))
+    shown: dict[str, object] = {}
+    if object_id := whole_number("object", ids[0] if ids else 0, LARGEST_ID):
         object_id = standing_id(object_id)
-        shown = {
-            "case": load_case(object_id),
-            "entry": fetch_one(connection, queue_query(QueueFilter(), object_id)),
-            "links": fetch(connection, links_query(object_id).limit(LATEST_TRACKLETS)),
-        }
-    made = fetch(connection, decisions_query().limit(LATEST_DECISIONS))
-    return render_template("review.html", waiting=waiting, page=page, made=made, **shown)
+        links = fetch(connection, links_query(object_id).limit(LATEST_TRACKLETS))
+        shown = {"case": load_case(object_id), "links": links}
+    return render_template(
+        "review.html",
+        waiting={concern: len(ids) for concern, ids in waiting.items()},
+        concerns=concerns,
+        page=Page(cases, len(listed), number, CASES_ON_A_PAGE),
+        made=fetch(connection, decisions_query().limit(LATEST_DECISIONS)),
+        **shown,
+    )
 
 
 @blueprint.post("/objects/<id:object_id>/decisions")

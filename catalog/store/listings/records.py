@@ -81,13 +81,18 @@ def count(connection: sa.Connection, query: Query) -> int:
     return connection.execute(counting).scalar_one()
 
 
-def fetch_page(
-    connection: sa.Connection, query: Query, number: int, size: int, total: int | None = None
-) -> Page:
-    """Pages are numbered from 1. Give the `total` if it is known."""
+def fetch_page(connection: sa.Connection, query: Query, number: int, size: int) -> Page:
+    """Pages are numbered from 1."""
     skipped = (number - 1) * size
     items = fetch(connection, query.limit(size).offset(skipped))
-    if total is None:
-        is_last = len(items) < size and (items or not skipped)
-        total = skipped + len(items) if is_last else count(connection, query)
-    return Page(items, total, number, size)
+    is_last = len(items) < size and (items or not skipped)
+    return Page(items, skipped + len(items) if is_last else count(connection, query), number, size)
+
+
+def fetch_page_by_id(connection: sa.Connection, query: Query, number: int, size: int) -> Page:
+    """The same, but faster for wide rows in an order that no index has: ids are sorted first."""
+    key = query.selected_columns.id
+    narrow = query.with_only_columns(key, sa.func.count().over())
+    found = connection.execute(narrow.limit(size).offset((number - 1) * size)).all()
+    items = fetch(connection, query.where(key.in_([row[0] for row in found])))
+    return Page(items, found[0][1] if found else count(connection, query), number, size)
