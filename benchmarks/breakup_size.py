@@ -43,7 +43,7 @@ def measure(count, folder):
     truth = read_truth(folder)
     score = score_links(truth, csv.DictReader(io.StringIO(links)))
     print(
-        f"{count} fragments, {len(truth):,} tracklets: {score.found} found ({score.found / count:.1%}), "
+        f"{count} fragments, {len(truth):,} tracklets: {score.found / count:.1%} found, "
         f"{score.false} false, {score.duplicates} duplicates, precision {score.precision:.4f}, "
         f"{seconds:.0f} s, {peak_gb:.1f} GB, exit status {run.returncode}",
         flush=True,

@@ -111,9 +111,8 @@ def main():
     for name, (passed, seconds) in stages.items():
         kept = np.unique(np.column_stack([pairs.tracklet, pairs.partner])[passed], axis=0)
         true = (truth[kept[:, 0]] == truth[kept[:, 1]]).sum()
-        print(
-            f"{name:28} {true / real:6.1%} of true pairs, {1 - true / len(kept):6.1%} false, {seconds:.2f} s"
-        )
+        false = 1 - true / len(kept)
+        print(f"{name:28} {true / real:6.1%} of true pairs, {false:6.1%} false, {seconds:.2f} s")
 
 
 if __name__ == "__main__":

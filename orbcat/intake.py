@@ -39,7 +39,7 @@ def _files_under(path: Path, intake: Intake) -> Iterator[Path]:
 def take_in(
     connection: sa.Connection, paths: Sequence[Path], date_order: DateOrder | None
 ) -> Intake:
-    """In the caller's transaction, so that workers that already run see all of the files or none."""
+    """In the caller's transaction, so that running workers see all of the files or none."""
     intake = Intake()
     for path in (file for given in paths for file in _files_under(given, intake)):
         try:

@@ -28,7 +28,7 @@ def _source_digest(path: Path) -> str:
 
 
 def _without_loop_vectoriser(compile_one: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Our loops are short, or use vectors outright. Vectorising them only doubles the compile time."""
+    """Our loops are short, or use vectors outright. Vectorising them only slows the compiler."""
 
     def compile_plainly(signature: Any) -> Any:
         settings: Any = numba.config

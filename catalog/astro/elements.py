@@ -35,7 +35,7 @@ def is_ellipse(elements: FloatArray) -> bool:
 
 @kernel
 def eccentric_longitude_rad(ex: float, ey: float, mean_longitude_rad: float) -> float:
-    """Solve Kepler's equation, λ = F - ex sin F + ey cos F, by Newton's method with capped steps."""
+    """Solve Kepler's equation, λ = F - ex sin F + ey cos F, by capped Newton steps."""
     longitude = mean_longitude_rad
     for _ in range(40):
         sin, cos = math.sin(longitude), math.cos(longitude)

@@ -1,4 +1,4 @@
-"""Factorisations of small matrices inside kernels, where a call to LAPACK costs more than the work."""
+"""Factorisations of small matrices, for which a call to LAPACK costs more than the work."""
 
 import math
 
@@ -49,7 +49,7 @@ def inverse_of_upper(matrix: FloatArray, size: int) -> FloatArray:
 
 @lean_kernel
 def cholesky(matrix: FloatArray) -> float:
-    """Replace the lower triangle by L, with L Lᵀ the matrix. Returns log det L, or NaN on failure."""
+    """Replace the lower triangle by L, with L Lᵀ the matrix. Returns log det L, or NaN."""
     log_determinant = 0.0
     for row in range(len(matrix)):
         for column in range(row + 1):

@@ -1,4 +1,4 @@
-"""How mean elements drift: under the zonal harmonics, and under drag and sunlight averaged over a revolution."""
+"""How mean elements drift under the zonal harmonics, and under averaged drag and sunlight."""
 
 import math
 from typing import NamedTuple
@@ -144,7 +144,7 @@ def drift_and_partials(
 ) -> None:
     """`drift`, and the derivatives of its six elements by the orbit's eight parameters.
 
-    They are those of the first-order rates, and so are good to about a part in a hundred of J2's share.
+    They are those of the first-order rates, good to about a hundredth of J2's share.
     """
     drift(orbit, rates, elapsed_s, mean)
     motion, e2, tangent2 = (

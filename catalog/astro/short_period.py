@@ -1,7 +1,7 @@
 """Mean elements to a state and back, with the first-order short-period terms of J2.
 
 The corrections are Brouwer's, applied to the polar-nodal variables, where they hold for any
-eccentricity and inclination. States are in the intermediate frame (CIRS), whose pole is the Earth's.
+eccentricity and inclination. States are in the intermediate frame (CIRS), on the Earth's pole.
 """
 
 import math

@@ -21,7 +21,7 @@ SIGMA_PLANE_RAD = 5e-5
 SIGMA_LONGITUDE_RAD = 1.5e-4
 SIGMA_DRAG_SHARE, LEAST_SIGMA_DRAG_M2_KG = 0.5, 0.01
 SIGMA_RADIATION_M2_KG = 0.05
-LARGEST_DRAG_M2_KG = 10.0
+LARGEST_DRAG_M2_KG = 100.0
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
 _SGP4_AIR = Medium(
@@ -51,7 +51,7 @@ def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
 
 
 def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
-    """The orbits at the sets' epochs, with the drag that gives SGP4's decay; NaN where SGP4 fails."""
+    """The orbits at the sets' epochs, with the drag that gives SGP4's decay; NaN if it fails."""
     parameters = _parameters(sets.epoch_s, sgp4_states_gcrf(sets, sets.epoch_s))
     theirs = (
         sets.bstar * rates_in(parameters, _SGP4_AIR, np.ones(len(parameters)))[:, BY_DRAG, MOTION]

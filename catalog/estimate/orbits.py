@@ -92,7 +92,7 @@ def means_of(time_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
 def numerical_means(
     orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
 ) -> FloatArray:
-    """The mean elements of orbit `which[j]` at `time_s[j]`, under the numerical model; NaN once down."""
+    """The mean elements of orbit `which[j]` at `time_s[j]`, by integration; NaN once down."""
     if not len(which):
         return np.empty((0, ELEMENTS))
     used, which = np.unique(which, return_inverse=True)

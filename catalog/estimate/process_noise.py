@@ -47,7 +47,7 @@ NUMERICAL = ModelError(periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.0
 
 
 class Noise(NamedTuple):
-    """The process on one orbit: variances for each second, and the variances within a revolution."""
+    """The process on one orbit: variances for each second, and those within a revolution."""
 
     motion: float
     decay: float  # of the rate of the mean motion

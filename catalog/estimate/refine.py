@@ -110,7 +110,7 @@ def _worst_alien(tracklets: Tracklets, members: IntArray, fit: Fit, trusted: Boo
 def _is_linear(
     fit: Fit, origin: FloatArray, reference: FloatArray, rates: FloatArray, span_s: float
 ) -> bool:
-    """Whether the fit stayed so near its reference that another propagation would change nothing."""
+    """Whether the fit stayed so near its reference that propagating again changes nothing."""
     last = len(reference) - 1
     moved = abs(wrapped(fit.orbit[MEAN_LONGITUDE] - reference[last, MEAN_LONGITUDE]))
     moved += span_s * abs(fit.orbit[MOTION] - reference[last, MOTION]) * 0.2
@@ -171,7 +171,9 @@ def _refine_arc(
             fit, origin, path, rates, epochs_s[-1] - epochs_s[0]
         )
         _record(result.last, row, epochs_s[-1], fit)
-        early = _fit_about(tracklets, members, path, np.int64(0), origin, rates, known, prior_row)
+        early = _fit_about(
+            tracklets, members, path, len(places) * 0, origin, rates, known, prior_row
+        )
         _record(
             result.first,
             row,

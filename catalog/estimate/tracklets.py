@@ -1,4 +1,4 @@
-"""Tracklets as estimation and linking use them: normal points, and the orbit that each gives alone."""
+"""Tracklets as fitting and linking use them: normal points, and the orbit of each alone."""
 
 import math
 from typing import NamedTuple
@@ -139,7 +139,7 @@ def _fit_each_alone(
 
 
 def lone_orbits(points: NormalPoints, states: FloatArray, medium: Medium) -> LoneOrbits:
-    """Fit each tracklet alone, starting from its pass's state. The elements are NaN where none fit."""
+    """Fit each tracklet alone, from its pass's state. The elements are NaN where none fit."""
     count = len(states)
     pivots = np.abs(np.diagonal(points.weights, axis1=2, axis2=3))
     ranks = (pivots > 1e-4 * pivots.max(axis=2, keepdims=True)).sum(axis=2)

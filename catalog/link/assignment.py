@@ -15,7 +15,7 @@ LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times o
 def pass_numbers(
     objects: IntArray, sensors: IntArray, start_s: FloatArray, end_s: FloatArray
 ) -> IntArray:
-    """The same number for matches of one object that one sensor held at once: only one can be it."""
+    """One number for the matches of an object that one sensor held at once: only one is it."""
     order = np.lexsort((start_s, sensors, objects))
     numbers, number, key, until_s = np.empty(len(order), dtype=np.int64), -1, None, -np.inf
     for row in order.tolist():
@@ -54,10 +54,10 @@ def _margins(
 
 
 def match_probabilities(passes: IntArray, tracklets: IntArray, log_odds: FloatArray) -> FloatArray:
-    """The probability of each match, when a pass has at most one tracklet and a tracklet one object.
+    """Each match's probability, when a pass has at most one tracklet and a tracklet one object.
 
     This is belief propagation on the assignment problem (Williams and Lau, 2014). It is too sure
-    where two objects could swap their tracklets, so there the margin of the best assignment caps it.
+    where two objects could swap their tracklets, so there the best assignment's margin caps it.
     """
     if not len(log_odds):
         return np.zeros(0)

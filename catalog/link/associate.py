@@ -45,7 +45,7 @@ class Matches(NamedTuple):
 
 @kernel
 def analytic_track(orbits: Orbits, row: int, rates: FloatArray) -> Track:
-    """A catalogue orbit for the analytic model, which takes its epoch's ripples for lasting ones."""
+    """A catalogue orbit for the analytic model, which takes the epoch's ripples to last."""
     orbit, covariance = orbits.parameters[row], orbits.covariance[row].copy()
     noise = noise_on(orbit, rates, ANALYTIC)
     for k in range(ELEMENTS):

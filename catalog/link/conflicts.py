@@ -106,7 +106,7 @@ def _doubts(
 
 
 def member_probabilities(members: IntArray, scores: FloatArray, chosen: BoolArray) -> FloatArray:
-    """Shaped as `members[chosen]`: the probability that each tracklet belongs there; 0 for padding."""
+    """Shaped as `members[chosen]`: the probability that each belongs there; 0 for padding."""
     picked = members[chosen]
     holder = np.full(int(members.max(initial=0)) + 2, -1)
     holder[picked] = np.flatnonzero(chosen)[:, None]

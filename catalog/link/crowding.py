@@ -28,7 +28,7 @@ LOG_SPARSE_CROWDING = 10.0
 
 @kernel
 def _sharp_density(planes: Planes, lone: LoneOrbits, k: int) -> float:
-    """From the tracklets in the same plane, less the nearest, which may well be the object itself."""
+    """From the tracklets in the same plane, less the nearest, which may be the object itself."""
     neighbours = same_plane(planes, k, CROWD_SPAN_S, 4 * SHARP_PLANE_RAD)
     stride = 1 + len(neighbours) // MOST_NEIGHBOURS
     own, spread, gap = lone.elements[k], np.empty((SLOW, SLOW)), np.empty((SLOW, 1))

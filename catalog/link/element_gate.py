@@ -41,6 +41,10 @@ class CandidatePairs(NamedTuple):
     revolutions: IntArray  # whole turns of λ from the tracklet to its partner
     chi2: FloatArray
 
+    def take(self, rows: IntArray) -> "CandidatePairs":
+        """Some of the pairs."""
+        return self._make(column[rows] for column in self)
+
 
 @kernel
 def lone_track(tracklets: Tracklets, k: int, medium: Medium) -> Track:
@@ -88,7 +92,7 @@ def _mates_to_try(tracklets: Tracklets, planes: Planes, k: int, waiting: BoolArr
             by_gap[int(abs(planes.epoch_s[mate] - planes.epoch_s[k]) / GAP_STEP_S)] += 1
     reach_s, within, kept = 0.0, 0, 0
     for more in by_gap:
-        within += more
+        within += int(more)
         reach_s += GAP_STEP_S if within <= FEW_PLANE_MATES or reach_s < SURE_GAP_S else 0.0
     for mate in mates[:count]:
         gap_s = abs(planes.epoch_s[mate] - planes.epoch_s[k])
@@ -152,7 +156,7 @@ def _gate_all(
 def gate_pairs(
     tracklets: Tracklets, rows: IntArray, waiting: BoolArray, medium: Medium
 ) -> CandidatePairs:
-    """The partners of the tracklets `rows`. `waiting` marks all that are being gated, in any batch."""
+    """The partners of the tracklets `rows`. `waiting` marks all being gated, in any batch."""
     size = len(rows) * MOST_PAIRS
     pairs = CandidatePairs(
         np.repeat(rows, MOST_PAIRS),
@@ -168,5 +172,4 @@ def gate_pairs(
         medium,
         pairs,
     )
-    found = pairs.partner >= 0
-    return CandidatePairs(*(column[found] for column in pairs))
+    return pairs.take(np.flatnonzero(pairs.partner >= 0))

@@ -63,7 +63,7 @@ def _above_horizon(
 
 
 def views(sensor: Sensor, orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> Views:
-    """The instants, of an even series, at which the analytic model has each orbit in the field of regard."""
+    """The instants of an even series at which the analytic model has each orbit in the field."""
     level = np.zeros(len(time_s))
     axes = np.ascontiguousarray(sky_axes_cirs(replace(sensor, kind="radar"), time_s, level, level))
     table = _above_horizon(

@@ -173,4 +173,4 @@ def grow(tracklets: Tracklets, proposals: Proposals, medium: Medium) -> Hypothes
     count = _grow_all(
         tracklets, index_planes(tracklets.points.epoch_s, tracklets.lone), proposals, medium, grown
     )
-    return Hypotheses(*(column[:count] for column in grown))
+    return Hypotheses._make(column[:count] for column in grown)

@@ -98,7 +98,7 @@ def likeness(orbits: Orbits, row: int, known: IntArray) -> Likeness:
 
 
 def log_lookalikes(orbits: Orbits, known: int, others: IntArray) -> float:
-    """The density of unknown objects that a prediction cannot tell from its own, as in a constellation.
+    """The density of unknown objects that a prediction cannot tell from its own, as in a shell.
 
     It is judged from how many other catalogued objects the prediction would take for its own.
     """

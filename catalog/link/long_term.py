@@ -63,7 +63,7 @@ def _add_drifts(orbit: FloatArray, days: float, covariance: FloatArray) -> None:
 
 @kernel
 def predict_far(orbits: Orbits, time_s: float, medium: Medium, drag_share: float) -> Orbits:
-    """Each orbit at one time, under `drag_share` of its drag; NaN for those that come down before."""
+    """Each orbit at one time, under `drag_share` of its drag; NaN if it comes down before."""
     count = len(orbits.epoch_s)
     later = Orbits(
         np.full(count, time_s), np.empty_like(orbits.parameters), np.empty_like(orbits.covariance)

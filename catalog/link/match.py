@@ -70,7 +70,7 @@ def longitude_variance(track: Track, elapsed_s: float) -> float:
 
 @lean_kernel
 def longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
-    """The λ at which an orbit comes abreast of a position, and the position's distance off its plane."""
+    """The λ at which an orbit comes abreast of a position, and how far off its plane that is."""
     fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
     x, y = dot(position, (fx, fy, fz)), dot(position, (gx, gy, gz))
     across = math.hypot(x, y)

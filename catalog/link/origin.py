@@ -156,9 +156,7 @@ def meet(orbits: Orbits, near: FloatArray) -> Meeting:
         rows = np.linalg.solve(lower, np.concatenate([design, position[..., None]], axis=2))
         chi2 = ((rows[..., 4] - rows[..., :4] @ solution) ** 2).sum(axis=1)
         weighted = (rows / (1 + chi2 / 8)[:, None, None]).reshape(-1, 5)
-        triangle = np.linalg.qr(
-            np.vstack([weighted, np.column_stack([vague, np.zeros(4)])]), mode="r"
-        )
+        triangle = np.linalg.qr(np.vstack([weighted, np.column_stack([vague, np.zeros(4)])]))[1]
         root = np.linalg.inv(triangle[:4, :4])
         solution = root @ triangle[:4, 4]
     sharp = np.trace(covariance, axis1=1, axis2=2) < (4 * MEETING_KM) ** 2
@@ -171,7 +169,7 @@ def meet(orbits: Orbits, near: FloatArray) -> Meeting:
 def membership(
     offsets: Offsets, state: FloatArray, spread_km_s: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Each orbit's log odds of being a fragment, and its separation velocity: radial, along, across."""
+    """Each orbit's log odds of being a fragment, and its separation: radial, along, across."""
     separation = (offsets.velocity_km_s - state[3:]) @ orbit_axes(state[None])[0]
     thrown = log_student((separation**2).sum(axis=1) / spread_km_s**2, np.full(3, spread_km_s))
     return log_position_densities(offsets) + thrown - LOG_BYSTANDER_DENSITY, separation

@@ -85,7 +85,7 @@ def lambert_starts(tracklets: Tracklets, pairs: CandidatePairs) -> FloatArray:
         for row in np.flatnonzero(
             shape < np.nan_to_num(np.hypot(starts[:, EX], starts[:, EY]), nan=1.0)
         ):
-            # Its velocity lacks the short-period terms, so take the mean motion from the time taken.
+            # Its velocity lacks the short-period terms, so the time taken gives the mean motion.
             own, slack = means[0, row], np.diff(means[:, row, MEAN_LONGITUDE])[0] - swept[row]
             wanted = (swept[row] + wrapped(slack)) / (time_s[1, row] - time_s[0, row])
             own[MOTION] *= (
@@ -138,7 +138,7 @@ def correlate(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> Co
     _fit_pairs(
         tracklets, pairs, np.arange(count), _fused_starts(tracklets, pairs, medium), medium, result
     )
-    # Where a tracklet says too little of its velocity for that start, the two positions give another.
+    # Where a tracklet says too little of its velocity for that start, Lambert gives another.
     vague = (
         tracklets.lone.covariance[:, EX, EX] + tracklets.lone.covariance[:, EY, EY]
         > VAGUE_ECCENTRICITY**2
@@ -147,6 +147,6 @@ def correlate(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> Co
         (result.verdict == NO_ORBIT) & (vague[pairs.tracklet] | vague[pairs.partner])
     )
     if len(rows):
-        starts = lambert_starts(tracklets, CandidatePairs(*(column[rows] for column in pairs)))
+        starts = lambert_starts(tracklets, pairs.take(rows))
         _fit_pairs(tracklets, pairs, rows, starts, medium, result)
     return result

@@ -1,4 +1,4 @@
-"""The score of a hypothesis: the log odds that its tracklets are one object rather than one each."""
+"""The score of a hypothesis: the log odds that its tracklets are one object, not one each."""
 
 import math
 

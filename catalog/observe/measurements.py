@@ -11,7 +11,7 @@ OBSERVABLES = 4
 
 
 class Measurements(NamedTuple):
-    """One sensor's detections. Tracklet k has rows `starts[k]` to `starts[k + 1]`, in time order."""
+    """One sensor's detections. Tracklet k has rows `starts[k]` to `starts[k + 1]`, by time."""
 
     starts: IntArray
     time_s: FloatArray  # at reception

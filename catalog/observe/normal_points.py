@@ -80,7 +80,7 @@ def _choose_nodes(sightings: FloatArray, outliers: BoolArray) -> IntArray:
 def _noise_scales(
     residuals: FloatArray, sigmas: FloatArray, outliers: BoolArray, stated: bool
 ) -> tuple[float, float, float]:
-    """In sigmas: the scatter seen, the noise to weigh a detection by, and the error the pass shares."""
+    """In sigmas: the scatter seen, the noise to weigh a detection by, and the shared error."""
     count, square, lagged, previous = 0, 0.0, 0.0, 0.0
     for k in range(len(residuals)):
         if not (outliers[k] or math.isnan(residuals[k])):

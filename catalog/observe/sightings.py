@@ -37,7 +37,7 @@ def to_sightings(sensor: Sensor, measurements: Measurements, epoch_s: FloatArray
     """A sighting for each detection, given each tracklet's epoch."""
     time_s, values = measurements.time_s, measurements.values
     angles = values[:, [LONGITUDE, LATITUDE]]
-    blind = np.isnan(angles).any(axis=1)
+    blind = np.isnan(angles.sum(axis=1))
     axes = sky_axes_cirs(sensor, time_s, *np.where(blind[:, None], [0.0, math.pi / 2], angles).T)
     return np.column_stack([
         time_s - np.repeat(epoch_s, np.diff(measurements.starts)),

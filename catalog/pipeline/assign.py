@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Double, and_, case, delete, exists, select
 
 from catalog.link.assignment import match_probabilities, pass_numbers
 from catalog.pipeline.step import Step
-from catalog.store.bulk import among, fetch_arrays
+from catalog.store.bulk import Column, among, fetch_arrays
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import TRACKED, clock_s, dissolve, recount
 from catalog.store.tables.catalogue import objects
@@ -48,7 +48,7 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
 
 
 def assign(connection: Connection, _: list[int]) -> None:
-    """Settle every match at once, so that objects which fly close together share out their tracklets."""
+    """Settle every match at once, so that objects in formation share out their tracklets."""
     lock_ownership(connection)
     found = _open_matches(connection)
     connection.execute(delete(matches))
@@ -64,7 +64,7 @@ def assign(connection: Connection, _: list[int]) -> None:
     dissolve(
         connection, set(connection.scalars(robbed)), "a catalogue object took a tracklet", "resolve"
     )
-    columns = {
+    columns: dict[str, Column] = {
         "id": ids,
         "object_id": owners,
         "log_odds": found["log_odds"][sure],

@@ -27,7 +27,7 @@ TRIAL_OBJECTS = 128
 
 
 def try_bias(connection: sa.Connection, sensor_id: str, kind: int) -> tuple[float, float]:
-    """The bias that is left in the sensor's latest tracklets, and its sigma; NaN if they cannot tell."""
+    """The bias left in the sensor's latest tracklets, and its sigma; NaN if they cannot tell."""
     own = (tracklets.c.sensor_id == sensor_id, tracklets.c.linked_s.is_not(None))
     latest = (
         sa.select(tracklets.c.object_id)

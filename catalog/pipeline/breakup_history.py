@@ -53,7 +53,7 @@ def _uncorrelated_times(
 def rewrite_history(
     connection: sa.Connection, breakup_id: int, time_s: float, state: FloatArray, spread_km_s: float
 ) -> None:
-    """Replace the breakup's rows of the history, one for each of the catalogue's since it happened."""
+    """Replace the breakup's history, with a row for each of the catalogue's since then."""
     members = sa.select(breakup_members.c.object_id).where(
         breakup_members.c.breakup_id == breakup_id,
         breakup_members.c.probability >= MEMBER_PROBABILITY,

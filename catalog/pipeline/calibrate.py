@@ -141,7 +141,7 @@ def _flags(sensor: Sensor, calibration: Calibration, errors: Any) -> list[str]:
 
 
 def calibrate(connection: Connection, ids: list[int]) -> None:
-    """Bring each sensor's health up to date, and call for a look at the objects that went unseen."""
+    """Bring each sensor's health up to date, and have the unseen objects looked at."""
     window = connection.execute(sa.select(windows).where(among(windows.c.id, ids))).one()
     sensors, recent_s = load_sensors(connection), window.clock_s - MEMORY_S
     recent = {

@@ -16,10 +16,10 @@ def _count(connection: sa.Connection, now_s: float) -> None:
     admitted = tracklets.c.state == "admitted"
     counts = sa.select(sa.func.count(), sa.func.count(tracklets.c.linked_s)).where(admitted)
     received, correlated = connection.execute(counts).one()
-    statuses = (
-        sa.func.count().filter(objects.c.status == status) for status in ("confirmed", "lost")
+    confirmed, lost = (
+        connection.scalar(sa.select(sa.func.count()).where(objects.c.status == status))
+        for status in ("confirmed", "lost")
     )
-    confirmed, lost = connection.execute(sa.select(*statuses)).one()
     row = {
         "received": received,
         "correlated": correlated,

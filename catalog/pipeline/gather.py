@@ -106,7 +106,7 @@ def _find_parent(
 def _origin(
     connection: Connection, event: Row[Any], fragments: Orbits, weather: SpaceWeather
 ) -> dict[str, Any]:
-    """The best time and place: where the fragments meet, or else where the parent met their orbits."""
+    """The best time and place: where the fragments meet, or where the parent met their orbits."""
     time_s, state, estimate = event.time_s, np.array(event.state_gcrf), {}
     if len(fragments.epoch_s) < FEWEST_FRAGMENTS:
         return origin_columns(time_s, state)

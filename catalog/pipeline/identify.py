@@ -10,7 +10,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.astro.medium import medium_at
 from catalog.link.assignment import match_probabilities
-from catalog.link.identify import Burn
+from catalog.link.identify import Burn, nearby
 from catalog.link.long_term import predict_far
 from catalog.pipeline.likenesses import Catalogue, Match, in_a_cloud, matches_of
 from catalog.pipeline.pending import rows_where
@@ -20,6 +20,7 @@ from catalog.store.locks import lock_ownership
 from catalog.store.orbits import load_current
 from catalog.store.ownership import TRACKED, clock_s, merge, record_event
 from catalog.store.tables.catalogue import events, identifications, objects
+from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
 
 CLEAR = 0.995  # a match this probable takes the known object's identity unasked
@@ -54,7 +55,7 @@ def _unite(connection: Connection, match: Match, probability: float, now_s: floa
             **size,
         )
     if known.status == "lost" or not (known.tracklets or match.burn):
-        summary = f"Recovered as object {retired.id}, from an orbit {match.evidence['age_days']:.1f} days old"
+        summary = f"Recovered from an orbit {match.evidence['age_days']:.1f} days old"
         record_event(connection, "recovered", kept.id, now_s, summary, **evidence)
     elif not match.burn:
         record_event(
@@ -78,7 +79,8 @@ def _decide(connection: Connection, found: list[Match], now_s: float) -> set[int
     mergers = Counter(connection.scalars(lately))
     for place in np.argsort(-probabilities):
         match, probability = found[place], float(probabilities[place])
-        if united & {match.new.id, match.known.id} or probability < WORTH_REVIEW:
+        settled = united & {match.new.id, match.known.id}
+        if settled or probability < WORTH_REVIEW or match.new.status == "candidate":
             continue
         clear = (
             probability > CLEAR
@@ -106,7 +108,10 @@ def _decide(connection: Connection, found: list[Match], now_s: float) -> set[int
 def identify(connection: Connection, ids: list[int]) -> None:
     """Settle all waiting objects at once, so that two cannot both claim one identity."""
     lock_ownership(connection)
-    now_s, versions = clock_s(connection) or 0.0, load_current(connection, TRACKED)
+    now_s, versions = (
+        clock_s(connection) or 0.0,
+        load_current(connection, TRACKED | (objects.c.status == "candidate")),
+    )
     query = (
         sa.select(objects).where(among(objects.c.id, versions.object_ids)).order_by(objects.c.id)
     )
@@ -116,22 +121,26 @@ def identify(connection: Connection, ids: list[int]) -> None:
         identifications.c.rejected
     )
     barred = {frozenset(pair) for pair in connection.execute(rejected)}
-    waiting = [
-        k
-        for k in np.flatnonzero(np.isin(versions.object_ids, ids))
-        if catalogue.rows[k].catalogue_number is None
-    ]
+    unnamed = {k for k, row in enumerate(catalogue.rows) if row.catalogue_number is None}
+    waiting = sorted(
+        unnamed.intersection(np.flatnonzero(np.isin(versions.object_ids, ids)).tolist())
+    )
+    found = [match for k in waiting for match in matches_of(connection, catalogue, k, barred)]
+    # Any other unnamed orbit near a known object, a candidate too, may have the better claim.
+    claimed = rows_of(versions.object_ids, sorted({match.known.id for match in found}))
+    for k in sorted(
+        unnamed.intersection(k for row in claimed for k in nearby(now, row).tolist()).difference(
+            waiting
+        )
+    ):
+        found += matches_of(connection, catalogue, k, barred)
 
     connection.execute(
         sa.delete(identifications).where(
             among(identifications.c.object_id, ids), ~identifications.c.rejected
         )
     )
-    united = _decide(
-        connection,
-        [match for k in waiting for match in matches_of(connection, catalogue, k, barred)],
-        now_s,
-    )
+    united = _decide(connection, found, now_s)
     told = set(
         connection.scalars(sa.select(events.c.object_id).where(among(events.c.object_id, ids)))
     )

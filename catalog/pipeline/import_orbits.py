@@ -1,4 +1,4 @@
-"""Make objects of imported element sets and state vectors, or refresh the objects that they name."""
+"""Make objects of imported element sets and state vectors, or refresh those that they name."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from catalog.estimate.imported import from_element_sets, from_states
 from catalog.estimate.orbits import Orbits
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
-from catalog.store.bulk import among, copy_rows, reserve_ids
+from catalog.store.bulk import Column, among, copy_rows, reserve_ids
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import TRACKED, clock_s
@@ -27,7 +27,7 @@ Rows = Sequence[Row[Any]]
 
 
 def _key(row: Row[Any]) -> tuple[str, object]:
-    """What makes two imports the same object: the number, or failing that the designator or name."""
+    """What makes two imports one object: the number, or failing that the designator or name."""
     known = ((name, getattr(row, name)) for name in ("catalogue_number", "designator", "name"))
     return next((item for item in known if item[1] is not None), ("id", row.id))
 
@@ -43,7 +43,7 @@ def _objects_for(connection: Connection, rows: Rows) -> list[int]:
     latest = {_key(row): row for row in sorted(rows, key=lambda row: row.epoch_s)}
     new = [row for key, row in latest.items() if key[0] == "id" or key not in known]
     ids, now_s = reserve_ids(connection, objects, len(new)), clock_s(connection)
-    columns = {
+    columns: dict[str, Column] = {
         "id": ids,
         "status": ["confirmed"] * len(new),
         "catalogue_number": [row.catalogue_number for row in new],

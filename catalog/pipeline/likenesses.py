@@ -41,7 +41,7 @@ class Match(NamedTuple):
 
 
 class Catalogue(NamedTuple):
-    """Every tracked object: its row, its current orbit, and that orbit predicted to the clock."""
+    """Every object and candidate: its row, its current orbit, and that orbit predicted to the clock."""
 
     rows: list[Row[Any]]
     versions: Versions
@@ -126,6 +126,8 @@ def matches_of(
     )
     for other, density, chi2 in zip(near, *likeness(now, row, near), strict=True):
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
+        if known.status == "candidate":
+            continue
         in_turn = not known.tracklets or age_s > 0 or known.first_seen_s > new.last_seen_s
         if frozenset((new.id, known.id)) in barred or not (in_turn or chi2 < INTERLEAVED_CHI2):
             continue

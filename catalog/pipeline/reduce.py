@@ -12,7 +12,7 @@ from catalog.observe.normal_points import reduce_tracklets
 from catalog.observe.sensors import Sensor
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
-from catalog.store.bulk import among, copy_rows
+from catalog.store.bulk import Column, among, copy_rows
 from catalog.store.calibrations import load_calibration
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
@@ -35,7 +35,11 @@ def _set_aside(
     bits = (1 << np.arange(OBSERVABLES)) @ outliers
     rows = np.flatnonzero(bits)
     owners = np.repeat(ids, np.diff(found.starts))
-    columns = {"tracklet_id": owners[rows], "time_s": found.time_s[rows], "set_aside": bits[rows]}
+    columns: dict[str, Column] = {
+        "tracklet_id": owners[rows],
+        "time_s": found.time_s[rows],
+        "set_aside": bits[rows],
+    }
     update_rows(connection, measurements, columns, keys=("tracklet_id", "time_s"))
 
 
@@ -48,7 +52,7 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
     lone = lone_orbits(points, states, medium_at(points.epoch_s[0], load_weather(connection)))
     sound = found._replace(values=np.where(outliers.T, np.nan, found.values))
     attributable = radar_attributables(sensor, sound)
-    columns = {
+    columns: dict[str, Column] = {
         "tracklet_id": ids,
         "epoch_s": points.epoch_s,
         "position_cirs_km": attributable.position_cirs_km,

@@ -12,7 +12,7 @@ from catalog.link.conflicts import choose, member_probabilities
 from catalog.link.scoring import RELIABLE_SCORE, RELIABLE_TRACKLETS
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
-from catalog.store.bulk import among, copy_rows, reserve_ids
+from catalog.store.bulk import Column, among, copy_rows, reserve_ids
 from catalog.store.hypotheses import load_open
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions
@@ -81,7 +81,7 @@ def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
         tracklets,
         {"id": ids, "object_id": owners, "linked_by": ["hypothesis"] * len(ids)},
     )
-    columns = {
+    columns: dict[str, Column] = {
         "id": list(changed),
         "probability": [choice.probability for choice in changed.values()],
         "to_confirm": [choice.reliable for choice in changed.values()],

@@ -30,7 +30,7 @@ MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
 def _keep_fits(
     connection: Connection, fitted: FittedArcs, good: BoolArray, *, current: bool
 ) -> None:
-    """Store the orbits of the `good` objects, and the residuals of their newly checked tracklets."""
+    """Store the orbits of the `good` objects, and the residuals of their fresh tracklets."""
     result = fitted.result
     sizes = np.bincount(fitted.owners, result.kept, len(good)).astype(np.int64)
     versions = Versions(fitted.object_ids, result.last, result.first, sizes)

@@ -1,4 +1,4 @@
-"""Choose the tracklets that an object's orbit is fitted to. The cost does not grow with its history."""
+"""Choose the tracklets that an orbit is fitted to, at a cost that does not grow with history."""
 
 from collections import defaultdict
 from typing import NamedTuple

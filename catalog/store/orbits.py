@@ -49,7 +49,7 @@ def add_versions(
     *,
     current: bool = True,
 ) -> list[int]:
-    """Store orbit versions, as the objects' current ones or as part of their past. Returns their ids."""
+    """Store versions as the objects' current orbits, or as their past. Returns their ids."""
     count, last = len(versions.object_ids), versions.last
     if not count:
         return []

@@ -31,6 +31,4 @@ def states(at: Annotated[str, typer.Option(help="UTC, such as 2025-09-02T00:00:0
         rows, down = state_rows(connection, time_s)
     print_rows(STATE_COLUMNS, rows, Format.CSV)
     if down:
-        remark(
-            f"Left out, since they are not in orbit at that time: objects {', '.join(map(str, down))}"
-        )
+        remark(f"Left out, as not in orbit at that time: objects {', '.join(map(str, down))}")

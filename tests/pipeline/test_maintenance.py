@@ -18,7 +18,7 @@ def population(world, count):
 
 def events(world, kind):
     return world.rows(
-        "SELECT o.catalogue_number, e.time_s, e.evidence FROM events e JOIN objects o ON o.id = e.object_id"
+        "SELECT catalogue_number, time_s, evidence FROM events JOIN objects o ON o.id = object_id"
         f" WHERE kind = '{kind}' ORDER BY 1"
     )
 
@@ -70,7 +70,8 @@ def test_an_object_that_vanishes_is_lost_with_its_reason_and_a_low_one_re_enters
     objects.death_s[[0, 60]] = START_S + DAY_S, START_S
     world.observe(objects, 3.5, known).feed()
     ended = world.rows(
-        "SELECT catalogue_number, status, reason FROM objects WHERE status IN ('lost', 're-entered') ORDER BY 1"
+        "SELECT catalogue_number, status, reason FROM objects WHERE reason IS NOT NULL"
+        " AND status != 'dissolved' ORDER BY 1"
     )
     assert [row[:2] for row in ended] == [
         (known.catalogue_number[0], "lost"),

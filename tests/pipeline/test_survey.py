@@ -50,7 +50,9 @@ def test_the_command_turns_passes_into_a_catalogue_of_states(world, orbcat):
 
 def test_every_step_delivered_twice_changes_nothing_the_second_time(world, engine):
     survey(world).receive()
-    state = "SELECT t::text FROM tracklets t UNION ALL SELECT o::text FROM objects o UNION ALL SELECT count(*)::text FROM orbits UNION ALL SELECT count(*)::text FROM events ORDER BY 1"
+    state = """SELECT t::text FROM tracklets t UNION ALL SELECT o::text FROM objects o
+        UNION ALL SELECT count(*)::text FROM orbits UNION ALL SELECT count(*)::text FROM events
+        ORDER BY 1"""
     with engine.begin() as connection:
         while work := next(
             ((step, ids) for step in STEPS if (ids := list(step.pending(connection)))), None

@@ -52,7 +52,7 @@ tracklets = Table(
     Column("linked_by", Text),
     Column("linked_s", Double),  # the catalogue's clock when it joined a confirmed object
     Column("log_odds", Double),  # of being its object's rather than an unknown one's
-    # The rest is from the first fit that held it, against the orbit of the object's other tracklets.
+    # The rest is from the first fit that held it, against the orbit of the other tracklets.
     Column("chi2", Double),
     Column("residuals", ARRAY(Double)),  # km, km/s, rad, rad, s: range, its rate, the angles, time
     Column("residual_sigmas", ARRAY(Double)),
