@@ -197,6 +197,7 @@ def browser():
 def page(browser):
     """A browser's tab. A console error, or a request to another host, fails the test."""
     with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
+        context.set_default_timeout(60_000)
         page = context.new_page()
         page.faults = []
         page.on("console", lambda said: said.type == "error" and page.faults.append(said.text))

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from catalog.simulate.scenarios import simulate_breakup
 
 PATIENCE_MS = 900_000  # a first run compiles the kernels
+expect.set_options(timeout=60_000)
 
 
 def series(page, chart, axis="y"):
@@ -53,7 +54,8 @@ def test_an_objects_charts_show_its_residuals_and_where_it_goes(seeded, site, pa
     latitudes = [value for value in series(page, "track")["Track"] if value is not None]
     assert min(latitudes) < -88 and max(latitudes) > 88  # a polar orbit
     along_km = series(page, "uncertainty")["Along track"]
-    assert along_km[-1] > 5 * along_km[0]
+    drift_km = 1e-10 * 7 * 86400 * 7300  # what the mean motion's sigma alone gives in a week
+    assert along_km[0] < drift_km < along_km[-1]
 
 
 def test_a_rival_is_chosen_beside_its_evidence_and_a_stale_page_conflicts(seeded, site, page):

@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+from catalog.astro.constants import DAY_S
+from catalog.astro.time import from_utc, to_utc
 from catalog.store.listings.records import Record
 
 Figure = dict[str, Any]
@@ -55,4 +57,7 @@ def figure(
     """A figure with no values shows the text `empty`."""
     if not any(value is not None for trace in traces for value in trace["y"]):
         return {"empty": empty}
+    if x is TIME and len(times := {time for trace in traces for time in trace["x"]}) == 1:
+        time_s = from_utc(times.pop())  # Plotly would show a millisecond to either side
+        x = TIME | {"range": [to_utc(time_s - DAY_S), to_utc(time_s + DAY_S)]}
     return {"data": traces, "layout": {"xaxis": x, "yaxis": y, **layout}}

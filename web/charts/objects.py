@@ -1,6 +1,9 @@
 """Charts of one object: its past, and what its orbit predicts."""
 
 import math
+import threading
+from collections.abc import Callable
+from functools import wraps
 
 import numpy as np
 from flask import Blueprint, abort, request
@@ -20,10 +23,12 @@ from web.context import database
 blueprint = Blueprint("object_charts", __name__, url_prefix="/charts/objects/<id:object_id>")
 
 MOST_POINTS = 1000  # the latest orbit versions or tracklets
-REVOLUTIONS = 3
-TRACK_POINTS = 361
-AHEAD_S = np.linspace(0, 7 * DAY_S, 169)
-NO_ORBIT = "There is no orbit to predict from."
+TRACK_REVOLUTIONS = np.linspace(0, 3, 361)
+AHEAD_S = np.linspace(0, 7 * DAY_S, 57)
+PHASES = 8  # the uncertainty swings within a revolution, so each point is a mean over one
+NO_ORBIT = "It has no orbit that lasts long enough to show."
+PREDICTION_WAIT_S = 2.0
+_PREDICTING = threading.Lock()
 # What a chart can be switched to: its axis, and for elements the columns that it draws.
 ELEMENTS = {
     "height": ("Height (km)", {"apogee_km": "Apogee", "perigee_km": "Perigee"}),
@@ -72,10 +77,28 @@ def residuals(object_id: int) -> Figure:
     return figure(traces, TIME, axis(title, zeroline=True), empty, showlegend=True)
 
 
+def _one_at_a_time(view: Callable[[int], Figure]) -> Callable[[int], Figure]:
+    """The first prediction may compile for a minute, and must not hold every thread meanwhile."""
+
+    @wraps(view)
+    def guarded(object_id: int) -> Figure:
+        if not _PREDICTING.acquire(timeout=PREDICTION_WAIT_S):
+            return {"empty": "Compiling the propagator, once only…", "again": True}
+        try:
+            return view(object_id)
+        finally:
+            _PREDICTING.release()
+
+    return guarded
+
+
 def _predict(
-    object_id: int, ahead_s: FloatArray | None
+    object_id: int, ahead_s: FloatArray, revolutions: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray] | None:
-    """Times, states and covariances after the orbit's epoch; by default, for a ground track."""
+    """Times, states and covariances at these revolutions after each of these spans past the epoch.
+
+    Only the spans through which the object stays in orbit are kept.
+    """
     # These load the compiled kernels, which no page should wait for.
     from catalog.astro.elements import MOTION
     from catalog.estimate.orbits import predict_numerically, to_gcrf
@@ -85,21 +108,20 @@ def _predict(
     orbit = load_current(database(), objects.c.id == object_id).last
     if not len(orbit.epoch_s):
         return None
-    if ahead_s is None:
-        ahead_s = np.linspace(0, REVOLUTIONS * math.tau / orbit.parameters[0, MOTION], TRACK_POINTS)
-    time_s, which = orbit.epoch_s[0] + ahead_s, np.zeros(len(ahead_s), dtype=np.int64)
-    states, covariance = to_gcrf(
-        predict_numerically(orbit, which, time_s, load_weather(database()))
-    )
-    up = np.isfinite(states[:, 0])
+    period_s = math.tau / orbit.parameters[0, MOTION]
+    time_s = (orbit.epoch_s[0] + ahead_s[:, None] + period_s * revolutions).ravel()
+    which, weather = np.zeros(len(time_s), dtype=np.int64), load_weather(database())
+    states, covariance = to_gcrf(predict_numerically(orbit, which, time_s, weather))
+    up = np.isfinite(states[:, 0]).reshape(len(ahead_s), -1).all(axis=1).repeat(len(revolutions))
     return (time_s[up], states[up], covariance[up]) if up.any() else None
 
 
 @blueprint.get("/ground-track")
+@_one_at_a_time
 def ground_track(object_id: int) -> Figure:
     from catalog.astro.frames import gcrf_to_itrf
 
-    if (predicted := _predict(object_id, None)) is None:
+    if (predicted := _predict(object_id, np.zeros(1), TRACK_REVOLUTIONS)) is None:
         return {"empty": NO_ORBIT}
     time_s, states, _ = predicted
     x, y, z = np.einsum("nij,nj->in", gcrf_to_itrf(time_s), states[:, :3])
@@ -112,8 +134,9 @@ def ground_track(object_id: int) -> Figure:
 
 
 @blueprint.get("/uncertainty")
+@_one_at_a_time
 def uncertainty(object_id: int) -> Figure:
-    if (predicted := _predict(object_id, AHEAD_S)) is None:
+    if (predicted := _predict(object_id, AHEAD_S, np.arange(PHASES) / PHASES)) is None:
         return {"empty": NO_ORBIT}
     time_s, states, covariance = predicted
     pole = np.cross(states[:, :3], states[:, 3:])
@@ -125,8 +148,9 @@ def uncertainty(object_id: int) -> Figure:
     traces = []
     for series, (name, vectors) in enumerate(axes.items()):
         unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-        variance = np.einsum("ni,nij,nj->n", unit, covariance[:, :3, :3], unit).tolist()
-        sigma_km = [math.sqrt(value) if value > 0 else None for value in variance]
-        traces.append(line(name, to_utc_strings(time_s), sigma_km, series, mode="lines"))
+        variance = np.einsum("ni,nij,nj->n", unit, covariance[:, :3, :3], unit)
+        means = variance.reshape(-1, PHASES).mean(axis=1).tolist()
+        sigma_km = [math.sqrt(value) if value > 0 else None for value in means]
+        traces.append(line(name, to_utc_strings(time_s[::PHASES]), sigma_km, series, mode="lines"))
     sigma = axis("Position, one sigma (km)", type="log", dtick=1)
     return figure(traces, TIME, sigma, "Its orbit has no covariance yet.", hovermode="x unified")

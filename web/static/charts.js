@@ -1,5 +1,6 @@
 // Draws each figure[data-chart] from its address. Its controls become the address's arguments.
 
+const RETRY_MS = 5000;
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -83,6 +84,7 @@ async function load(element) {
   const request = fetch(address).then((response) => (response.ok ? response.json() : null)).catch(() => null);
   requests.set(element, request);
   const figure = (await request) ?? shown.get(element) ?? { empty: "The chart could not be loaded." };
+  if (figure.again) setTimeout(load, RETRY_MS, element);
   const isOvertaken = requests.get(element) !== request;
   if (isOvertaken || JSON.stringify(figure) === JSON.stringify(shown.get(element))) return;
   shown.set(element, figure);
