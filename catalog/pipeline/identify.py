@@ -82,10 +82,9 @@ def _decide(connection: Connection, found: list[Match], now_s: float) -> set[int
         settled = united & {match.new.id, match.known.id}
         if settled or probability < WORTH_REVIEW or match.new.status == "candidate":
             continue
-        clear = (
-            probability > CLEAR
-            and max(mergers[match.new.id], mergers[match.known.id]) < MOST_MERGERS
-        )
+        strained = not match.burn and match.evidence["chi2"] > TAIL_CHI2
+        clear = probability > (CLEAR_IN_THE_TAILS if strained else CLEAR)
+        clear &= max(mergers[match.new.id], mergers[match.known.id]) < MOST_MERGERS
         if clear and not (match.burn and in_a_cloud(connection, match.new)):
             _unite(connection, match, probability, now_s)
             united |= {match.new.id, match.known.id}

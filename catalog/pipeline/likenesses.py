@@ -28,6 +28,8 @@ CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
 INTERLEAVED_CHI2 = 60.0
+# Few objects burn on any one day, but one that has gone missing probably did.
+MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
 
 
 class Match(NamedTuple):
@@ -149,6 +151,8 @@ def matches_of(
                 np.logaddexp(density, burn.log_density),
                 burn if burn.log_density > density else None,
             )
+        if burn:
+            density += min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS
         rivals = np.logaddexp(
             connection.execute(crowding).scalar_one(),
             log_lookalikes(now, other, near[near != other]),
