@@ -24,6 +24,9 @@ from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
 
 CLEAR = 0.995  # a match this probable takes the known object's identity unasked
+# A known orbit that is this far off matches only by the tails of its errors. There the density of
+# strangers from the same old breakup is poorly known, so more is asked.
+TAIL_CHI2, CLEAR_IN_THE_TAILS = 25.0, 0.9995
 WORTH_REVIEW = 0.05
 MOST_MERGERS = (
     2  # into one object in one window: a refit that undoes them must not go round for ever

@@ -43,7 +43,7 @@ class Match(NamedTuple):
 
 
 class Catalogue(NamedTuple):
-    """Every object and candidate: its row, its current orbit, and that orbit predicted to the clock."""
+    """Every object and candidate: its row, its current orbit, and that orbit at the clock."""
 
     rows: list[Row[Any]]
     versions: Versions
