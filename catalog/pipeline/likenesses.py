@@ -7,7 +7,9 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
+from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S
+from catalog.estimate.arc_fit import LOG_EVIDENCE
 from catalog.estimate.orbits import Orbits
 from catalog.link.identify import (
     LONGEST_BURN_GAP_S,
@@ -28,6 +30,8 @@ CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
 INTERLEAVED_CHI2 = 60.0
+BENT_CHI2 = 1500.0  # as far off as one alien can bend a young orbit
+FEWEST_SHARED = 3
 # Few objects burn on any one day, but one that has gone missing probably did.
 MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
 
@@ -92,14 +96,18 @@ def in_a_cloud(connection: Connection, new: Row[Any]) -> bool:
     return len(connection.execute(beside.limit(CLOUD_TRACKLETS)).all()) == CLOUD_TRACKLETS
 
 
-def _fit_as_one(connection: Connection, new: Versions, known_id: int) -> bool:
-    """Whether one orbit, with no burn, holds the latest tracklets of both objects."""
+def _fit_together(connection: Connection, new: Versions, known_id: int) -> tuple[int, FloatArray]:
+    """Fit one orbit, with no burn, to the latest tracklets of both objects.
+
+    Returns how many it releases, and the log odds of those of the known object that it holds.
+    """
     new_id = int(new.object_ids[0])
     arcs = latest_arcs(connection, [new_id, known_id])
-    both = sorted(
-        (member for arc in arcs.values() for member in arc), key=lambda member: member.start_s
-    )
-    return bool(fit_arcs(connection, {new_id: both}, new).result.kept.all())
+    both = sorted((member for arc in arcs.values() for member in arc), key=lambda m: m.start_s)
+    fitted = fit_arcs(connection, {new_id: both}, new)
+    known = np.isin(fitted.tracklet_ids, [member.id for member in arcs.get(known_id, [])])
+    kept = fitted.result.kept
+    return int((~kept).sum()), fitted.result.left_out[kept & known, LOG_EVIDENCE]
 
 
 def _burn_between(connection: Connection, new: Row[Any], known: Row[Any]) -> Burn | None:
@@ -115,6 +123,27 @@ def _burn_between(connection: Connection, new: Row[Any], known: Row[Any]) -> Bur
     return find_burn(both, float(before.epoch_s[0]), late.first_seen_s, load_weather(connection))
 
 
+def _explain(
+    connection: Connection, new: Row[Any], known: Row[Any], orbit: Versions, density: float
+) -> tuple[float, Burn | None]:
+    """The density of a new orbit given an object that was known days before, and any burn."""
+    burn = _burn_between(connection, new, known)
+    if known.tracklets and math.isfinite(density):
+        if not _fit_together(connection, orbit, known.id)[0]:
+            return density, None
+        density = -math.inf
+    if burn is None or burn.log_density < density:
+        return density, None
+    missing = min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS
+    return burn.log_density + missing, burn
+
+
+def _odds_without_an_alien(connection: Connection, orbit: Versions, known_id: int) -> float:
+    """The log odds that an object went missing only because one alien had bent its orbit."""
+    released, odds = _fit_together(connection, orbit, known_id)
+    return float(odds.min()) if released <= 1 and len(odds) >= FEWEST_SHARED else -math.inf
+
+
 def matches_of(
     connection: Connection, catalogue: Catalogue, row: int, barred: set[frozenset[int]]
 ) -> list[Match]:
@@ -123,44 +152,36 @@ def matches_of(
     new, near, found = rows[row], nearby(now, row), []
     if not len(near) or new.first_seen_s is None:
         return []
+    orbit, (densities, chi2s) = versions.take(np.array([row])), likeness(now, row, near)
     crowding = sa.select(sa.func.avg(tracklets.c.log_crowding)).where(
         tracklets.c.object_id == new.id
     )
-    for other, density, chi2 in zip(near, *likeness(now, row, near), strict=True):
+    # Most of a cloud was seen both before and after the object, and is nowhere near it.
+    in_turn = (
+        (versions.tracklets[near] == 0)
+        | (versions.last.epoch_s[near] < new.first_seen_s)
+        | (versions.first.epoch_s[near] > new.last_seen_s)
+    )
+    for place in np.flatnonzero(in_turn | (chi2s < BENT_CHI2)):
+        other, density, chi2, burn = near[place], densities[place], chi2s[place], None
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
-        if known.status == "candidate":
+        if known.status == "candidate" or frozenset((new.id, known.id)) in barred:
             continue
-        in_turn = not known.tracklets or age_s > 0 or known.first_seen_s > new.last_seen_s
-        if frozenset((new.id, known.id)) in barred or not (in_turn or chi2 < INTERLEAVED_CHI2):
-            continue
-        recent = age_s < LONGEST_BURN_GAP_S
-        burn = _burn_between(connection, new, known) if recent else None
-        if (math.isinf(density) and not burn) or _seen_together(connection, new.id, known.id):
-            continue
-        if known.tracklets and recent:
-            if _fit_as_one(connection, versions.take(np.array([row])), known.id) and math.isfinite(
-                density
-            ):
-                burn = None
-            elif burn:
-                density = burn.log_density
-            else:
-                continue
-        elif burn:
-            density, burn = (
-                np.logaddexp(density, burn.log_density),
-                burn if burn.log_density > density else None,
-            )
-        if burn:
-            density += min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS
-        rivals = np.logaddexp(
-            connection.execute(crowding).scalar_one(),
-            log_lookalikes(now, other, near[near != other]),
-        )
-        evidence = {
-            "log_odds": float(density - rivals),
-            "chi2": float(chi2),
-            "age_days": age_s / DAY_S,
-        }
-        found.append(Match(new, known, evidence["log_odds"], evidence, burn))
+        log_odds, recent = -math.inf, age_s < LONGEST_BURN_GAP_S
+        if recent and known.missed_passes and known.tracklets >= FEWEST_SHARED and chi2 < BENT_CHI2:
+            log_odds = _odds_without_an_alien(connection, orbit, known.id)
+        follows = not known.tracklets or age_s > 0 or known.first_seen_s > new.last_seen_s
+        if log_odds > 0:
+            chi2 = 0.0  # the joint fit is the evidence, and not the bent orbit's prediction
+        elif follows or chi2 < INTERLEAVED_CHI2:
+            if recent:
+                density, burn = _explain(connection, new, known, orbit, density)
+            if math.isfinite(density):
+                lookalikes = log_lookalikes(now, other, near[near != other])
+                log_odds = density - np.logaddexp(
+                    connection.execute(crowding).scalar_one(), lookalikes
+                )
+        if math.isfinite(log_odds) and not _seen_together(connection, new.id, known.id):
+            evidence = {"log_odds": float(log_odds), "chi2": float(chi2), "age_days": age_s / DAY_S}
+            found.append(Match(new, known, evidence["log_odds"], evidence, burn))
     return found
