@@ -23,7 +23,7 @@ def load_case(object_id: int) -> Record:
     """
     connection = database()
     version = version_of(connection, object_id)
-    case = load_dossier(connection, object_id) | {"version": version}
+    case: Record = load_dossier(connection, object_id) | {"version": version}
     for rival in case["may_be"]:
         rival["version"] = version_of(connection, rival["id"])
     return case | {"claimants": fetch(connection, claimants_query(object_id))}
