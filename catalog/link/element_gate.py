@@ -43,7 +43,9 @@ class CandidatePairs(NamedTuple):
 
     def take(self, rows: IntArray) -> "CandidatePairs":
         """Some of the pairs."""
-        return self._make(column[rows] for column in self)
+        return CandidatePairs(
+            self.tracklet[rows], self.partner[rows], self.revolutions[rows], self.chi2[rows]
+        )
 
 
 @kernel

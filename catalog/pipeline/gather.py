@@ -23,7 +23,7 @@ from catalog.store.breakups import MEMBER_PROBABILITY, origin_columns
 from catalog.store.bulk import among, copy_rows
 from catalog.store.orbits import Versions, load_around, load_before
 from catalog.store.tables.breakups import breakup_members, breakups
-from catalog.store.tables.catalogue import objects
+from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.weather import load_weather
 
 SAME_PLANE_RAD = 0.08  # a sideways kick of 600 m/s
@@ -150,6 +150,9 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
     parent_id = event.parent_id or _find_parent(connection, time_s, state, spread_km_s, weather)
     changes |= {"spread_km_s": spread_km_s, "parent_id": parent_id, "to_gather": False}
     connection.execute(sa.update(breakups).where(breakups.c.id == event.id).values(changes))
+
+    doubts = (identifications.c.known_id == parent_id, ~identifications.c.rejected)
+    connection.execute(sa.delete(identifications).where(*doubts))  # the breakup explains them
 
     listed = probability >= LISTED_PROBABILITY
     connection.execute(sa.delete(breakup_members).where(breakup_members.c.breakup_id == event.id))

@@ -19,6 +19,7 @@ from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import load_current
 from catalog.store.ownership import TRACKED, clock_s, merge, record_event
+from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
 from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
@@ -123,6 +124,8 @@ def identify(connection: Connection, ids: list[int]) -> None:
         identifications.c.rejected
     )
     barred = {frozenset(pair) for pair in connection.execute(rejected)}
+    # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
+    parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
     unnamed = {k for k, row in enumerate(catalogue.rows) if row.catalogue_number is None}
     waiting = sorted(
         unnamed.intersection(np.flatnonzero(np.isin(versions.object_ids, ids)).tolist())
@@ -142,7 +145,7 @@ def identify(connection: Connection, ids: list[int]) -> None:
             among(identifications.c.object_id, ids), ~identifications.c.rejected
         )
     )
-    united = _decide(connection, found, now_s)
+    united = _decide(connection, [m for m in found if m.known.id not in parents], now_s)
     told = set(
         connection.scalars(sa.select(events.c.object_id).where(among(events.c.object_id, ids)))
     )

@@ -47,7 +47,7 @@ def revision(connection: sa.Connection) -> str | None:
     """The schema's revision, or None for an empty database."""
     if connection.scalar(sa.select(sa.func.to_regclass("alembic_version"))) is None:
         return None
-    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))  # type: ignore[no-any-return]
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
 
 
 def refuse_newer(found: str | None, what: str = "The database") -> None:
