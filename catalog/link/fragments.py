@@ -5,6 +5,7 @@ import numpy as np
 from catalog.astro.arrays import FloatArray
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
+from catalog.astro.elements import MOTION
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.medium import medium_at
 from catalog.astro.short_arc import coast
@@ -13,13 +14,10 @@ from catalog.link.long_term import predict_far
 from catalog.link.origin import Meeting, Offsets, log_position_densities, meet, offsets_from
 
 NUMERICAL_REACH_S = 10 * DAY_S  # further back, the drag's error outweighs the analytic model's
-SCAN_S = 4 * 3600.0  # either side of a declared time
-COARSE_STEP_S, FINE_STEP_S = 120.0, 10.0
+COARSE_STEP_S, FINE_STEP_S = 60.0, 10.0
 MOST_SCANNED = 400
-DECLARED_SIGMA_S = 2400.0
-SHARED_ERROR_FACTOR = (
-    10.0  # the fragments share the model's errors, so they are not so many witnesses
-)
+DECLARED_SIGMA_S = 1800.0
+WITNESSES = 10.0  # fragments share the model's errors, so any number are worth only so many
 LINEAR_S, MOST_CORRECTION_S = 5.0, 600.0
 
 
@@ -92,12 +90,10 @@ def scan_parent(
             ]
         )
 
-    coarse_s = around_s + np.arange(-SCAN_S, SCAN_S, COARSE_STEP_S)
-    # Each revolution fits nearly as well as the next; the declared time settles which it was.
-    coarse = (
-        likelihoods(coarse_s) / SHARED_ERROR_FACTOR
-        - 0.5 * ((coarse_s - around_s) / DECLARED_SIGMA_S) ** 2
-    )
+    # Each revolution fits about as well as the next, so the declared time settles which it was.
+    half_s = np.pi / parent.parameters[0, MOTION]
+    coarse_s = around_s + np.arange(-half_s, half_s, COARSE_STEP_S)
+    coarse = likelihoods(coarse_s) * min(1.0, WITNESSES / len(rates))
     fine_s = coarse_s[np.nanargmax(coarse)] + np.arange(
         -3 * COARSE_STEP_S, 3 * COARSE_STEP_S, FINE_STEP_S
     )

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
 from catalog.estimate.orbits import to_gcrf
-from catalog.link.fragments import SCAN_S, orbits_back_to
+from catalog.link.fragments import DECLARED_SIGMA_S, orbits_back_to
 from catalog.pipeline.detect_breakups import SAME_EVENT_RAD
 from catalog.store.breakups import add_breakup
 from catalog.store.orbits import load_before
@@ -34,7 +34,7 @@ def declare_breakup(connection: sa.Connection, catalogue_number: int, time_s: fl
         )
     pole = np.cross(states[0, :3], states[0, 3:])
     for event in connection.execute(
-        sa.select(breakups).where(sa.func.abs(breakups.c.time_s - time_s) < SCAN_S)
+        sa.select(breakups).where(sa.func.abs(breakups.c.time_s - time_s) < 5 * DECLARED_SIGMA_S)
     ).all():
         other = np.cross(event.state_gcrf[:3], event.state_gcrf[3:])
         if event.parent_id == parent_id or (
