@@ -15,7 +15,7 @@ from catalog.link.origin import Meeting, Offsets, log_position_densities, meet, 
 
 NUMERICAL_REACH_S = 10 * DAY_S  # further back, the drag's error outweighs the analytic model's
 COARSE_STEP_S, FINE_STEP_S = 60.0, 10.0
-MOST_SCANNED = 400
+MOST_WITNESSES = 300
 DECLARED_SIGMA_S = 1800.0
 WITNESSES = 10.0  # fragments share the model's errors, so any number are worth only so many
 LINEAR_S, MOST_CORRECTION_S = 5.0, 600.0
@@ -28,6 +28,11 @@ def orbits_back_to(orbits: Orbits, time_s: float, weather: SpaceWeather) -> Orbi
     near = predict_numerically(orbits, rows, np.full(len(rows), time_s), weather)
     result.parameters[rows], result.covariance[rows] = near.parameters, near.covariance
     return result
+
+
+def _soonest(fragments: Orbits) -> Orbits:
+    """Those known from nearest to the breakup; more would add only time."""
+    return fragments.take(np.argsort(fragments.epoch_s)[:MOST_WITNESSES])
 
 
 def _in_orbit(orbits: Orbits) -> Orbits:
@@ -50,6 +55,7 @@ def locate(
     fragments: Orbits, time_s: float, near_gcrf: FloatArray, weather: SpaceWeather
 ) -> tuple[float, FloatArray, Meeting]:
     """The time and GCRF state at which the fragments meet, from a guess of both."""
+    fragments = _soonest(fragments)
     for _ in range(4):
         orbits = _in_orbit(orbits_back_to(fragments, time_s, weather))
         meeting = meet(orbits, _to_cirs(time_s, near_gcrf))
@@ -71,11 +77,7 @@ def scan_parent(
 
     This needs no phase: weeks later the planes still cross, and the heights agree, at the origin.
     """
-    orbits = _in_orbit(
-        orbits_back_to(
-            fragments.take(np.arange(len(fragments.epoch_s))[:MOST_SCANNED]), around_s, weather
-        )
-    )
+    orbits = _in_orbit(orbits_back_to(_soonest(fragments), around_s, weather))
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
 
     def likelihoods(time_s: FloatArray) -> FloatArray:

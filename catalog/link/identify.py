@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION
@@ -19,6 +19,8 @@ FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
 UNKNOWN_SHARE = 0.2  # of the objects that look like a catalogued one, so many are not catalogued
 
 NEAR_PLANE_RAD, NEAR_MOTION_SHARE = 0.012, 0.015  # what a burn of about 50 m/s can change
+ABREAST_RAD = 0.01
+LOST_PHASE_RAD = 0.03  # with a sigma beyond this, the tails may reach round the orbit
 LONGEST_BURN_GAP_S = 10 * DAY_S
 BURN_TIMES_PER_REVOLUTION = 24
 BURN_PRIOR = 0.05  # that an object which has gone missing burned, rather than merely drifted
@@ -58,6 +60,18 @@ def nearby(orbits: Orbits, row: int) -> IntArray:
     return rows[rows != row]
 
 
+def could_meet(
+    orbits: Orbits, row: int, others: IntArray, from_s: FloatArray, to_s: FloatArray
+) -> BoolArray:
+    """Whether each of the others was abreast of an orbit at some time between two."""
+    gap = orbits.parameters[others] - orbits.parameters[row]
+    variance = orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]
+    middle = gap[:, MEAN_LONGITUDE] + gap[:, MOTION] * (0.5 * (from_s + to_s) - orbits.epoch_s[row])
+    swept = 0.5 * np.abs(gap[:, MOTION] * (to_s - from_s))
+    doubt = ABREAST_RAD + np.sqrt(FARTHEST_CHI2 * (variance[others] + variance[row]))
+    return np.abs((middle + math.pi) % TWO_PI - math.pi) < swept + doubt
+
+
 def whiten(gaps: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The gaps in sigmas, each given those before it, and those sigmas."""
     lower = np.linalg.cholesky(covariance)
@@ -93,6 +107,7 @@ def likeness(orbits: Orbits, row: int, known: IntArray) -> Likeness:
     phased = np.where(sigmas[:, SLOW] < 1, log_student(chi2, sigmas), -np.inf)
     lost = np.minimum(1.0, sigmas[:, SLOW] ** 2)
     unphased = log_student(slow_chi2, sigmas[:, :SLOW]) + np.log(lost / TWO_PI)
+    unphased[sigmas[:, SLOW] < LOST_PHASE_RAD] = -np.inf
     chi2 = np.where(phased > unphased, chi2, slow_chi2)
     return Likeness(np.where(chi2 < FARTHEST_CHI2, np.logaddexp(phased, unphased), -np.inf), chi2)
 

@@ -14,6 +14,7 @@ from catalog.estimate.orbits import Orbits
 from catalog.link.identify import (
     LONGEST_BURN_GAP_S,
     Burn,
+    could_meet,
     find_burn,
     likeness,
     log_lookalikes,
@@ -152,28 +153,33 @@ def matches_of(
     new, near, found = rows[row], nearby(now, row), []
     if not len(near) or new.first_seen_s is None:
         return []
-    orbit, (densities, chi2s) = versions.take(np.array([row])), likeness(now, row, near)
+    last_s, first_s = versions.last.epoch_s[near], versions.first.epoch_s[near]
+    met = could_meet(
+        now, row, near, np.minimum(last_s, new.first_seen_s), np.maximum(first_s, new.first_seen_s)
+    )
+    densities, chi2s = likeness(now, row, near[met])
+    # Most of a cloud was seen both before and after the object, and is nowhere near it.
+    in_turn = (
+        (versions.tracklets[near] == 0) | (last_s < new.first_seen_s) | (first_s > new.last_seen_s)
+    )
+    worth = in_turn[met] | (chi2s < BENT_CHI2)
+    orbit = versions.take(np.array([row]))
     crowding = sa.select(sa.func.avg(tracklets.c.log_crowding)).where(
         tracklets.c.object_id == new.id
     )
-    # Most of a cloud was seen both before and after the object, and is nowhere near it.
-    in_turn = (
-        (versions.tracklets[near] == 0)
-        | (versions.last.epoch_s[near] < new.first_seen_s)
-        | (versions.first.epoch_s[near] > new.last_seen_s)
-    )
-    for place in np.flatnonzero(in_turn | (chi2s < BENT_CHI2)):
-        other, density, chi2, burn = near[place], densities[place], chi2s[place], None
+    for other, density, chi2 in zip(near[met][worth], densities[worth], chi2s[worth], strict=True):
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
         if known.status == "candidate" or frozenset((new.id, known.id)) in barred:
             continue
-        log_odds, recent = -math.inf, age_s < LONGEST_BURN_GAP_S
+        log_odds, burn, recent = -math.inf, None, age_s < LONGEST_BURN_GAP_S
         if recent and known.missed_passes and known.tracklets >= FEWEST_SHARED and chi2 < BENT_CHI2:
             log_odds = _odds_without_an_alien(connection, orbit, known.id)
         follows = not known.tracklets or age_s > 0 or known.first_seen_s > new.last_seen_s
         if log_odds > 0:
             chi2 = 0.0  # the joint fit is the evidence, and not the bent orbit's prediction
-        elif follows or chi2 < INTERLEAVED_CHI2:
+        elif follows or (
+            chi2 < INTERLEAVED_CHI2 and not _seen_together(connection, new.id, known.id)
+        ):
             if recent:
                 density, burn = _explain(connection, new, known, orbit, density)
             if math.isfinite(density):
