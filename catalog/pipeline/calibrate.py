@@ -31,7 +31,7 @@ MEMORY_S = 5 * DAY_S  # the residuals that a calibration rests on, and the track
 MOST_RESIDUALS = 4000
 # Applying a calibration means reducing and fitting again, so it must be both sure and worth it.
 SURE_SIGMAS = 5.0
-SUSPICIOUS_SIGMAS = 2.0  # a mean residual this far out is worth a trial
+SUSPICIOUS_SIGMAS = 3.0  # a mean residual this far out is worth a trial
 WORTHWHILE_BIAS_SIGMAS = 0.4  # of a typical residual's sigma
 WORTHWHILE_RATIO = 1.35
 FLAGGED_TIME_BIAS_S = 0.005  # 35 m along a low orbit

@@ -30,7 +30,7 @@ from catalog.store.weather import load_weather
 CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
-INTERLEAVED_CHI2 = 60.0
+INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
 BENT_CHI2 = 1500.0  # as far off as one alien can bend a young orbit
 FEWEST_SHARED = 3
 # Few objects burn on any one day, but one that has gone missing probably did.
@@ -182,6 +182,8 @@ def matches_of(
         ):
             if recent:
                 density, burn = _explain(connection, new, known, orbit, density)
+            if burn and not follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
+                continue
             if math.isfinite(density):
                 lookalikes = log_lookalikes(now, other, near[near != other])
                 log_odds = density - np.logaddexp(

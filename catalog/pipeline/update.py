@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
-from catalog.astro.arrays import BoolArray
+from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.constants import DAY_S
 from catalog.estimate.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
 from catalog.link.scoring import LEAST_MEMBER_ODDS, RELIABLE_TRACKLETS
@@ -24,6 +24,8 @@ from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.updates import update_rows
 
 FEWEST_TRACKLETS = 3  # an object of our own making that is left with fewer was a mistake
+# Twin fragments can swap their first tracklets, which then fit poorly but are no plain aliens.
+DOUBTFUL_CHI2, DOUBTFUL_LOG_ODDS = 18.0, 6.0
 MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
 
 
@@ -117,6 +119,30 @@ def _apply(connection: Connection, fitted: FittedArcs, rows: dict[int, Row[Any]]
     _fall_back(connection, ids[thin | (tracked & ~fits & (blameless | few))].tolist())
 
 
+def _doubtful(fitted: FittedArcs) -> IntArray:
+    """For each object with enough others, the tracklet that fits worst of those in doubt."""
+    result, owners = fitted.result, fitted.owners
+    chi2, odds = result.left_out[:, CHI2], result.left_out[:, LOG_EVIDENCE]
+    spare = np.bincount(owners, result.kept, len(fitted.object_ids)) > RELIABLE_TRACKLETS
+    rows = np.flatnonzero(
+        result.kept & spare[owners] & (chi2 > DOUBTFUL_CHI2) & (odds < DOUBTFUL_LOG_ODDS)
+    )
+    rows = rows[np.argsort(-chi2[rows])]
+    return fitted.tracklet_ids[rows[np.unique(owners[rows], return_index=True)[1]]]
+
+
+def _contest(connection: Connection, ids: IntArray) -> None:
+    """Return doubtful tracklets to the pool, where a neighbour may show a better claim."""
+    ours = (
+        among(tracklets.c.id, ids),
+        tracklets.c.linked_s.is_not(None),
+        tracklets.c.linked_by != "operator",
+    )
+    held = connection.execute(sa.select(tracklets.c.id, tracklets.c.object_id).where(*ours)).all()
+    ownership.release(connection, [row.id for row in held])
+    ownership.recount(connection, [row.object_id for row in held], to_fit=True)
+
+
 def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
     """Fit tracklets that came too late for the sliding arc with their neighbours in time."""
     for _ in range(MOST_LATE_ARCS):
@@ -161,6 +187,8 @@ def update(connection: Connection, ids: list[int]) -> None:
     connection.execute(sa.update(objects).where(done).values(to_fit=False, to_confirm=False))
     tracked = sa.update(objects).where(done, ownership.TRACKED).values(to_search="pool")
     _check_late_tracklets(connection, list(connection.scalars(tracked.returning(objects.c.id))))
+    if len(doubtful := _doubtful(fitted)):
+        _contest(connection, doubtful)
 
 
 UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 16)

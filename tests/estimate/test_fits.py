@@ -71,6 +71,9 @@ def exact_fit(sky, members):
     offsets = (path[:, :6] - drifted + np.pi) % TWO_PI - np.pi
     arc = Arc(time_s[-1], members, offsets, rates, Noise(0.0, 0.0, 0.0, 0.0, np.zeros(6)))
     fit = fit_arc(sky.tracklets.points, arc, vague_prior(path[-1]), path[-1], np.inf, False)
+    if len(members) > 1:
+        return chi2_of(fit.orbit[None], path[-1:], fit.covariance[None])[0]
+    # One pass's errors are Gaussian in its state, and bend in its elements.
     (found, true), (partials, _) = to_states(np.stack([fit.orbit[:6], path[-1, :6]]))
     return (found - true) @ np.linalg.solve(
         partials @ fit.covariance[:6, :6] @ partials.T, found - true
