@@ -31,7 +31,8 @@ MEMORY_S = 5 * DAY_S  # the residuals that a calibration rests on, and the track
 MOST_RESIDUALS = 4000
 # Applying a calibration means reducing and fitting again, so it must be both sure and worth it.
 SURE_SIGMAS = 5.0
-SUSPICIOUS_SIGMAS = 3.0  # a mean residual this far out is worth a trial
+# A mean residual is worth a trial when it is this sure, and this share of a typical sigma.
+SUSPICIOUS_SIGMAS, SUSPICIOUS_SHARE = 3.0, 0.15
 WORTHWHILE_BIAS_SIGMAS = 0.4  # of a typical residual's sigma
 WORTHWHILE_RATIO = 1.35
 FLAGGED_TIME_BIAS_S = 0.005  # 35 m along a low orbit
@@ -164,10 +165,11 @@ def calibrate(connection: Connection, ids: list[int]) -> None:
         if key == reference:
             errors.mean[TIME] = old.biases[TIME]
         for kind in (RANGE, TIME):
-            if (
-                abs(errors.mean[kind] - old.biases[kind])
-                > SUSPICIOUS_SIGMAS * errors.mean_sigma[kind]
-            ):
+            least = max(
+                SUSPICIOUS_SIGMAS * errors.mean_sigma[kind],
+                SUSPICIOUS_SHARE * errors.typical_sigma[kind],
+            )
+            if abs(errors.mean[kind] - old.biases[kind]) > least:
                 left, errors.mean_sigma[kind] = try_bias(connection, key, kind)
                 errors.mean[kind] = old.biases[kind] + left
         new = _recalibrated(sensors[key], old, errors, scatter)

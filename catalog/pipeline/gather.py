@@ -148,7 +148,12 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
             float(np.median(np.linalg.norm(separation[sure], axis=1))) / math.sqrt(3),
         )
     parent_id = event.parent_id or _find_parent(connection, time_s, state, spread_km_s, weather)
-    changes |= {"spread_km_s": spread_km_s, "parent_id": parent_id, "to_gather": False}
+    # A parent that is newly named gives the velocities their origin, so they are worked out again.
+    changes |= {
+        "spread_km_s": spread_km_s,
+        "parent_id": parent_id,
+        "to_gather": parent_id != event.parent_id,
+    }
     connection.execute(sa.update(breakups).where(breakups.c.id == event.id).values(changes))
 
     doubts = (identifications.c.known_id == parent_id, ~identifications.c.rejected)

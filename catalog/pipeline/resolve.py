@@ -94,6 +94,8 @@ def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
 def resolve(connection: Connection, ids: list[int]) -> None:
     """Decide all candidates afresh. One that keeps two of its tracklets keeps its id."""
     lock_ownership(connection)
+    if not set(ids).intersection(RESOLVE.pending(connection)):
+        return
     pool = connection.execute(select(tracklets.c.id, tracklets.c.object_id).where(IN_POOL)).all()
     holder = {row.id: row.object_id for row in pool if row.object_id is not None}
     held = defaultdict(set)

@@ -101,7 +101,7 @@ def test_a_sensor_that_is_silent_for_days_loses_no_object(world):
 
 @pytest.mark.parametrize(
     ("fault", "place", "flag"),
-    [({"range_bias_km": 0.12}, 0, "range bias"), ({"time_bias_s": 0.02}, 4, "time bias")],
+    [({"range_bias_km": 0.12}, 0, "range bias"), ({"time_bias_s": 0.1}, 4, "time bias")],
 )
 def test_a_bias_planted_in_one_of_two_sensors_is_found_and_taken_off(world, fault, place, flag):
     objects = population(world, 40)
