@@ -51,6 +51,11 @@ def offsets_at(orbits: Orbits, state_gcrf: FloatArray) -> tuple[Offsets, FloatAr
     return offsets_from(orbits, state), state
 
 
+def velocity_at(orbit: Orbits, state_gcrf: FloatArray) -> FloatArray:
+    """The GCRF velocity with which one orbit passes a point, however early or late."""
+    return offsets_at(orbit, state_gcrf)[0].velocity_km_s[0] @ gcrf_to_cirs(orbit.epoch_s)[0]
+
+
 def locate(
     fragments: Orbits, time_s: float, near_gcrf: FloatArray, weather: SpaceWeather
 ) -> tuple[float, FloatArray, Meeting]:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
-from catalog.astro.constants import TWO_PI
+from catalog.astro.constants import MU_KM3_S2, TWO_PI
 from catalog.astro.elements import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION, wrapped
 from catalog.astro.secular import drift
 from catalog.astro.short_arc import vector
@@ -133,7 +133,11 @@ def offsets_from(orbits: Orbits, state: FloatArray) -> Offsets:
     spread = partials[:, :3] @ covariance @ partials[:, :3].transpose(
         0, 2, 1
     ) + POSITION_FLOOR_KM**2 * np.eye(3)
-    return Offsets(position, spread, states[:, 3:])
+    # The short-period terms leave each state a few km short of the point, or past it.
+    place, velocity = states[:, :3], states[:, 3:]
+    short_s = ((state[:3] - place) * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
+    gravity = -MU_KM3_S2 * place / np.linalg.norm(place, axis=1, keepdims=True) ** 3
+    return Offsets(position, spread, velocity + gravity * short_s[:, None])
 
 
 def log_position_densities(offsets: Offsets) -> FloatArray:

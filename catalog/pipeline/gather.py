@@ -13,7 +13,7 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.elements import IX, IY
 from catalog.astro.medium import medium_at
 from catalog.estimate.orbits import Orbits, means_of, to_gcrf
-from catalog.link.fragments import locate, offsets_at, orbits_back_to, scan_parent
+from catalog.link.fragments import locate, offsets_at, orbits_back_to, scan_parent, velocity_at
 from catalog.link.long_term import predict_far
 from catalog.link.origin import FEWEST_FRAGMENTS, membership
 from catalog.pipeline.breakup_history import rewrite_history
@@ -127,7 +127,7 @@ def _origin(
         time_s, state = met_s, met
         estimate = {"time_sigma_s": meeting.sigma_s, "position_sigma_km": meeting.sigma_km}
         if len(parent.epoch_s):  # separation is from the parent's velocity, where that is known
-            state[3:] = to_gcrf(orbits_back_to(parent, time_s, weather))[0][0, 3:]
+            state[3:] = velocity_at(orbits_back_to(parent, time_s, weather), state)
     return origin_columns(time_s, state) | estimate
 
 

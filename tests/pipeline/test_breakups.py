@@ -63,7 +63,7 @@ def test_a_breakup_in_a_catalogue_names_its_parent_and_leaves_a_bystander_out(
     speeds = [
         np.linalg.norm([m["radial_m_s"], m["along_m_s"], m["across_m_s"]]) for m in shown["members"]
     ]
-    assert np.median(speeds) == pytest.approx(30, abs=1.5)
+    assert np.median(speeds) == pytest.approx(30, abs=0.7)
 
 
 def test_two_breakups_in_one_plane_are_kept_apart(world):
