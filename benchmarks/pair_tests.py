@@ -1,25 +1,26 @@
 """What each test of a radar pair removes and costs, on a simulated day of Reihs's survey.
 
-The paper's chain is a J2 Lambert arc, a test of the two range rates, a test of the angles' trend,
+The paper's chain is a J2 Lambert arc, a test of the two range rates, a test of the azimuth's trend,
 and a fit. Here each is applied to the survivors of the element gate, beside the fit that we keep.
 """
 
 import time
 from dataclasses import replace
+from itertools import product
 from math import radians
 
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
+from catalog.astro.lambert import solve_lambert
 from catalog.astro.medium import medium_at
-from catalog.astro.secular import drift
 from catalog.astro.short_period import to_states
 from catalog.astro.time import from_utc
 from catalog.link.arrays import tracklets_from
 from catalog.link.element_gate import gate_pairs
-from catalog.link.radar_pairs import correlate, lambert_starts
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE_RATE
+from catalog.link.radar_pairs import correlate
+from catalog.observe.measurements import LONGITUDE, RANGE_RATE
 from catalog.observe.sightings import OFFSET, PREDICTED, VALUES, compare
 from catalog.simulate.detections import detect
 from catalog.simulate.population import low_orbit_population
@@ -38,23 +39,58 @@ RATE_DISTANCE = 5.0  # the paper's Mahalanobis threshold
 TREND_SIGMAS = 1.645  # its t-test at 10%
 
 
-def paper_statistics(tracklets, rows, means):
-    """Each tracklet's range-rate error and angle trends on an orbit, in sigmas."""
-    found, comparison = np.full((len(rows), 3), np.inf), np.empty((3, 4, 8))
-    for place, (k, state) in enumerate(zip(rows, to_states(means)[0], strict=True)):
+def paper_statistics(tracklets, rows, states):
+    """Each tracklet's range-rate error and azimuth trend on an orbit, in sigmas."""
+    found, comparison = np.full((len(rows), 2), np.inf), np.empty((3, 4, 8))
+    for place, (k, state) in enumerate(zip(rows, states, strict=True)):
         sightings, weights = tracklets.points.sightings[k], tracklets.points.weights[k]
         for node in range(3):
             compare(state, sightings[node], comparison[node])
         residuals = sightings[:, VALUES:] - comparison[..., PREDICTED]
-        shapes = {RANGE_RATE: np.ones(3)} | dict.fromkeys(
-            (LONGITUDE, LATITUDE), sightings[:, OFFSET]
-        )
+        shapes = {RANGE_RATE: np.ones(3)} | {LONGITUDE: sightings[:, OFFSET]}
         for column, (kind, shape) in enumerate(shapes.items()):
             signature = weights[kind] @ shape
             found[place, column] = (
                 signature @ weights[kind] @ residuals[:, kind] / np.linalg.norm(signature)
             )
     return found
+
+
+def paper_tests(tracklets, pairs):
+    """Which pairs pass the range rates, which the azimuth trends too, and Lambert's time."""
+    ends = np.sort([pairs.tracklet, pairs.partner], axis=0)
+    states, partials = to_states(tracklets.lone.elements)
+    roots = np.linalg.cholesky(
+        partials[:, :3] @ tracklets.lone.covariance @ partials[:, :3].transpose(0, 2, 1)
+    )
+    places, elapsed_s = states[ends, :3], np.diff(tracklets.points.epoch_s[ends], axis=0)[0]
+    pole = np.cross(places[0], states[ends[0], 3:])
+    longitudes = tracklets.lone.elements[:, 5]
+    swept = np.abs(
+        longitudes[pairs.partner] - longitudes[pairs.tracklet] + 2 * np.pi * pairs.revolutions
+    )
+    passed, seconds = np.zeros((2, len(swept)), dtype=bool), 0.0
+    for slip, upper in product((-0.05, 0.05), (False, True)):
+        turns, found = np.floor(swept / (2 * np.pi) + slip).clip(min=0).astype(int), []
+        # The arc itself, then with each position moved by a sigma: the orbit's own uncertainty.
+        for end, axis in [(0, None), *product(range(2), range(3))]:
+            moved = places.copy()
+            moved[end] += 0 if axis is None else roots[ends[end], :, axis]
+            start = time.process_time()
+            arcs = solve_lambert(*moved, elapsed_s, turns, pole, upper, with_j2=True)
+            seconds += time.process_time() - start
+            found.append(
+                [
+                    paper_statistics(tracklets, *both)
+                    for both in zip(ends, np.concatenate([moved, arcs], axis=2), strict=True)
+                ]
+            )
+        found = np.array(found).transpose(2, 3, 1, 0)  # pair, statistic, end, trial
+        errors, shifts = found[:, 0, :, :1], np.nan_to_num(found[:, 0, :, 1:] - found[:, 0, :, :1])
+        spread = np.eye(2) + shifts @ shifts.transpose(0, 2, 1)
+        near = (errors * np.linalg.solve(spread, errors)).sum(axis=(1, 2)) < RATE_DISTANCE**2
+        passed |= [near, near & (np.abs(found[:, 1, :, 0]) < TREND_SIGMAS).all(axis=1)]
+    return *passed, seconds
 
 
 def timed(work):
@@ -88,24 +124,12 @@ def main():
     pairs, gate_s = timed(
         lambda: gate_pairs(tracklets, np.arange(count), np.ones(count, bool), medium)
     )
-    starts, lambert_s = timed(lambda: lambert_starts(tracklets, pairs))
     fitted, fit_s = timed(lambda: correlate(tracklets, pairs, medium))
-    carried, epoch_s = np.empty((len(starts), 6)), tracklets.points.epoch_s
-    for start, mean, elapsed_s in zip(
-        starts, carried, epoch_s[pairs.partner] - epoch_s[pairs.tracklet], strict=True
-    ):
-        drift(start, np.zeros((2, 3)), elapsed_s, mean)
-    ends = np.stack(
-        [
-            paper_statistics(tracklets, pairs.tracklet, starts[:, :6].copy()),
-            paper_statistics(tracklets, pairs.partner, carried),
-        ]
-    )
-    rates = np.hypot(*ends[..., 0]) < RATE_DISTANCE
+    rates, trends, lambert_s = paper_tests(tracklets, pairs)
     stages = {
-        "element gate": (np.ones(len(starts), bool), gate_s),
+        "element gate": (np.ones(len(rates), bool), gate_s),
         "+ Lambert, range rates": (rates, lambert_s),
-        "+ angle trends": (rates & (np.abs(ends[..., 1]) < TREND_SIGMAS).all(axis=0), np.nan),
+        "+ azimuth trends": (trends, lambert_s),
         "gate + fit, odds over even": (fitted.score > 0, fit_s),
     }
     for name, (passed, seconds) in stages.items():
