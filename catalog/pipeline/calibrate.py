@@ -141,6 +141,24 @@ def _flags(sensor: Sensor, calibration: Calibration, errors: Any) -> list[str]:
     return flags
 
 
+def _bias(
+    connection: Connection, window: Any, sensor_id: str, kind: int, old: Calibration
+) -> tuple[float, float]:
+    """A bias and its sigma by trial. Trials are dear, so within a day the last estimate stands."""
+    previous_s = connection.scalar(
+        sa.select(sa.func.max(windows.c.clock_s)).where(windows.c.id < window.id)
+    )
+    stored = sa.select(*calibrations.c["estimated_biases", "bias_sigmas"]).where(
+        calibrations.c.sensor_id == sensor_id
+    )
+    if (last := connection.execute(stored).one_or_none()) and (
+        previous_s or 0.0
+    ) // DAY_S == window.clock_s // DAY_S:
+        return last.estimated_biases[kind], last.bias_sigmas[kind]
+    left, sigma = try_bias(connection, sensor_id, kind)
+    return old.biases[kind] + left, sigma
+
+
 def calibrate(connection: Connection, ids: list[int]) -> None:
     """Bring each sensor's health up to date, and have the unseen objects looked at."""
     window = connection.execute(sa.select(windows).where(among(windows.c.id, ids))).one()
@@ -170,8 +188,9 @@ def calibrate(connection: Connection, ids: list[int]) -> None:
                 SUSPICIOUS_SHARE * errors.typical_sigma[kind],
             )
             if abs(errors.mean[kind] - old.biases[kind]) > least:
-                left, errors.mean_sigma[kind] = try_bias(connection, key, kind)
-                errors.mean[kind] = old.biases[kind] + left
+                errors.mean[kind], errors.mean_sigma[kind] = _bias(
+                    connection, window, key, kind, old
+                )
         new = _recalibrated(sensors[key], old, errors, scatter)
         estimates = {
             "estimated_biases": errors.mean,
