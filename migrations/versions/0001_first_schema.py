@@ -572,7 +572,7 @@ def upgrade() -> None:
             name=op.f("tracklets_stage_check"),
         ),
         sa.CheckConstraint(
-            "state IN ('new', 'admitted', 'unusable')", name=op.f("tracklets_state_check")
+            "state IN ('new', 'admitted', 'unusable', 'aged')", name=op.f("tracklets_state_check")
         ),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("tracklets_file_id_fkey")),
         sa.ForeignKeyConstraint(
@@ -622,6 +622,9 @@ def upgrade() -> None:
         sa.Column("position_covariance_km2", postgresql.ARRAY(sa.Double()), nullable=False),
         sa.Column("range_rate_km_s", sa.Double(), nullable=False),
         sa.Column("range_rate_sigma_km_s", sa.Double(), nullable=False),
+        sa.Column("angles_rad", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("angle_rates_rad_s", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("angles_covariance", postgresql.ARRAY(sa.Double()), nullable=True),
         sa.Column("semi_major_axis_km", sa.Double(), nullable=False),
         sa.Column("eccentricity", sa.Double(), nullable=False),
         sa.Column("inclination_rad", sa.Double(), nullable=False),

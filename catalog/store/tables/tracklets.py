@@ -56,7 +56,8 @@ tracklets = Table(
     Column("chi2", Double),
     Column("residuals", ARRAY(Double)),  # km, km/s, rad, rad, s: range, its rate, the angles, time
     Column("residual_sigmas", ARRAY(Double)),
-    one_of("state", "new", "admitted", "unusable"),
+    # `aged`: uncorrelated, from a sensor with false alarms, and gone from the working pool.
+    one_of("state", "new", "admitted", "unusable", "aged"),
     one_of("stage", "enlist", "gate", "correlate", "grow", "resolve"),
     one_of("linked_by", "association", "hypothesis", "operator"),
     Index(None, "sensor_id", "end_s"),
@@ -82,6 +83,9 @@ attributables = Table(
     Column("position_covariance_km2", ARRAY(Double), nullable=False),
     Column("range_rate_km_s", Double, nullable=False),
     Column("range_rate_sigma_km_s", Double, nullable=False),
+    Column("angles_rad", ARRAY(Double)),  # a telescope's right ascension and declination
+    Column("angle_rates_rad_s", ARRAY(Double)),  # on the sky: eastward and northward
+    Column("angles_covariance", ARRAY(Double)),  # of those four, row after row
     Column("semi_major_axis_km", Double, nullable=False),  # these four are of its lone orbit
     Column("eccentricity", Double, nullable=False),
     Column("inclination_rad", Double, nullable=False),
