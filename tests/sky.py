@@ -40,5 +40,5 @@ def survey(count, days, seed):
     objects = low_orbit_population(count, START_S, random)
     radars = [survey_radar(sensor) for sensor in SURVEY_SENSORS]
     tracks = detect(objects, radars, START_S, START_S + days * DAY_S, random)
-    tracklets = tracklets_from([(t.radar.sensor, t.measurements) for t in tracks], WEATHER)
+    tracklets = tracklets_from([(t.sensor, t.measurements) for t in tracks], WEATHER)
     return Sky(objects, tracklets, np.concatenate([t.object for t in tracks])[tracklets.ids])

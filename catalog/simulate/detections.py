@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,10 @@ from catalog.observe.geometry import (
 )
 from catalog.observe.measurements import LATITUDE, LONGITUDE, OBSERVABLES, RANGE, Measurements
 from catalog.observe.model import observe
+from catalog.simulate.false_alarms import with_false_alarms
 from catalog.simulate.objects import Objects, advanced, is_alive, states_at
 from catalog.simulate.radar import Echoes, Radar, begins_pass, measured, resolved, split_passes
+from catalog.simulate.tracks import Tracks
 
 # Objects are first placed at the middle of each minute. Scans are simulated only in the minutes
 # in which an object could reach a field of regard.
@@ -26,14 +27,6 @@ _MINUTE_S = 60.0
 _GROUND_SPEED_KM_S = 0.6  # the most that the Earth's turning adds to a low orbit's speed
 _STATES_AT_ONCE = 500_000
 _NO_ECHOES = Echoes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, OBSERVABLES)))
-
-
-class Tracks(NamedTuple):
-    """One radar's passes in the order of their starts, and the object that made each."""
-
-    radar: Radar
-    measurements: Measurements
-    object: IntArray
 
 
 def detect(
@@ -46,7 +39,8 @@ def detect(
     progress: Callable[[float], None] | None = None,
 ) -> list[Tracks]:
     """The tracks of each radar. `progress` is told the share of the time that is done."""
-    minutes, count = math.ceil((end_s - start_s) / _MINUTE_S), len(objects.epoch_s)
+    count = len(objects.epoch_s)
+    minutes = math.ceil((end_s - start_s) / _MINUTE_S) if count and radars else 0
     window = max(1, _STATES_AT_ONCE // max(count, 1))
     reported = [[_NO_ECHOES] for _ in radars]
     going_on = [_NO_ECHOES for _ in radars]
@@ -63,10 +57,16 @@ def detect(
             reported[k].append(over)
         if progress:
             progress(stop / minutes)
-    return [
+    tracks = [
         _tracks(radar, _chain(parts), start_s, random)
         for radar, parts in zip(radars, reported, strict=True)
     ]
+    for k, radar in enumerate(radars):
+        if radar.sensor.false_alarms_per_s:
+            scans = np.arange(math.ceil((end_s - start_s) / radar.scan_s))
+            scans_s = _scan_times_s(radar, start_s, scans)
+            tracks[k] = with_false_alarms(tracks[k], radar, scans_s, random)
+    return tracks
 
 
 def _chain(parts: list[Echoes]) -> Echoes:
@@ -147,4 +147,4 @@ def _tracks(radar: Radar, echoes: Echoes, start_s: float, random: np.random.Gene
         _scan_times_s(radar, start_s, echoes.scan) + radar.time_bias_s,
         measured(radar, echoes.values, random),
     )
-    return Tracks(radar, measurements, echoes.object[starts])
+    return Tracks(radar.sensor, measurements, echoes.object[starts])

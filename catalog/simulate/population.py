@@ -1,4 +1,4 @@
-"""A made-up population that crowds the same heights and inclinations as the real low orbits."""
+"""Made-up populations that crowd the same heights and inclinations as the real ones."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
+from catalog.astro.frames import earth_rotation_angle_rad, gcrf_to_cirs, rotate_states
 from catalog.simulate.objects import Objects, make_objects
 
 
@@ -35,6 +36,22 @@ _FAMILIES = (
 )
 _LOG_SPREAD = 0.6  # of area-to-mass ratios and sizes within a family
 _MOST_ECCENTRIC = 0.2
+
+# Share, inclination and its spread in degrees, then the bounds of perigee and apogee height in km.
+_ECCENTRIC_FAMILIES = (
+    (0.25, 6.0, 1.5, 250, 700, 25_000, 36_000),  # transfer orbits from near the equator
+    (0.30, 24.0, 4.0, 250, 900, 18_000, 37_000),  # and from the subtropics
+    (0.15, 48.0, 3.0, 300, 1200, 17_000, 36_000),
+    (0.30, 63.4, 1.5, 500, 2500, 37_500, 39_800),  # Molniya
+)
+
+_SYNCHRONOUS_AXIS_KM = 42_166.3  # osculating: the Earth's bulge adds 2 km to Kepler's value
+_CONTROLLED_SHARE = 0.4
+_SHARING_SHARE = 0.3  # of controlled satellites: those that join the slot of another
+_SLOT_RAD = np.radians(0.03)  # the scatter of longitude within one slot
+_LIBRATING_SHARE = 0.3  # of the abandoned; the others were moved off the ring, and circle it
+_LAPLACE_TILT_RAD = np.radians(7.4)  # a free plane turns about this one, once in 53 years
+WHOLE_RING_RAD = (-np.pi, np.pi)
 
 
 def keplerian_states(
@@ -78,3 +95,68 @@ def low_orbit_population(count: int, epoch_s: float, random: np.random.Generator
     )
     ratio_factor, size_factor = random.lognormal(0, _LOG_SPREAD, (2, count))
     return make_objects(epoch_s, states, ratio * ratio_factor, size_m * size_factor)
+
+
+def eccentric_population(count: int, epoch_s: float, random: np.random.Generator) -> Objects:
+    """Spent stages in transfer and Molniya orbits, spread evenly in time along them."""
+    families = np.array(_ECCENTRIC_FAMILIES)
+    drawn = families[random.choice(len(families), count, p=families[:, 0])].T
+    perigee_km, apogee_km = random.uniform(*drawn[3:5]), random.uniform(*drawn[5:7])
+    eccentricity = (apogee_km - perigee_km) / (apogee_km + perigee_km + 2 * EARTH_RADIUS_KM)
+    node, perigee, mean_anomaly = random.uniform(0, TWO_PI, (3, count))
+    inclination = np.radians(np.abs(random.normal(*drawn[1:3])))
+    anomaly = _true_anomaly_rad(mean_anomaly, eccentricity)
+    states = keplerian_states(perigee_km, eccentricity, inclination, node, perigee, anomaly)
+    return make_objects(epoch_s, states, 0.01 * random.lognormal(0, _LOG_SPREAD, count), 2.0)
+
+
+def geostationary_population(
+    count: int,
+    epoch_s: float,
+    random: np.random.Generator,
+    longitudes_rad: tuple[float, float] = WHOLE_RING_RAD,
+) -> Objects:
+    """Controlled satellites, some sharing a slot, and after them abandoned ones.
+
+    All start between the two longitudes. The controlled start as station-keeping would leave
+    them, with almost no drift, eccentricity or inclination, but make no burns.
+    """
+    controlled = np.arange(count) < round(_CONTROLLED_SHARE * count)
+    longitude = random.uniform(*longitudes_rad, count)
+    slots = int(np.ceil((1 - _SHARING_SHARE) * controlled.sum()))
+    guests = np.arange(slots, controlled.sum())
+    hosts = random.integers(0, slots, len(guests))
+    longitude[guests] = longitude[hosts] + random.normal(0, _SLOT_RAD, len(guests))
+
+    librating = random.random(count) < _LIBRATING_SHARE
+    adrift_km = np.where(librating, random.normal(0, 15, count), random.normal(220, 220, count))
+    axis_km = _SYNCHRONOUS_AXIS_KM + np.where(controlled, random.normal(0, 0.3, count), adrift_km)
+    free_eccentricity = np.minimum(random.lognormal(np.log(0.0015), 1.2, count), 0.1)
+    eccentricity = np.where(controlled, random.uniform(5e-5, 4e-4, count), free_eccentricity)
+
+    turned = random.uniform(0, 0.8 * TWO_PI, count)  # since each was left at zero inclination
+    tilt = _LAPLACE_TILT_RAD * np.array([1 - np.cos(turned), np.sin(turned)]) * ~controlled
+    tilt += np.radians(np.where(controlled, 0.03, 0.5)) * random.standard_normal((2, count))
+    node, perigee = np.arctan2(tilt[1], tilt[0]), random.uniform(0, TWO_PI, count)
+    epochs_s = np.full(count, epoch_s)
+    mean_anomaly = longitude + earth_rotation_angle_rad(epochs_s) - node - perigee
+    states_cirs = keplerian_states(
+        axis_km * (1 - eccentricity) - EARTH_RADIUS_KM,
+        eccentricity,
+        np.hypot(*tilt),
+        node,
+        perigee,
+        _true_anomaly_rad(mean_anomaly % TWO_PI, eccentricity),
+    )
+    states = rotate_states(gcrf_to_cirs(np.array([epoch_s])).transpose(0, 2, 1), states_cirs)
+    return make_objects(epoch_s, states, 0.015 * random.lognormal(0, _LOG_SPREAD, count), 3.0)
+
+
+def _true_anomaly_rad(mean_anomaly_rad: FloatArray, eccentricity: FloatArray) -> FloatArray:
+    """Kepler's equation by Newton's method, which from pi converges for every ellipse."""
+    anomaly = np.full(len(eccentricity), np.pi)
+    for _ in range(20):
+        miss = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly_rad
+        anomaly -= miss / (1 - eccentricity * np.cos(anomaly))
+    across = np.sqrt(1 - eccentricity**2) * np.sin(anomaly)
+    return np.asarray(np.arctan2(across, np.cos(anomaly) - eccentricity))

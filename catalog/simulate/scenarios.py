@@ -1,4 +1,4 @@
-"""The two ready-made simulations: a radar survey, and a breakup."""
+"""Ready-made simulations of low orbits: a radar survey, and a breakup."""
 
 from collections.abc import Callable, Sequence
 from math import radians
@@ -10,13 +10,14 @@ from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.errors import OperatorError
 from catalog.observe.sensors import Sensor
-from catalog.simulate.detections import Tracks, detect
+from catalog.simulate.detections import detect
 from catalog.simulate.files import require_room, write_scenario
 from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import KnownObjects, known_objects
 from catalog.simulate.objects import joined, make_objects
 from catalog.simulate.population import keplerian_states, low_orbit_population
 from catalog.simulate.radar import Radar
+from catalog.simulate.tracks import Tracks
 
 
 def _survey_sensor(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ from catalog.errors import OperatorError
 from orbcat.printing import plain
 
 if TYPE_CHECKING:
-    from catalog.simulate.detections import Tracks
+    from catalog.simulate.tracks import Simulation, Tracks
 
 app = typer.Typer(
     name="simulate",
@@ -25,8 +26,8 @@ MOST_OBJECTS = 250_000  # their numbers must fit a two-line element set
 TLE_YEARS = range(1957, 2057)  # and so must the year
 
 
-def _finite(value: float) -> float:
-    if math.isnan(value):
+def _finite(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
         raise typer.BadParameter("it is not a number")
     return value
 
@@ -34,9 +35,14 @@ def _finite(value: float) -> float:
 Folder = Annotated[Path, typer.Argument(file_okay=False, help="Where to write.")]
 Days = Annotated[float, typer.Option(min=0.01, max=365, callback=_finite, help="Days observed.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same data.")]
+Count = Annotated[int, typer.Option(min=1, max=MOST_OBJECTS, help="Objects in orbit.")]
+Start = Annotated[str, typer.Option(help="The start, in UTC.")]
+Labels = Annotated[
+    bool, typer.Option(help="Write the track column; without it, orbcat must form the tracklets.")
+]
 Sensors = Annotated[
     Path | None,
-    typer.Option(exists=True, dir_okay=False, help="A sensors.toml with your own radars."),
+    typer.Option(exists=True, dir_okay=False, help="A sensors.toml with your own sensors."),
 ]
 
 
@@ -69,21 +75,35 @@ def _writing(folder: Path) -> Iterator[Callable[[float], None]]:
 
 
 def _report(folder: Path, tracks: "list[Tracks]") -> None:
-    seen = {k for one in tracks for k in one.object.tolist()}
-    passes = sum(len(one.object) for one in tracks)
-    detections = sum(len(one.measurements.time_s) for one in tracks)
-    print(f"{detections:,} detections in {passes:,} tracks of {len(seen):,} objects")
+    from catalog.simulate.tracks import FALSE_ALARM
+
+    origins = [k for one in tracks for k in one.object.tolist()]
+    alarms, seen = origins.count(FALSE_ALARM), set(origins) - {FALSE_ALARM}
+    detections = sum(len(one.measurements.time_s) for one in tracks) - alarms
+    print(f"{detections:,} detections in {len(origins) - alarms:,} tracks of {len(seen):,} objects")
+    if alarms:
+        print(f"{alarms:,} false alarms")
     print(plain(f"Input: {folder / 'input'}"))
     print(plain(f"Truth: {folder / 'truth'}"))
+
+
+def _write(folder: Path, simulate: "Callable[..., Simulation]", labels: bool) -> None:
+    from catalog.simulate.files import require_room, write_scenario
+
+    with _writing(folder) as progress:
+        require_room(folder)
+        simulation = simulate(progress=progress)
+        write_scenario(folder, *simulation, labelled=labels)
+    _report(folder, simulation.tracks)
 
 
 @app.command()
 def survey(
     folder: Folder,
-    count: Annotated[int, typer.Option(min=1, max=MOST_OBJECTS, help="Objects in orbit.")] = 40,
+    count: Count = 40,
     catalogued: Annotated[int, typer.Option(min=0, help="How many have element sets.")] = 0,
     days: Days = 2,
-    time: Annotated[str, typer.Option(help="The start, in UTC.")] = DEFAULT_TIME,
+    time: Start = DEFAULT_TIME,
     sensors: Sensors = None,
     seed: Seed = 1,
 ) -> None:
@@ -152,3 +172,90 @@ def breakup(
             progress=progress,
         )
     _report(folder, tracks)
+
+
+@app.command()
+def geostationary(
+    folder: Folder,
+    count: Count = 1000,
+    days: Days = 30,
+    west_deg: Annotated[
+        float, typer.Option(min=-360, max=360, callback=_finite, help="Where the sector begins.")
+    ] = -180,
+    width_deg: Annotated[
+        float, typer.Option(min=1, max=360, callback=_finite, help="Of the sector surveyed.")
+    ] = 360,
+    labels: Labels = True,
+    time: Start = DEFAULT_TIME,
+    sensors: Sensors = None,
+    seed: Seed = 1,
+) -> None:
+    """Telescopes that scan the geostationary ring, or a sector of it, in stripes."""
+    from catalog.simulate.campaigns import RING_SENSORS, geostationary_survey
+    from catalog.simulate.inputs import sensors_in
+
+    simulate = partial(
+        geostationary_survey,
+        _instant_s(time),
+        count=count,
+        days=days,
+        longitudes_rad=(math.radians(west_deg), math.radians(west_deg + width_deg)),
+        sensors=sensors_in(sensors) if sensors else RING_SENSORS,
+        seed=seed,
+    )
+    _write(folder, simulate, labels)
+
+
+@app.command()
+def eccentric(
+    folder: Folder,
+    count: Count = 300,
+    days: Days = 3,
+    labels: Labels = True,
+    time: Start = DEFAULT_TIME,
+    sensors: Sensors = None,
+    seed: Seed = 1,
+) -> None:
+    """Transfer and Molniya orbits, seen by radars low down and by telescopes high up."""
+    from catalog.simulate.campaigns import ECCENTRIC_SENSORS, eccentric_survey
+    from catalog.simulate.inputs import sensors_in
+
+    simulate = partial(
+        eccentric_survey,
+        _instant_s(time),
+        count=count,
+        days=days,
+        sensors=sensors_in(sensors) if sensors else ECCENTRIC_SENSORS,
+        seed=seed,
+    )
+    _write(folder, simulate, labels)
+
+
+@app.command()
+def fence(
+    folder: Folder,
+    count: Annotated[int, typer.Option(min=0, max=MOST_OBJECTS, help="Objects in orbit.")] = 547,
+    days: Days = 10,
+    false_alarms_per_s: Annotated[
+        float | None,
+        typer.Option(min=0, max=1000, callback=_finite, help="Else 1, or as --sensors says."),
+    ] = None,
+    labels: Labels = True,
+    time: Start = DEFAULT_TIME,
+    sensors: Sensors = None,
+    seed: Seed = 1,
+) -> None:
+    """A radar fence, which sees low orbits for a scan or two among false alarms."""
+    from catalog.simulate.campaigns import FENCE_SENSORS, fence_survey
+    from catalog.simulate.inputs import sensors_in
+
+    simulate = partial(
+        fence_survey,
+        _instant_s(time),
+        count=count,
+        days=days,
+        false_alarms_per_s=false_alarms_per_s,
+        sensors=sensors_in(sensors) if sensors else FENCE_SENSORS,
+        seed=seed,
+    )
+    _write(folder, simulate, labels)

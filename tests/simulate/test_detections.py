@@ -36,7 +36,7 @@ def errors(tracks, objects=OBJECTS, time_bias_s=0.0):
     which, time_s = echoes(tracks)
     true = observe(SENSOR, time_s - time_bias_s, states_at(objects, which, time_s - time_bias_s))
     misses = (tracks.measurements.values - true + np.pi) % (2 * np.pi) - np.pi
-    return misses / noise_factor(SENSOR, true[:, RANGE])[:, None] / tracks.radar.sigmas
+    return misses / noise_factor(SENSOR, true[:, RANGE])[:, None] / Radar(SENSOR).sigmas
 
 
 @pytest.mark.parametrize(
