@@ -62,6 +62,7 @@ class _Shift:
         self._servers, self._progress, self._only = servers, progress, only
         self._steps = STEPS if only is None else (only,)
         self._swept = time.monotonic()
+        self._idle = True
         self._last_finished: object = None
         self.app = create_app(servers.settings)
         self.supervisor = Supervisor(worker_parts(servers.settings, self._steps))
@@ -90,7 +91,9 @@ class _Shift:
                 worst = sa.select(jobs).where(records.IS_OPEN).order_by(jobs.c.interruptions.desc())
                 cause = records.last_error_line(connection.execute(worst.limit(1)).one())
                 raise OperatorError(f"The work cannot go on: {cause}\n{KEPT}")
-        if not backlog.jobs:
+        # A single look may have fallen between two steps, while a worker was planning the next.
+        was_idle, self._idle = self._idle, not backlog.jobs
+        if self._idle and was_idle:
             tickets = plan(engine, self._steps, self._servers.settings.workers)
             if tickets is None:
                 return True

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
@@ -21,6 +22,10 @@ from catalog.store.database import connect
 from workers.broker import PRUNE, SWEEP, create_app, send, step_task
 from workers.presence import WORKER, Presence
 
+# A worker that plans a step does its first job itself, with warm caches and without a trip through
+# the broker. After this long it goes back to the broker, where periodic tasks may be waiting.
+LONGEST_TURN_S = 5.0
+
 
 def worker_parts(
     settings: Settings, planned: Sequence[Step] = STEPS
@@ -34,18 +39,23 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
     presence = Presence(str(settings.database_url), WORKER)
     app = create_app(settings)
 
-    def plan_next() -> None:
-        send(app, plan(engine, planned, max(settings.workers, presence.peers)) or ())
+    def carry_on() -> None:
+        end = time.monotonic() + LONGEST_TURN_S
+        while tickets := plan(engine, planned, max(settings.workers, presence.peers)):
+            if time.monotonic() > end:
+                return send(app, tickets)
+            send(app, tickets[1:])
+            send(app, execute(engine, STEPS, tickets[0].id))
 
     def run_job(job_id: int) -> None:
         with _task_scope():
             send(app, execute(engine, STEPS, job_id))
-            plan_next()
+            carry_on()
 
     def sweep() -> None:
         with _task_scope():
             send(app, lost_jobs(engine))
-            plan_next()
+            carry_on()
 
     def prune() -> None:
         with _task_scope(), engine.begin() as connection:

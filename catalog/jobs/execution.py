@@ -23,13 +23,25 @@ WORKER_DIED = "The worker died while it ran this job, perhaps for lack of memory
 
 # Built once: a run has thousands of small jobs.
 _JOB = sa.bindparam("job", type_=sa.BigInteger)
-_TAKE = sa.select(sa.func.pg_try_advisory_lock(_JOB), SKIP_FLUSH)
 _RELEASE = sa.select(sa.func.pg_advisory_unlock_all())
-_READ = sa.select(jobs).where(jobs.c.id == _JOB, IS_OPEN).with_for_update()
-_HOLD = _READ.with_only_columns(jobs.c.id)
 _CHANGE = jobs.update().where(jobs.c.id == _JOB, IS_OPEN)
-_START = _CHANGE.values(state="running", attempts=jobs.c.attempts + 1, started_at=NOW)
-_FINISH = _CHANGE.values(state="done", finished_at=NOW)
+_FINISH = _CHANGE.values(finished_at=NOW)
+# Takes the job's lock, counts the attempt, and returns the row as it was before.
+_TAKEN = sa.select(sa.func.pg_try_advisory_lock(_JOB), SKIP_FLUSH).subquery().c[0]
+_BEFORE = (
+    sa.select(jobs)
+    .where(jobs.c.id == _JOB, IS_OPEN, sa.select(_TAKEN).scalar_subquery())
+    .with_for_update()
+    .subquery()
+)
+_START = (
+    jobs.update()
+    .where(jobs.c.id == _BEFORE.c.id)
+    .values(state="running", attempts=jobs.c.attempts + 1, started_at=NOW)
+    .returning(*_BEFORE.c)
+)
+# From here to the commit, the lock on the row keeps other workers and the sweep away.
+_DONE = _FINISH.values(state="done").returning(sa.func.pg_advisory_unlock(_JOB))
 
 log = logging.getLogger(__name__)
 
@@ -42,38 +54,40 @@ def execute(engine: sa.Engine, steps: Sequence[Step], job_id: int) -> list[Ticke
     tells the sweep that the worker lives.
     """
     with engine.connect() as connection:
+        done = False
         try:
-            if not connection.scalar(_TAKE, {"job": job_id}):
-                return []
-            return _attempt(connection, steps, job_id)
+            follow_ups = _attempt(connection, steps, job_id)
+            done = follow_ups is None
+            return follow_ups or []
         finally:
-            with suppress(sa.exc.SQLAlchemyError):
-                connection.rollback()
-                connection.execute(_RELEASE)
-                connection.commit()
+            if not done:
+                with suppress(sa.exc.SQLAlchemyError):
+                    connection.rollback()
+                    connection.execute(_RELEASE)
+                    connection.commit()
 
 
-def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> list[Ticket]:
+def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> list[Ticket] | None:
+    """None if the job is now done and its lock is free; otherwise the jobs to send next."""
     this = {"job": job_id}
-    job = connection.execute(_READ, this).first()
+    job = connection.execute(_START, this).first()
     if job is None:
         return []
     step = next((step for step in steps if step.name == job.step), None)
     if step is None:  # planned by another version; what is pending will be planned afresh
-        connection.execute(_FINISH.values(state="retried"), this)
+        connection.execute(_FINISH.values(state="retried", attempts=job.attempts), this)
         connection.commit()
         return []
     divisible = step.batch_size is not None and len(job.ids) > 1
     if job.attempts >= (ATTEMPTS_BEFORE_SPLIT if divisible else ATTEMPTS_BEFORE_SET_ASIDE):
         return _give_up(connection, job, divisible)
-    connection.execute(_START, this)
     connection.commit()
 
     start = time.perf_counter()
     try:
-        if connection.scalar(_HOLD, this) is not None:
-            step.run(connection, job.ids)
-            connection.execute(_FINISH, this | {"seconds": time.perf_counter() - start})
+        step.run(connection, job.ids)
+        if not connection.scalar(_DONE, this | {"seconds": time.perf_counter() - start}):
+            return []  # it was closed meanwhile, so this work is rolled back
         connection.commit()
     except Exception as error:
         failure = this | {"state": "queued", "error": _storable(traceback.format_exc())}
@@ -91,14 +105,16 @@ def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> l
             connection.invalidate()  # it may be in the middle of a statement
             _record(connection, this | {"state": "queued", "attempts": job.attempts}, 0.0)
         raise
-    return []
+    return None
 
 
 def _give_up(connection: sa.Connection, job: sa.Row[Any], divisible: bool) -> list[Ticket]:
     """Put two halves in the job's place, or set it aside if it cannot be divided."""
     error = WORKER_DIED if job.state == "running" else job.error
     state = "split" if divisible else "set_aside"
-    connection.execute(_FINISH.values(state=state, error=error), {"job": job.id})
+    connection.execute(
+        _FINISH.values(state=state, error=error, attempts=job.attempts), {"job": job.id}
+    )
     tickets = []
     if divisible:
         halves = job.ids[: len(job.ids) // 2], job.ids[len(job.ids) // 2 :]

@@ -2,22 +2,26 @@
 
 import hashlib
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import lru_cache
+from itertools import compress, pairwise
+from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
 
 from catalog.jobs.records import IS_OPEN, IS_SET_ASIDE, NOW, SKIP_FLUSH, Ticket, queue
-from catalog.pipeline.step import Step
-from catalog.store.locks import Lock, lock
+from catalog.pipeline.step import PendingQuery, Step
+from catalog.store.locks import Lock
 from catalog.store.tables.jobs import jobs
 
 # A step may rightly find the same ids pending again a few times, as when each refit of an orbit
 # drops one more tracklet. This many times in a row, it is stuck.
 MOST_REPEATS = 25
 
-_ANY_OPEN = sa.select(sa.exists().where(IS_OPEN), SKIP_FLUSH)
+# Statistics from when many rows were pending would have whole tables read to find that none is.
+_BY_INDEX = sa.func.set_config("enable_seqscan", "off", True)
+_TAKE_TURN = sa.select(sa.func.pg_advisory_xact_lock(int(Lock.PLANNING)), SKIP_FLUSH, _BY_INDEX)
 _SET_ASIDE = sa.select(jobs.c.step, jobs.c.ids).where(IS_SET_ASIDE)
-_LATEST = sa.select(jobs.c.backlog_digest, jobs.c.repeats).order_by(jobs.c.id.desc()).limit(1)
 
 
 def cut(ids: list[int], step: Step, workers: int) -> list[list[int]]:
@@ -37,26 +41,50 @@ def plan(engine: sa.Engine, steps: Sequence[Step], workers: int) -> list[Ticket]
     Returns the new jobs, which are committed and ready to send, or None if no work is left.
     """
     with engine.begin() as connection:
-        lock(connection, Lock.PLANNING)
-        if connection.scalar(_ANY_OPEN):
+        connection.execute(_TAKE_TURN)
+        found = connection.exec_driver_sql(_survey(tuple(steps))).one()
+        if found.any_open:
             return []
         excluded: dict[str, set[int]] = {}
-        for name, ids in connection.execute(_SET_ASIDE):
+        for name, ids in connection.execute(_SET_ASIDE) if found.any_set_aside else ():
             excluded.setdefault(name, set()).update(ids)
-        for step in steps:
+        for step in compress(steps, found.worth_asking):
             left_out = excluded.get(step.name, set())
             ids = [k for k in map(int, step.pending(connection)) if k not in left_out]
-            if ids and (tickets := _queue_unless_stuck(connection, step, ids, workers)):
+            if ids and (tickets := _queue_unless_stuck(connection, step, ids, workers, found)):
                 return tickets
     return None
 
 
+@lru_cache(maxsize=4)
+def _survey(steps: tuple[Step, ...]) -> str:
+    """All that planning begins with, in one round trip.
+
+    It has no parameters, so the server plans it once, and again when statistics change.
+    """
+    worth_asking = (
+        step.pending.query.order_by(None).exists()
+        if isinstance(step.pending, PendingQuery)
+        else sa.true()
+        for step in steps
+    )
+    latest = sa.select(jobs).order_by(jobs.c.id.desc()).limit(1)
+    query = sa.select(
+        sa.exists().where(IS_OPEN).label("any_open"),
+        sa.exists().where(IS_SET_ASIDE).label("any_set_aside"),
+        postgresql.array(worth_asking, type_=sa.Boolean).label("worth_asking"),
+        latest.with_only_columns(jobs.c.backlog_digest).label("backlog_digest"),
+        latest.with_only_columns(jobs.c.repeats).label("repeats"),
+    )
+    dialect = postgresql.psycopg.dialect()  # type: ignore[no-untyped-call]
+    return str(query.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+
+
 def _queue_unless_stuck(
-    connection: sa.Connection, step: Step, ids: list[int], workers: int
+    connection: sa.Connection, step: Step, ids: list[int], workers: int, latest: sa.Row[Any]
 ) -> list[Ticket]:
     digest = hashlib.sha256(repr((step.name, sorted(ids))).encode()).hexdigest()[:16]
-    latest = connection.execute(_LATEST).first()
-    repeats = latest.repeats + 1 if latest and latest.backlog_digest == digest else 0
+    repeats = latest.repeats + 1 if latest.backlog_digest == digest else 0
     if repeats < MOST_REPEATS:
         batches = cut(ids, step, workers)
         return queue(connection, step.name, batches, backlog_digest=digest, repeats=repeats)

@@ -16,6 +16,14 @@ NOW = sa.func.clock_timestamp()
 # A transaction that selects this does not wait for the disk. For bookkeeping that a crash may lose.
 SKIP_FLUSH = sa.func.set_config("synchronous_commit", "off", True)
 _ADD = jobs.insert().returning(jobs.c.id)
+_AGE_S = sa.cast(sa.extract("epoch", NOW - sa.func.min(jobs.c.created_at)), sa.Double)
+_BACKLOG = sa.select(
+    sa.func.min(jobs.c.step),
+    sa.func.count(),
+    sa.func.coalesce(sa.func.sum(sa.func.cardinality(jobs.c.ids)), 0),
+    sa.func.coalesce(_AGE_S, 0.0),
+    sa.func.coalesce(sa.func.max(jobs.c.interruptions), 0),
+).where(IS_OPEN)
 
 
 class Ticket(NamedTuple):
@@ -45,15 +53,7 @@ def queue(
 
 
 def backlog(connection: sa.Connection) -> Backlog:
-    age_s = sa.cast(sa.extract("epoch", NOW - sa.func.min(jobs.c.created_at)), sa.Double)
-    query = sa.select(
-        sa.func.min(jobs.c.step),
-        sa.func.count(),
-        sa.func.coalesce(sa.func.sum(sa.func.cardinality(jobs.c.ids)), 0),
-        sa.func.coalesce(age_s, 0.0),
-        sa.func.coalesce(sa.func.max(jobs.c.interruptions), 0),
-    )
-    return Backlog(*connection.execute(query.where(IS_OPEN)).one())
+    return Backlog(*connection.execute(_BACKLOG).one())
 
 
 def set_aside(connection: sa.Connection) -> Sequence[sa.Row[Any]]:

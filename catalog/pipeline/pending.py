@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, select, update
 
+from catalog.pipeline.step import PendingQuery
 from catalog.store.bulk import among
 from catalog.store.tables.tracklets import tracklets, windows
 
@@ -15,8 +16,7 @@ def rows_where(
     table: Table, *conditions: ColumnElement[bool], order: Sequence[Any] = ()
 ) -> Pending:
     """The ids of the rows that meet the conditions."""
-    query = select(table.c.id).where(*conditions).order_by(*order, table.c.id)
-    return lambda connection: connection.scalars(query).all()
+    return PendingQuery(select(table.c.id).where(*conditions).order_by(*order, table.c.id))
 
 
 def tracklets_at(stage: str) -> Pending:

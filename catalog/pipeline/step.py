@@ -3,7 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Select
+
+
+@dataclass(frozen=True, eq=False)
+class PendingQuery:
+    """Pending ids that one fixed query lists. The planner asks all such queries in one go."""
+
+    query: Select[int]
+
+    def __call__(self, connection: Connection) -> Sequence[int]:
+        return connection.scalars(self.query).all()
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,18 @@ import numpy as np
 import psycopg
 import sqlalchemy as sa
 from numpy.typing import NDArray
+from psycopg.types.json import Jsonb
 from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.visitors import InternalTraversal
 
 from catalog.astro.arrays import IntArray
+from catalog.store.database import Binary
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
-_FLOAT8_OID = 701
+_OIDS = {"b1": 16, "i2": 21, "i4": 23, "i8": 20, "f4": 700, "f8": 701}
 # How PostgreSQL sends each fixed-width type. Subclasses come before their bases.
 _WIRE_TYPES = (
     (sa.Boolean, "?"),
@@ -24,6 +29,7 @@ _WIRE_TYPES = (
     (sa.REAL, ">f4"),
     (sa.Float, ">f8"),
 )
+_IDS, _UNTYPED = ARRAY(sa.BigInteger), sa.types.NullType()
 
 Column = NDArray[Any] | Sequence[Any]
 Query = sa.Select[*tuple[Any, ...]] | sa.CompoundSelect[*tuple[Any, ...]]
@@ -34,7 +40,21 @@ def among(column: sa.SQLColumnExpression[Any], ids: Iterable[int]) -> sa.ColumnE
     values = ids.tolist() if isinstance(ids, np.ndarray) else ids
     # The server reads an array's text much faster than the driver adapts a list.
     listed = "{" + ",".join(str(int(value)) for value in values) + "}"
-    return column == sa.any_(sa.cast(sa.literal(listed, sa.types.NullType()), ARRAY(sa.BigInteger)))
+    return column == sa.any_(sa.cast(sa.bindparam(None, listed, _UNTYPED), _IDS))
+
+
+def as_parameter(kind: sa.types.TypeEngine[Any], values: Column) -> object:
+    """The values as one parameter, which the statement must cast to an array of `kind`."""
+    if (encoded := _encode(kind, np.asarray(values)) if _is_number(kind) else None) is None:
+        plain = _as_python(values)
+        if isinstance(kind, sa.JSON | sa.Float):
+            convert = Jsonb if isinstance(kind, sa.JSON) else float
+            return [None if value is None else convert(value) for value in plain]
+        return [*plain]
+    items = np.empty(len(encoded), [("size", ">i4"), ("value", encoded.dtype)])
+    items["size"], items["value"] = encoded.itemsize, encoded
+    header = struct.pack(">5i", 1, 0, _OIDS[encoded.dtype.str[1:]], len(items), 1)
+    return Binary(header + items.tobytes())
 
 
 def reserve_ids(connection: sa.Connection, table: sa.Table, count: int) -> IntArray:
@@ -78,6 +98,10 @@ def _as_python(values: Column) -> Sequence[Any]:
     return [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
 
 
+def _is_number(kind: sa.types.TypeEngine[Any]) -> bool:
+    return isinstance(kind, sa.Boolean | sa.Integer | sa.Float)
+
+
 def _holds_doubles(kind: sa.types.TypeEngine[Any]) -> bool:
     return isinstance(kind, sa.ARRAY) and isinstance(kind.item_type, sa.Double)
 
@@ -93,7 +117,7 @@ def _encode(kind: sa.types.TypeEngine[Any], values: Column) -> NDArray[Any] | No
         return None
     if _holds_doubles(kind) and values.ndim == 2 and values.size:
         arrays = np.empty(len(values), _doubles_layout(values.shape[1]))
-        arrays["header"] = (1, 0, _FLOAT8_OID, values.shape[1], 1)
+        arrays["header"] = (1, 0, _OIDS["f8"], values.shape[1], 1)
         arrays["items"]["size"] = 8
         arrays["items"]["value"] = values
         return arrays
@@ -125,21 +149,47 @@ def fetch_arrays(connection: sa.Connection, query: Query) -> dict[str, NDArray[A
     Integers come as int64, floats as float64 with NaN for NULL, and arrays of one length as
     (rows, n). Anything else, and integers or booleans that include a NULL, come as objects.
     """
-    rows = query.subquery()
-    packers = [_packer(column) for column in rows.c]
-    if all(packer is not None for packer in packers):
-        count, *packed = connection.execute(sa.select(sa.func.count(), *packers)).one()
+    columns = query.selected_columns.items()
+    if all(_packs(column.type) for _, column in columns):
+        count, *packed = connection.execute(_Packed(query)).one()
         unpacked = {
             name: _unpack(column.type, count, data)
-            for (name, column), data in zip(rows.c.items(), packed, strict=True)
+            for (name, column), data in zip(columns, packed, strict=True)
         }
         if all(values is not None for values in unpacked.values()):
             return cast(dict[str, NDArray[Any]], unpacked)
     fetched = connection.execute(query).all()
     return {
         name: _from_python(column.type, [row[k] for row in fetched])
-        for k, (name, column) in enumerate(rows.c.items())
+        for k, (name, column) in enumerate(columns)
     }
+
+
+class _Packed(sa.Executable, sa.ClauseElement):
+    """A query as one row: its count, then each column as one value.
+
+    The aggregates are built only when it is compiled, since that takes longer than a small query.
+    """
+
+    inherit_cache = True
+    _traverse_internals = [("query", InternalTraversal.dp_clauseelement)]  # noqa: RUF012
+
+    def __init__(self, query: Query) -> None:
+        self.query = query
+
+    @property
+    def _all_selected_columns(self) -> tuple[()]:
+        return ()  # the row is read by position
+
+
+@compiles(_Packed)
+def _compile_packed(packed: _Packed, compiler: SQLCompiler, **options: Any) -> str:
+    packers = map(_packer, packed.query.subquery().c)
+    return compiler.process(sa.select(sa.func.count(), *packers), **options)
+
+
+def _packs(kind: sa.types.TypeEngine[Any]) -> bool:
+    return isinstance(kind, sa.String) or _is_number(kind) or _holds_doubles(kind)
 
 
 def _packer(column: sa.ColumnElement[Any]) -> Any:
@@ -152,10 +202,8 @@ def _packer(column: sa.ColumnElement[Any]) -> Any:
         sent = sa.func.int8send(sa.cast(column, sa.BigInteger))
     elif isinstance(column.type, sa.Float):
         sent = sa.func.float8send(sa.func.coalesce(column, sa.literal_column("'NaN'::float8")))
-    elif _holds_doubles(column.type):
-        sent = sa.func.array_send(column)
     else:
-        return None
+        sent = sa.func.array_send(column)
     return sa.func.string_agg(sent, sa.literal_column("''::bytea"))
 
 

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import psycopg
 import sqlalchemy as sa
 
 import migrations
@@ -11,6 +12,7 @@ from catalog.store.locks import Lock, lock
 
 MIGRATIONS = Path(migrations.__file__).parent
 CONNECT_TIMEOUT_S = 10
+KEPT_STATEMENTS = 1000  # compiled and prepared; more than a window uses, or none would be reused
 SESSION_SETTINGS = {
     "timezone": "UTC",
     "work_mem": "64MB",
@@ -24,6 +26,20 @@ SESSION_SETTINGS = {
 }
 
 
+class Binary(bytes):
+    """A parameter that is already in PostgreSQL's binary form. A cast must name its type."""
+
+
+class _BinaryDumper(psycopg.adapt.Dumper):
+    format = psycopg.pq.Format.BINARY
+
+    def dump(self, obj: Binary) -> bytes:
+        return obj
+
+
+psycopg.adapters.register_dumper(Binary, _BinaryDumper)
+
+
 def connect(url: str, application: str = "orbcat") -> sa.Engine:
     """An engine for a `postgresql://` URL. A forked process must make its own."""
     address = sa.make_url(url).set(drivername="postgresql+psycopg")
@@ -34,7 +50,15 @@ def connect(url: str, application: str = "orbcat") -> sa.Engine:
         "connect_timeout": CONNECT_TIMEOUT_S,
         "options": " ".join(options),
     }
-    return sa.create_engine(address, connect_args=arguments, pool_pre_ping=True)
+    engine = sa.create_engine(
+        address, connect_args=arguments, pool_pre_ping=True, query_cache_size=KEPT_STATEMENTS
+    )
+    sa.event.listen(engine, "connect", _keep_statements)
+    return engine
+
+
+def _keep_statements(driver: psycopg.Connection, _: object) -> None:
+    driver.prepared_max = KEPT_STATEMENTS
 
 
 def known_revisions() -> list[str]:

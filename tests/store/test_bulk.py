@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.updates import staged, update_rows
 
 samples = sa.Table(
     "samples",
@@ -89,3 +90,51 @@ def test_among_takes_more_ids_than_a_statement_has_parameters(connection):
         assert (
             connection.scalar(sa.select(sa.func.count()).where(among(samples.c.id, ids))) == count
         )
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {
+            "small": np.array([-7, 0, 7]),
+            "value": np.array([0.1, np.inf, 5e-324]),
+            "flag": np.array([True, False, True]),
+            "vector": np.arange(6).reshape(3, 2) / 7,
+            "members": np.arange(3).reshape(3, 1) + 2**60,
+            "label": np.array(["a", "NULL", '{"b,\\']),
+        },
+        {
+            "small": [None, np.int64(2), 3],
+            "value": [None, 1, 0.1],
+            "flag": [None, None, None],
+            "vector": [None, [], np.array([0.1, 0.2])],
+            "members": [[1, 2, 3], [4], None],
+            "label": [None, "%s", "'"],
+            "day": [datetime.date(2025, 9, 1), None, None],
+            "raw": [b"\0", b"", None],
+            "details": [{"a": [1]}, {}, {"b": None}],
+        },
+    ],
+)
+def test_an_update_stores_what_a_copy_would(connection, given):
+    ids = np.array([3, 1, 2])
+    copy_rows(connection, samples, {"id": ids, **given})
+    copy_rows(connection, samples, {"id": np.arange(11, 15)})
+    update_rows(connection, samples, {"id": ids + 10, **given})
+    rows = connection.execute(sa.select(*samples.c[tuple(given)]).order_by(samples.c.id)).all()
+    assert rows[3:6] == rows[:3] and set(rows[6]) == {None}
+    for name, values in given.items():
+        sent = connection.scalars(sa.select(staged(connection, samples, {name: values}))).all()
+        assert sent == [getattr(rows[k - 1], name) for k in ids]
+
+
+def test_no_rows_can_be_staged(connection):
+    nothing = {"id": [], "label": [], "members": [], "vector": np.empty((0, 3))}
+    assert connection.execute(sa.select(staged(connection, samples, nothing))).all() == []
+
+
+def test_a_cached_query_takes_its_new_parameters(connection):
+    copy_rows(connection, samples, {"id": np.arange(5)})
+    for wanted in ([1, 2], [4], []):
+        query = sa.select(samples.c.id).where(among(samples.c.id, wanted)).order_by(samples.c.id)
+        assert fetch_arrays(connection, query)["id"].tolist() == wanted
