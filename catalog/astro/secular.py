@@ -34,6 +34,7 @@ from catalog.astro.elements import (
 
 PROFILE_HEIGHTS_KM = np.arange(100.0, 2501.0, 20.0)
 AVERAGING_POINTS = 20
+BODIES_STEP_S = 21600.0
 BY_DRAG, BY_RADIATION = range(2)  # the rows of `surface_rates`; its columns are n, ex and ey
 
 
@@ -42,6 +43,8 @@ class Medium(NamedTuple):
 
     log_density: FloatArray  # the world's mean, in kg/m³, at PROFILE_HEIGHTS_KM
     sun: FloatArray  # unit vector, CIRS
+    bodies_from_s: float
+    bodies: FloatArray  # the Sun's and the Moon's positions in CIRS, every BODIES_STEP_S
 
 
 @kernel

@@ -36,6 +36,12 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    """The vector product."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
 def gravity_km_s2(position: Vector) -> Vector:
     """The attraction of an oblate Earth."""
     radius2 = dot(position, position)

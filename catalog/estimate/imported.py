@@ -25,7 +25,10 @@ LARGEST_DRAG_M2_KG = 100.0
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
 _SGP4_AIR = Medium(
-    np.log(2e-3 / EARTH_RADIUS_KM * (42 / (PROFILE_HEIGHTS_KM - 78)) ** 4), np.zeros(3)
+    np.log(2e-3 / EARTH_RADIUS_KM * (42 / (PROFILE_HEIGHTS_KM - 78)) ** 4),
+    np.zeros(3),
+    0.0,
+    np.zeros((2, 6)),
 )
 
 

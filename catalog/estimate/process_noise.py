@@ -30,6 +30,7 @@ DRAG_FLICKER = 0.08  # a day's mean drag strays from the trend by this share
 DRAG_WANDER = 0.10  # and the trend itself moves by this share in a day
 LEAST_DRAG_M2_KG = 0.005  # a fitted drag near zero does not mean that there is none
 RADIATION_FLICKER = 0.1
+ROUND_ENOUGH = 0.05
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
 
@@ -43,6 +44,8 @@ class ModelError(NamedTuple):
 
 
 ANALYTIC = ModelError(periodic_km=0.12, axis_walk_km=0.008, shape_walk_km=0.12, tide_share=1.0)
+# With `astro.tides`, what is left is mostly the resonance with the third-degree harmonics.
+TIDAL = ANALYTIC._replace(tide_share=0.12)
 NUMERICAL = ModelError(periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.012, tide_share=0.0)
 
 
@@ -64,7 +67,10 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     drag = math.hypot(orbit[DRAG], LEAST_DRAG_M2_KG)
     decay = drag * rates[BY_DRAG, MOTION]
     tide = error.tide_share * TIDE_PER_S2 * axis**3 / MU_KM3_S2  # relative to the Earth's pull
-    tidal_walk = 0.5 * tide * motion * DAY_S
+    eccentricity = math.hypot(orbit[EX], orbit[EY])
+    tidal_walk = (0.5 + 1.5 * eccentricity) * tide * motion * DAY_S
+    # The field's unevenness at perigee changes the energy as it would in low orbit.
+    dive = 1 / (1 - eccentricity) ** 2 if eccentricity > ROUND_ENOUGH else 1.0
     pushed = DAY_S * math.hypot(
         DRAG_FLICKER * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY]),
         RADIATION_FLICKER
@@ -75,11 +81,11 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     tilt2 = (0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)) ** 2  # from an angle to tan(i/2)
     ripple2 = (error.periodic_km / axis) ** 2 + (2 * tide) ** 2
     periodic = np.empty(ELEMENTS)
-    periodic[MOTION] = ripple2 * motion**2
+    periodic[MOTION] = ripple2 * (dive * motion) ** 2
     periodic[EX] = periodic[EY] = ripple2
     periodic[IX] = periodic[IY] = ripple2 * tilt2
     periodic[MEAN_LONGITUDE] = 4 * ripple2
-    axis_walk2 = (1.5 * motion) ** 2 * ((error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
+    axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
     return Noise(
         (axis_walk2 + (DRAG_FLICKER * decay * DAY_S) ** 2) / DAY_S,
         (DRAG_WANDER * decay) ** 2 / DAY_S,

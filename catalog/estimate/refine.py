@@ -28,11 +28,10 @@ from catalog.estimate.arc_fit import (
     Fit,
     fit_arc,
     prior_from,
-    vague_prior,
 )
 from catalog.estimate.orbits import Orbits, numerical_means, orbit_rates, predict
 from catalog.estimate.process_noise import NUMERICAL, noise_on
-from catalog.estimate.tracklets import Tracklets, chi2_limit, log_background
+from catalog.estimate.tracklets import Tracklets, chi2_limit, log_background, prior_for
 
 ALIEN_SIGMAS = 5.2  # a tracklet of the object lies this far off once in ten million
 MOST_PROPAGATIONS = 5
@@ -78,7 +77,7 @@ def _fit_about(
             offsets[member, k] = reference[member, k] - offsets[member, k]
         offsets[member, MEAN_LONGITUDE] = wrapped(offsets[member, MEAN_LONGITUDE])
     noise = noise_on(start, rates, NUMERICAL)
-    prior = vague_prior(start)
+    prior = prior_for(tracklets, members, start)
     if row >= 0:
         elapsed_s = epoch_s - known.epoch_s[row]
         _, spread = predict(known.parameters[row], known.covariance[row], rates, noise, elapsed_s)

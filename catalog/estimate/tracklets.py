@@ -1,45 +1,48 @@
 """Tracklets as fitting and linking use them: normal points, and the orbit of each alone."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.constants import MU_KM3_S2
-from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, PARAMETERS
-from catalog.astro.matrices import assign, assign_block
+from catalog.astro.elements import EX, EY
 from catalog.astro.secular import Medium, surface_rates
-from catalog.astro.short_arc import dot, vector
-from catalog.astro.short_period import state_to_mean
+from catalog.astro.tides import feels_tides, tidal_offsets
 from catalog.estimate.arc_fit import (
-    LOG_VAGUE_VOLUME,
-    VAGUE_SIGMAS,
     Arc,
     Fit,
     Prior,
     fit_arc,
     vague_prior,
 )
-from catalog.estimate.process_noise import ANALYTIC, noise_on
-from catalog.observe.measurements import LONGITUDE, RANGE, RANGE_RATE
+from catalog.estimate.process_noise import ANALYTIC, TIDAL, Noise, noise_on
 from catalog.observe.normal_points import NormalPoints
 
-# A pass of a few seconds can fit a hyperbola. This pull towards a circle keeps it an ellipse, and
-# is too weak to move a longer one.
-LONE_SIGMA_ECCENTRICITY, LONE_SIGMA_MOTION_SHARE = 0.2, 0.3
-FASTEST_START = 1.36  # of the circular speed; escape is at 1.41
+# What a tracklet gives by itself.
+WHOLE = 0  # all six elements: a radar pass
+TRUNCATED = 1  # a near-circular orbit: a radar arc too short to show its eccentricity
+ANGLES = 2  # a direction and its rate
+POSITION = 3  # a point in space
+SCRAP = 4  # less; it can only join an orbit that others have fixed
+# Until an arc shows its eccentricity, this is the sigma of each component about zero.
+ROUND_SIGMA = 0.03
 
 
 class LoneOrbits(NamedTuple):
     """What each tracklet says by itself."""
 
-    elements: FloatArray
+    elements: FloatArray  # near-circular unless it is WHOLE; NaN if there are none
     covariance: FloatArray
     chi2: FloatArray  # on that orbit: the part of any fit's χ² that is the tracklet's own
     dimensions: IntArray  # how many of the six elements it constrains
-    log_volume: FloatArray  # of the elements that fit it
+    log_volume: FloatArray  # of the elements that fit it; from ANGLES on, times the population
+    kind: IntArray
+    log_clutter: FloatArray  # the number of like tracklets that false alarms would make
+    sights: FloatArray  # for ANGLES, its attributable; as is the next
+    eccentric: FloatArray  # the probability that its orbit is far from a circle
 
 
 class Tracklets(NamedTuple):
@@ -50,13 +53,39 @@ class Tracklets(NamedTuple):
     half_span_s: FloatArray
     points: NormalPoints
     lone: LoneOrbits
-    log_crowding: FloatArray  # the density of unknown objects in the elements around it
+    # The density of unknown objects in the elements around it. From ANGLES on, it has no place in
+    # the elements, and this is the unknown objects' number as a share of the population's.
+    log_crowding: FloatArray
 
 
 @lean_kernel
 def log_background(tracklets: Tracklets, k: int) -> float:
-    """The log evidence for a tracklet as the only one of some unknown object."""
-    return float(tracklets.lone.log_volume[k] + tracklets.log_crowding[k])
+    """The log evidence for a tracklet as the only one of some unknown object, or as noise."""
+    real = tracklets.lone.log_volume[k] + tracklets.log_crowding[k]
+    false = tracklets.lone.log_clutter[k]
+    return float(max(real, false) + math.log1p(math.exp(-abs(real - false))))
+
+
+@lean_kernel
+def shape_sigma(tracklets: Tracklets, members: IntArray, start: FloatArray) -> float:
+    """How loosely a fit of these tracklets is held to a circle; infinite if one of them is WHOLE.
+
+    The hold widens with the eccentricity that they have shown so far, and so has long tails.
+    """
+    for k in members:
+        if tracklets.lone.kind[k] == WHOLE:
+            return math.inf
+    return ROUND_SIGMA + math.hypot(start[EX], start[EY])
+
+
+@kernel
+def prior_for(tracklets: Tracklets, members: IntArray, start: FloatArray) -> Prior:
+    """What to assume of an orbit that has nothing but these tracklets."""
+    prior, sigma = vague_prior(start), shape_sigma(tracklets, members, start)
+    if math.isfinite(sigma):
+        prior.orbit[EX] = prior.orbit[EY] = 0.0
+        prior.root[EX, EX] = prior.root[EY, EY] = 1 / sigma
+    return prior
 
 
 @lean_kernel
@@ -77,6 +106,12 @@ def chi2_limit(freedom: float, sigmas: float) -> float:
 
 
 @kernel
+def analytic_noise(orbit: FloatArray, rates: FloatArray) -> Noise:
+    """The process noise of the analytic model, with the tides on a high orbit."""
+    return noise_on(orbit, rates, TIDAL if feels_tides(orbit) else ANALYTIC)
+
+
+@kernel
 def analytic_fit(
     points: NormalPoints,
     members: IntArray,
@@ -86,73 +121,22 @@ def analytic_fit(
     medium: Medium,
     hopeless_chi2: float,
 ) -> Fit:
-    """`fit_arc` under the analytic model."""
+    """`fit_arc` under the analytic model, with the tides on a high orbit."""
     rates = surface_rates(start, medium, 1.0)
-    arc = Arc(
-        epoch_s,
-        members,
-        np.zeros((len(members), ELEMENTS)),
-        rates,
-        noise_on(start, rates, ANALYTIC),
-    )
+    offsets = tidal_offsets(start, rates, medium, epoch_s, points.epoch_s[members])
+    arc = Arc(epoch_s, members, offsets, rates, analytic_noise(start, rates))
     return fit_arc(points, arc, prior, start, hopeless_chi2, len(members) > 2)
 
 
-@kernel
-def _fit_alone(
-    points: NormalPoints, k: int, state: FloatArray, medium: Medium, lone: LoneOrbits
-) -> None:
-    radius = math.sqrt(dot(vector(state, 0), vector(state, 0)))
-    speed = math.sqrt(dot(vector(state, 3), vector(state, 3)) * radius / MU_KM3_S2)
-    bound, start = state.copy(), np.zeros(PARAMETERS)
-    for axis in range(3, 6):
-        bound[axis] /= speed if speed > FASTEST_START else 1.0
-    state_to_mean(bound, start)
-    prior = vague_prior(start)
-    prior.orbit[MOTION], prior.orbit[EX], prior.orbit[EY] = (
-        math.sqrt(MU_KM3_S2 / radius**3),
-        0.0,
-        0.0,
-    )
-    prior.root[MOTION, MOTION] = 1 / (LONE_SIGMA_MOTION_SHARE * prior.orbit[MOTION])
-    prior.root[EX, EX] = prior.root[EY, EY] = 1 / LONE_SIGMA_ECCENTRICITY
-    fit = analytic_fit(points, np.full(1, k), points.epoch_s[k], prior, start, medium, math.inf)
-    if math.isinf(fit.chi2):
-        return
-    lone.chi2[k], lone.log_volume[k] = fit.chi2, fit.log_evidence + LOG_VAGUE_VOLUME
-    for element in (MOTION, EX, EY):
-        pull = ((fit.orbit[element] - prior.orbit[element]) * prior.root[element, element]) ** 2
-        lone.chi2[k] -= pull
-        lone.log_volume[k] += 0.5 * pull - math.log(
-            VAGUE_SIGMAS[element] * prior.root[element, element]
-        )
-    assign(lone.elements[k], fit.orbit)
-    assign_block(lone.covariance[k], fit.covariance)
+def in_time_order(parts: Sequence[Tracklets]) -> Tracklets:
+    """Several sets of tracklets as one, by epoch and then by id."""
+    epoch_s = np.concatenate([part.points.epoch_s for part in parts])
+    order = np.lexsort((np.concatenate([part.ids for part in parts]), epoch_s))
 
+    def joined(*columns: Any) -> Any:
+        if isinstance(columns[0], np.ndarray):
+            return np.concatenate(columns)[order]
+        return type(columns[0])(*map(joined, *columns))
 
-@kernel
-def _fit_each_alone(
-    points: NormalPoints, states: FloatArray, medium: Medium, lone: LoneOrbits
-) -> None:
-    for k in range(len(states)):
-        _fit_alone(points, k, states[k], medium, lone)
-
-
-def lone_orbits(points: NormalPoints, states: FloatArray, medium: Medium) -> LoneOrbits:
-    """Fit each tracklet alone, from its pass's state. The elements are NaN where none fit."""
-    count = len(states)
-    pivots = np.abs(np.diagonal(points.weights, axis1=2, axis2=3))
-    ranks = (pivots > 1e-4 * pivots.max(axis=2, keepdims=True)).sum(axis=2)
-    radial = np.minimum(ranks[:, RANGE] + ranks[:, RANGE_RATE], 2)
-    dimensions = radial + np.minimum(ranks[:, LONGITUDE:], 2).sum(axis=1)
-    lone = LoneOrbits(
-        np.full((count, ELEMENTS), np.nan),
-        np.zeros((count, ELEMENTS, ELEMENTS)),
-        np.zeros(count),
-        dimensions,
-        np.full(count, np.nan),
-    )
-    _fit_each_alone(points, states, medium, lone)
-    # With no orbit of its own, a tracklet counts as vague: its evidence is its fit alone.
-    lone.log_volume[np.isnan(lone.log_volume)] = -5.0 * dimensions[np.isnan(lone.log_volume)]
-    return lone
+    every: Tracklets = joined(*parts)
+    return every

@@ -8,20 +8,17 @@ import numpy as np
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.medium import medium_at
-from catalog.estimate.tracklets import Tracklets, lone_orbits
-from catalog.link import radar_pairs
-from catalog.link.conflicts import choose, member_probabilities
+from catalog.estimate.lone import lone_orbits
+from catalog.estimate.tracklets import Tracklets, in_time_order
+from catalog.link.conflicts import settle
+from catalog.link.correlate import PASSED, correlate
 from catalog.link.crowding import log_crowding
-from catalog.link.element_gate import gate_pairs
-from catalog.link.grow import Hypotheses, Proposals, grow
-from catalog.link.scoring import RELIABLE_SCORE, RELIABLE_TRACKLETS
+from catalog.link.gates import candidate_pairs
+from catalog.link.grow import Hypotheses, grow, likeliest_pairs
 from catalog.observe.measurements import Measurements
 from catalog.observe.noise import Calibration
-from catalog.observe.normal_points import NormalPoints, reduce_tracklets
+from catalog.observe.normal_points import reduce_tracklets
 from catalog.observe.sensors import Sensor
-
-VERY_PROBABLE = 0.8  # for each tracklet of a candidate
-RELIABLE_PROBABILITY = 0.99  # for each tracklet that it is confirmed with
 
 
 class Link(NamedTuple):
@@ -35,49 +32,52 @@ class Link(NamedTuple):
 
 
 def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWeather) -> Tracklets:
-    """Reduce each sensor's tracklets. Their ids count them in the order given."""
-    reductions = [reduce_tracklets(sensor, Calibration.unknown(), found) for sensor, found in seen]
-    points = NormalPoints(
-        *map(np.concatenate, zip(*(part.points for part in reductions), strict=True))
-    )
-    half_span_s = points.epoch_s - np.concatenate(
-        [found.time_s[found.starts[:-1]] for _, found in seen]
-    )
-    sensors = np.repeat(np.arange(len(seen)), [len(part.states) for part in reductions])
-    order = np.argsort(points.epoch_s, kind="stable")
-    points = NormalPoints(*(column[order] for column in points))
-    states = np.concatenate([part.states for part in reductions])[order]
-    lone = lone_orbits(points, states, medium_at(points.epoch_s[0], weather))
-    crowding = log_crowding(points.epoch_s, lone, np.arange(len(order)))
-    return Tracklets(order, sensors[order], half_span_s[order], points, lone, crowding)
+    """Reduce each sensor's tracklets. Their ids, and their sensors, count in the order given."""
+    parts, count = [], 0
+    for key, (sensor, found) in enumerate(seen):
+        if size := len(found.starts) - 1:
+            points, states, *_ = reduce_tracklets(sensor, Calibration.unknown(), found)
+            lone = lone_orbits(sensor, points, states, medium_at(points.epoch_s[0], weather))
+            half_span_s, ids = points.epoch_s - found.time_s[found.starts[:-1]], np.arange(size)
+            parts.append(
+                Tracklets(
+                    count + ids, np.full(size, key), half_span_s, points, lone, np.zeros(size)
+                )
+            )
+            count += size
+    every = in_time_order(parts)
+    crowding = log_crowding(every.points.epoch_s, every.lone, np.arange(count))
+    return every._replace(log_crowding=crowding)
 
 
-def _hypotheses(tracklets: Tracklets, weather: SpaceWeather) -> Hypotheses:
+def hypotheses_of(
+    tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor]
+) -> Hypotheses:
     """What the pairs grow into. Of two orbits for the same tracklets the likelier stays."""
-    count, medium = len(tracklets.ids), medium_at(tracklets.points.epoch_s[0], weather)
-    pairs = gate_pairs(tracklets, np.arange(count), np.ones(count, dtype=bool), medium)
-    fitted = radar_pairs.correlate(tracklets, pairs, medium)
-    order = np.lexsort((-fitted.score, pairs.tracklet))
-    order = order[fitted.verdict[order] == radar_pairs.PASSED]
-    members = np.column_stack([pairs.tracklet, pairs.partner])
-    grown = grow(tracklets, Proposals(members[order], fitted.orbit[order]), medium)
+    count, keyed = len(tracklets.ids), dict(enumerate(sensors))
+    medium = medium_at(tracklets.points.epoch_s[count // 2], weather)
+    pairs = candidate_pairs(tracklets, np.arange(count), np.ones(count, dtype=bool), medium, keyed)
+    fitted = correlate(tracklets, pairs, medium)
+    members, passed = np.column_stack([pairs.tracklet, pairs.partner]), fitted.verdict == PASSED
+    proposals = likeliest_pairs(members[passed], fitted.score[passed], fitted.orbit[passed])
+    grown = grow(tracklets, proposals, medium, keyed)
     best = np.argsort(-grown.score)
     first = np.unique(np.sort(grown.members[best], axis=1), axis=0, return_index=True)[1]
     return Hypotheses._make(column[best[first]] for column in grown)
 
 
-def link_tracklets(tracklets: Tracklets, weather: SpaceWeather) -> list[Link]:
+def link_tracklets(
+    tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor]
+) -> list[Link]:
     """The objects that the tracklets show. No tracklet is in two of them."""
-    grown = _hypotheses(tracklets, weather)
-    chosen = choose(grown.members, grown.score)
-    probabilities = member_probabilities(grown.members, grown.score, chosen)
-    links = []
-    for row, odds in zip(np.flatnonzero(chosen), probabilities, strict=True):
-        members, sure = grown.members[row], odds > RELIABLE_PROBABILITY
-        reliable = bool(sure.sum() >= RELIABLE_TRACKLETS and grown.score[row] > RELIABLE_SCORE)
-        shown = sure if reliable else odds > VERY_PROBABLE
-        if shown.sum() >= 2:
-            ids, epoch_s = tracklets.ids[members[shown]], tracklets.points.epoch_s[members[0]]
-            least = float(odds[shown].min())
-            links.append(Link(np.sort(ids), least, reliable, float(epoch_s), grown.orbit[row]))
-    return links
+    grown = hypotheses_of(tracklets, weather, sensors)
+    return [
+        Link(
+            np.sort(tracklets.ids[choice.members]),
+            choice.probability,
+            choice.reliable,
+            float(tracklets.points.epoch_s[grown.members[choice.hypothesis, 0]]),
+            grown.orbit[choice.hypothesis],
+        )
+        for choice in settle(grown.members, grown.score)
+    ]

@@ -1,6 +1,7 @@
 """Choose among rival hypotheses, and say how sure each tracklet's place is."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,9 +10,21 @@ from scipy.sparse.csgraph import connected_components
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
+from catalog.link.scoring import RELIABLE_SCORE, RELIABLE_TRACKLETS
 
 LARGEST_EXACT_CLUSTER = 60  # hypotheses; a larger cluster is settled best first
 SAME_OBJECT_MEMBERS = 3  # hypotheses that share this many tracklets differ only in the rest
+VERY_PROBABLE = 0.8  # for each tracklet of a candidate
+RELIABLE_PROBABILITY = 0.99  # for each tracklet that it is confirmed with
+
+
+class Choice(NamedTuple):
+    """The part of a chosen hypothesis that is sure enough to show."""
+
+    hypothesis: int
+    members: IntArray
+    probability: float  # that the least sure of them belongs
+    reliable: bool  # enough to confirm an object
 
 
 @kernel
@@ -112,3 +125,16 @@ def member_probabilities(members: IntArray, scores: FloatArray, chosen: BoolArra
     holder[picked] = np.flatnonzero(chosen)[:, None]
     holder[-1] = -1
     return np.where(picked >= 0, 1 / (1 + _doubts(members, scores, chosen, holder)[picked]), 0.0)
+
+
+def settle(members: IntArray, scores: FloatArray) -> list[Choice]:
+    """Choose among the hypotheses, and keep of each what is very probable."""
+    chosen, choices = choose(members, scores), []
+    probabilities = member_probabilities(members, scores, chosen)
+    for row, odds in zip(np.flatnonzero(chosen).tolist(), probabilities, strict=True):
+        sure = odds > RELIABLE_PROBABILITY
+        reliable = bool(sure.sum() >= RELIABLE_TRACKLETS and scores[row] > RELIABLE_SCORE)
+        shown = sure if reliable else odds > VERY_PROBABLE
+        if shown.sum() >= 2:
+            choices.append(Choice(row, members[row, shown], float(odds[shown].min()), reliable))
+    return choices

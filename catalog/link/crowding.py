@@ -2,7 +2,8 @@
 
 The estimate is a kernel density over a day of uncorrelated tracklets, in the five slow elements,
 with the mean longitude uniform. A sharp kernel finds constellations and debris clouds. A broad one,
-uniform in the node, stands for the objects that have not been seen yet.
+uniform in the node, stands for the objects that have not been seen yet. A tracklet with no
+radar orbit has no place in the elements, and takes the population's density, scaled to the pool.
 """
 
 import math
@@ -12,9 +13,10 @@ import numpy as np
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.elements import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.matrices import cholesky, solve_lower
-from catalog.estimate.tracklets import LoneOrbits
+from catalog.estimate.population import HIGH_OBJECTS, LOW_OBJECTS, SLOWEST_LOW_RAD_S
+from catalog.estimate.tracklets import ANGLES, POSITION, TRUNCATED, LoneOrbits
 from catalog.link.planes import Planes, index_planes, same_inclination, same_plane
 
 SLOW = MEAN_LONGITUDE  # the elements before λ
@@ -22,8 +24,7 @@ CROWD_SPAN_S = DAY_S
 SHARP_MOTION_SHARE, SHARP_ECCENTRICITY, SHARP_PLANE_RAD = 1e-3, 1e-3, 1e-3
 BROAD_MOTION_SHARE, BROAD_ECCENTRICITY, BROAD_INCLINATION_RAD = 0.02, 0.008, 0.02
 MOST_NEIGHBOURS = 300  # a sample of this size gives the density to a few percent
-# For a tracklet with no orbit of its own: about a thousand objects, spread over all orbits.
-LOG_SPARSE_CROWDING = 10.0
+FEWEST_UNKNOWN = 50  # objects, however empty the pool
 
 
 @kernel
@@ -86,9 +87,9 @@ def _broad_density(planes: Planes, lone: LoneOrbits, k: int) -> float:
 
 @kernel
 def _log_densities(planes: Planes, lone: LoneOrbits, rows: IntArray) -> FloatArray:
-    result = np.full(len(rows), LOG_SPARSE_CROWDING)
+    result = np.zeros(len(rows))
     for place, k in enumerate(rows):
-        if lone.dimensions[k] == ELEMENTS and not math.isnan(lone.elements[k, MOTION]):
+        if lone.kind[k] <= TRUNCATED:
             result[place] = math.log(
                 (_sharp_density(planes, lone, k) + _broad_density(planes, lone, k)) / TWO_PI
             )
@@ -96,5 +97,16 @@ def _log_densities(planes: Planes, lone: LoneOrbits, rows: IntArray) -> FloatArr
 
 
 def log_crowding(epoch_s: FloatArray, lone: LoneOrbits, rows: IntArray) -> FloatArray:
-    """The log density of objects, for each unit of the six elements, about the tracklets `rows`."""
-    return _log_densities(index_planes(epoch_s, lone), lone, rows)
+    """`Tracklets.log_crowding` of the tracklets `rows`, among the uncorrelated ones given."""
+    result = _log_densities(index_planes(epoch_s, lone), lone, rows)
+    # No more objects are unknown than there are tracklets, less those that are probably noise.
+    real = lone.log_clutter < lone.log_volume
+    low = (lone.elements[:, MOTION] > SLOWEST_LOW_RAD_S) | (lone.kind == POSITION)
+    recent = np.abs(epoch_s - epoch_s[rows].max(initial=-np.inf)) < CROWD_SPAN_S
+    for among, unknown, population in (
+        ((lone.kind == ANGLES) & ~low, (lone.kind == ANGLES) & ~low, HIGH_OBJECTS),
+        ((lone.kind == ANGLES) & low, (lone.kind == ANGLES) & low, LOW_OBJECTS),
+        (lone.kind == POSITION, recent & low & (real | (lone.kind <= TRUNCATED)), LOW_OBJECTS),
+    ):
+        result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + unknown.sum()) / population))
+    return result

@@ -1,25 +1,25 @@
-"""The coarse gate: which UCTs may be one object, and with how many revolutions between them.
+"""The coarse gate: which radar UCTs may be one object, and with how many revolutions between them.
 
 Two lone orbits are compared in all six elements, scaled by their covariances. λ tells how many
 revolutions are feasible, and for each count the comparison is a linear one.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import DRAG, ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS
-from catalog.astro.matrices import assign, assign_block, solve_lower_transposed
+from catalog.astro.elements import DRAG, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS
+from catalog.astro.matrices import assign, assign_block
 from catalog.astro.secular import Medium, surface_rates
 from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG, VAGUE_SIGMAS
 from catalog.estimate.process_noise import ANALYTIC, noise_on
-from catalog.estimate.tracklets import Tracklets, simultaneous
+from catalog.estimate.tracklets import TRUNCATED, Tracklets, simultaneous
 from catalog.link.lone_gap import Gap, add_bend, gap_chi2, measure_gap, nearest_revolutions, new_gap
 from catalog.link.match import Track
+from catalog.link.pairs import CandidatePairs
 from catalog.link.planes import Planes, index_planes, same_plane
 
 GATE_CHI2 = 30.0  # on five degrees of freedom, this loses one true pair in 70,000
@@ -31,21 +31,6 @@ FEW_PLANE_MATES = 200
 GAP_STEP_S = DAY_S / 24
 MOST_PAIRS = 48  # for one tracklet; the likeliest are kept
 MOST_REVOLUTION_COUNTS = 7  # for one pair
-
-
-class CandidatePairs(NamedTuple):
-    """Rows of `Tracklets`: the tracklet that was being gated, and its partner."""
-
-    tracklet: IntArray
-    partner: IntArray
-    revolutions: IntArray  # whole turns of λ from the tracklet to its partner
-    chi2: FloatArray
-
-    def take(self, rows: IntArray) -> "CandidatePairs":
-        """Some of the pairs."""
-        return CandidatePairs(
-            self.tracklet[rows], self.partner[rows], self.revolutions[rows], self.chi2[rows]
-        )
 
 
 @kernel
@@ -67,20 +52,6 @@ def lone_track(tracklets: Tracklets, k: int, medium: Medium) -> Track:
     return Track(
         tracklets.points.epoch_s[k], orbit, covariance, rates, noise_on(orbit, rates, ANALYTIC)
     )
-
-
-@kernel
-def fused_orbit(track: Track, gap: Gap, revolutions: int) -> FloatArray:
-    """The orbit at the track's epoch that agrees best with both sides of a measured gap."""
-    pull = np.empty((ELEMENTS, 1))
-    for row in range(ELEMENTS):
-        pull[row, 0] = gap.whitened[row, 0] + revolutions * gap.whitened[row, 1]
-    solve_lower_transposed(gap.lower, pull)
-    orbit = track.orbit.copy()
-    for row in range(ELEMENTS):
-        for column in range(ELEMENTS):
-            orbit[column] += gap.spread[row, column] * pull[row, 0]
-    return orbit
 
 
 @kernel
@@ -144,7 +115,7 @@ def _gate_all(
     pairs: CandidatePairs,
 ) -> None:
     for place, k in enumerate(rows):
-        if tracklets.lone.dimensions[k] == ELEMENTS and not math.isnan(planes.inclination_rad[k]):
+        if tracklets.lone.kind[k] <= TRUNCATED:
             track, mates = (
                 lone_track(tracklets, k, medium),
                 _mates_to_try(tracklets, planes, k, waiting),
@@ -159,13 +130,7 @@ def gate_pairs(
     tracklets: Tracklets, rows: IntArray, waiting: BoolArray, medium: Medium
 ) -> CandidatePairs:
     """The partners of the tracklets `rows`. `waiting` marks all being gated, in any batch."""
-    size = len(rows) * MOST_PAIRS
-    pairs = CandidatePairs(
-        np.repeat(rows, MOST_PAIRS),
-        np.full(size, -1),
-        np.zeros(size, dtype=np.int64),
-        np.zeros(size),
-    )
+    pairs = CandidatePairs.room(rows, MOST_PAIRS)
     _gate_all(
         tracklets,
         index_planes(tracklets.points.epoch_s, tracklets.lone),
@@ -174,4 +139,4 @@ def gate_pairs(
         medium,
         pairs,
     )
-    return pairs.take(np.flatnonzero(pairs.partner >= 0))
+    return pairs.filled()

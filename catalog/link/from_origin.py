@@ -11,16 +11,25 @@ import numpy as np
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.elements import DRAG, ELEMENTS, PARAMETERS
-from catalog.astro.matrices import assign, solve_lower
+from catalog.astro.matrices import assign
 from catalog.astro.secular import Medium, drift, surface_rates
 from catalog.astro.short_period import to_states
 from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG, VAGUE_SIGMAS
 from catalog.estimate.orbits import means_of
 from catalog.estimate.process_noise import ANALYTIC, noise_on
-from catalog.estimate.tracklets import Tracklets
-from catalog.link.element_gate import GATE_CHI2, fused_orbit
-from catalog.link.grow import LONGEST_REACH_S, Proposals, likeliest_addition
-from catalog.link.lone_gap import add_bend, gap_chi2, measure_gap, nearest_revolutions, new_gap
+from catalog.estimate.tracklets import TRUNCATED, Tracklets
+from catalog.link.dredge import likeliest_addition
+from catalog.link.element_gate import GATE_CHI2
+from catalog.link.grow import LONGEST_REACH_S, Proposals
+from catalog.link.lone_gap import (
+    add_bend,
+    fused_covariance,
+    fused_orbit,
+    gap_chi2,
+    measure_gap,
+    nearest_revolutions,
+    new_gap,
+)
 from catalog.link.match import Track
 from catalog.link.planes import Planes, index_planes, same_plane
 
@@ -60,32 +69,20 @@ def _propose_all(
             continue
         if not gap_chi2(gap, nearest_revolutions(gap)) < GATE_CHI2:
             continue
-        orbit, covariance = (
-            fused_orbit(cloud, gap, nearest_revolutions(gap)),
-            cloud.covariance.copy(),
-        )
-        solve_lower(gap.lower, gap.spread)
-        for row in range(PARAMETERS):
-            for column in range(PARAMETERS):
-                for element in range(ELEMENTS):
-                    covariance[row, column] -= (
-                        gap.spread[element, row] * gap.spread[element, column]
-                    )
+        orbit = fused_orbit(cloud, gap, nearest_revolutions(gap))
+        covariance = fused_covariance(cloud, gap)
         fragment = Track(cloud.epoch_s, orbit, covariance, cloud.rates, cloud.noise)
         mates = same_plane(planes, k, LONGEST_REACH_S, 0.0)
         found.members[place, 1] = likeliest_addition(
             fragment, tracklets, rows[place : place + 1], mates, gap
-        )
+        )[0]
         assign(found.orbit[place], orbit)
         drift(orbit, cloud.rates, epoch_s - cloud.epoch_s, found.orbit[place])
 
 
 def propose_from_origin(cloud: Track, tracklets: Tracklets, rows: IntArray) -> Proposals:
     """A pair for each of the tracklets `rows` that may have come from the origin."""
-    rows = rows[
-        (tracklets.lone.dimensions[rows] == ELEMENTS)
-        & np.isfinite(tracklets.lone.elements[rows, 0])
-    ]
+    rows = rows[tracklets.lone.kind[rows] <= TRUNCATED]
     found = Proposals(
         np.column_stack([rows, np.full(len(rows), -1)]), np.empty((len(rows), PARAMETERS))
     )

@@ -1,6 +1,7 @@
 """Grow a proposed orbit: dredge the pool for the tracklet that fits it best, refit, and repeat."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,35 +9,24 @@ import numpy as np
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import (
-    DRAG,
-    ELEMENTS,
-    EX,
-    EY,
-    IX,
-    IY,
-    MEAN_LONGITUDE,
-    MOTION,
-    PARAMETERS,
-    wrapped,
-)
+from catalog.astro.elements import ELEMENTS, MEAN_LONGITUDE, PARAMETERS, is_ellipse
 from catalog.astro.matrices import assign
-from catalog.astro.secular import BY_DRAG, Medium, surface_rates, zonal_rates_rad_s
+from catalog.astro.secular import Medium, drift_and_partials, surface_rates
 from catalog.estimate.arc_fit import LOG_EVIDENCE, Fit
-from catalog.estimate.process_noise import ANALYTIC, noise_on
-from catalog.estimate.tracklets import Tracklets, log_background, simultaneous
-from catalog.link.element_gate import GATE_CHI2
-from catalog.link.lone_gap import Gap, gap_chi2, measure_gap, nearest_revolutions, new_gap
-from catalog.link.match import Track, longitude_variance
+from catalog.estimate.tracklets import TRUNCATED, Tracklets, analytic_noise, log_background
+from catalog.link.dredge import likeliest_addition, likeliest_sighting, sightlines
+from catalog.link.lone_gap import new_gap
+from catalog.link.match import Track, behind_rad
+from catalog.link.misses import LOG_MISS, fans_of, missed_passes
 from catalog.link.planes import Planes, index_planes, same_plane
 from catalog.link.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
+from catalog.observe.sensors import Sensor
 
 MOST_MEMBERS = 10  # enough to confirm; the catalogue's own search finds the rest
 LONGEST_REACH_S = 25 * DAY_S
-VAGUEST_LONGITUDE_RAD = 0.3  # beyond this a prediction points nowhere
-LONGITUDE_SIGMAS = 4.0
-LEAST_PROMISE = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
 SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
+MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
+FAR_BEHIND_RAD = 0.01  # a fit that starts further from a tracklet than this may not find it
 
 
 class Proposals(NamedTuple):
@@ -54,58 +44,16 @@ class Hypotheses(NamedTuple):
     score: FloatArray
 
 
-@lean_kernel
-def likeliest_addition(
-    track: Track, tracklets: Tracklets, members: IntArray, mates: IntArray, gap: Gap
-) -> int:
-    """The tracklet among `mates` that promises the hypothesis most, by the linear gate; or -1."""
-    orbit, lone = track.orbit, tracklets.lone
-    rate = zonal_rates_rad_s(
-        orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
-    )[2]
-    bend = 0.5 * orbit[DRAG] * track.rates[BY_DRAG, MOTION]
-    best, best_gain = -1, LEAST_PROMISE
-    for k in mates:
-        epoch_s = tracklets.points.epoch_s[k]
-        elapsed_s = epoch_s - track.epoch_s
-        behind = wrapped(
-            lone.elements[k, MEAN_LONGITUDE]
-            - orbit[MEAN_LONGITUDE]
-            - elapsed_s * (rate + bend * elapsed_s)
-        )
-        variance = longitude_variance(track, elapsed_s)
-        spread = variance + lone.covariance[k, MEAN_LONGITUDE, MEAN_LONGITUDE] + 1e-6
-        if behind**2 > LONGITUDE_SIGMAS**2 * spread or variance > VAGUEST_LONGITUDE_RAD**2:
-            continue
-        log_spread = measure_gap(track, epoch_s, lone.elements[k], lone.covariance[k], gap)
-        if math.isnan(log_spread):
-            continue
-        chi2 = gap_chi2(gap, nearest_revolutions(gap))
-        gain = (
-            -0.5 * (chi2 + ELEMENTS * math.log(2 * math.pi))
-            - log_spread
-            - tracklets.log_crowding[k]
-        )
-        for member in members if gain > best_gain else members[:0]:
-            gain = -math.inf if simultaneous(tracklets, member, k) else gain
-        if gain > best_gain and chi2 < GATE_CHI2:
-            best, best_gain = k, gain
-    return best
+class _Pool(NamedTuple):
+    """The tracklets, indexed for dredging."""
 
-
-@kernel
-def _addition(
-    tracklets: Tracklets, members: IntArray, fit: Fit, mates: IntArray, medium: Medium
-) -> int:
-    rates = surface_rates(fit.orbit, medium, 1.0)
-    track = Track(
-        tracklets.points.epoch_s[members[0]],
-        fit.orbit,
-        fit.covariance,
-        rates,
-        noise_on(fit.orbit, rates, ANALYTIC),
-    )
-    return likeliest_addition(track, tracklets, members, mates, new_gap())
+    tracklets: Tracklets
+    planes: Planes
+    with_orbits: IntArray  # the radar tracklets
+    sighted: IntArray  # the others, with their `sightlines`
+    lines: FloatArray
+    sighted_s: FloatArray
+    fans: FloatArray
 
 
 @lean_kernel
@@ -120,57 +68,123 @@ def _all_belong(tracklets: Tracklets, members: IntArray, fit: Fit) -> bool:
 
 
 @kernel
-def _grow_all(
-    tracklets: Tracklets, planes: Planes, proposals: Proposals, medium: Medium, grown: Hypotheses
-) -> int:
-    count, settled_in = 0, np.full(len(tracklets.ids), -1)
-    members, mates, mates_of = (
-        np.empty(MOST_MEMBERS, dtype=np.int64),
-        np.empty(0, dtype=np.int64),
-        -1,
+def _start_with(track: Track, tracklets: Tracklets, k: int) -> FloatArray:
+    """The orbit nearest to the track's that is abreast of a further tracklet."""
+    start, mean, partials = track.orbit.copy(), np.empty(ELEMENTS), np.empty((ELEMENTS, PARAMETERS))
+    drift_and_partials(
+        start, track.rates, tracklets.points.epoch_s[k] - track.epoch_s, mean, partials
     )
+    behind = behind_rad(tracklets, k, mean) if is_ellipse(mean) else 0.0
+    if abs(behind) > FAR_BEHIND_RAD:
+        gain, variance = np.zeros(PARAMETERS), FAR_BEHIND_RAD**2 / 4
+        for row in range(PARAMETERS):
+            for column in range(PARAMETERS):
+                gain[row] += track.covariance[row, column] * partials[MEAN_LONGITUDE, column]
+            variance += gain[row] * partials[MEAN_LONGITUDE, row]
+        for row in range(PARAMETERS):
+            start[row] += behind * gain[row] / variance
+    return start
+
+
+@kernel
+def _grow_one(
+    pool: _Pool, members: IntArray, size: int, start: FloatArray, mates: IntArray, medium: Medium,
+    grown: Hypotheses, count: int,
+) -> int:  # fmt: skip
+    """Add the stages of one proposal from row `count` on, and return the new count."""
+    tracklets, previous, gap = pool.tracklets, -math.inf, new_gap()
+    epoch_s, times_s = tracklets.points.epoch_s[members[0]], pool.sighted_s
+    places = np.arange(
+        np.searchsorted(times_s, epoch_s - LONGEST_REACH_S),
+        np.searchsorted(times_s, epoch_s + LONGEST_REACH_S),
+    )
+    while True:
+        own = members[:size]
+        fit = fit_hypothesis(tracklets, own, start, medium)
+        odds = score(tracklets, own, start, fit)
+        if not odds > previous:
+            return count
+        rates, previous = surface_rates(fit.orbit, medium, 1.0), odds
+        track = Track(epoch_s, fit.orbit, fit.covariance, rates, analytic_noise(fit.orbit, rates))
+        if odds > 0 and _all_belong(tracklets, own, fit):
+            odds += LOG_MISS * missed_passes(track, tracklets, own, pool.fans)
+            if odds > 0:
+                for place in range(size):
+                    grown.members[count, place] = own[place]
+                assign(grown.orbit[count], fit.orbit)
+                grown.score[count], count = odds, count + 1
+        if size == MOST_MEMBERS:
+            return count
+        addition, gain = likeliest_addition(track, tracklets, own, mates, gap)
+        if len(places):
+            other, other_gain, left = likeliest_sighting(
+                track, tracklets, own, pool.sighted, pool.lines, places, medium
+            )
+            addition, places = (
+                other if other >= 0 and other_gain > gain else addition,
+                places[:left],
+            )
+        if addition < 0:
+            return count
+        members[size], size, start = addition, size + 1, _start_with(track, tracklets, addition)
+
+
+@kernel
+def _grow_all(pool: _Pool, proposals: Proposals, medium: Medium, grown: Hypotheses) -> int:
+    count, settled_in = 0, np.full(len(pool.tracklets.ids), -1)
+    members, mates, mates_of = np.empty(MOST_MEMBERS, dtype=np.int64), pool.with_orbits, -1
     for row in range(len(proposals.members)):
-        size, settled = 0, settled_in[proposals.members[row, 0]] >= 0
+        size, anchor, settled = 0, -1, settled_in[proposals.members[row, 0]] >= 0
         for k in proposals.members[row]:
             if k >= 0:
                 members[size], size = k, size + 1
                 settled &= settled_in[k] == settled_in[members[0]]
+                anchor = k if anchor < 0 and pool.tracklets.lone.kind[k] <= TRUNCATED else anchor
         if settled:
             continue
-        if mates_of != members[0]:
-            mates_of, mates = members[0], same_plane(planes, members[0], LONGEST_REACH_S, 0.0)
-        orbit, previous = proposals.orbit[row], -math.inf
-        while True:
-            fit = fit_hypothesis(tracklets, members[:size], orbit, medium)
-            odds, orbit = score(tracklets, members[:size], fit), fit.orbit
-            if not odds > previous:
-                break
-            previous = odds
-            if odds > 0 and _all_belong(tracklets, members[:size], fit):
-                for place in range(size):
-                    grown.members[count, place] = members[place]
-                    if size >= SETTLED_MEMBERS:
-                        settled_in[members[place]] = row
-                assign(grown.orbit[count], orbit)
-                grown.score[count], count = odds, count + 1
-            addition = (
-                _addition(tracklets, members[:size], fit, mates, medium)
-                if size < MOST_MEMBERS
-                else -1
+        if anchor != mates_of:
+            mates_of = anchor
+            mates = (
+                pool.with_orbits
+                if anchor < 0
+                else same_plane(pool.planes, anchor, LONGEST_REACH_S, 0.0)
             )
-            if addition < 0:
-                break
-            members[size], size = addition, size + 1
+        before = count
+        count = _grow_one(
+            pool, members, size, proposals.orbit[row].copy(), mates, medium, grown, count
+        )
+        if count > before and grown.members[count - 1, SETTLED_MEMBERS - 1] >= 0:
+            for k in grown.members[count - 1]:
+                if k >= 0:
+                    settled_in[k] = row
     return count
 
 
-def grow(tracklets: Tracklets, proposals: Proposals, medium: Medium) -> Hypotheses:
+def likeliest_pairs(members: IntArray, scores: FloatArray, orbits: FloatArray) -> Proposals:
+    """Each tracklet's fitted pairs that are worth growing, the likeliest first."""
+    order = np.lexsort((-scores, members[:, 0]))
+    rank = np.arange(len(order)) - np.searchsorted(members[order, 0], members[order, 0])
+    order = order[rank < MOST_GROWN]
+    return Proposals(members[order], orbits[order])
+
+
+def grow(
+    tracklets: Tracklets, proposals: Proposals, medium: Medium, sensors: Mapping[int, Sensor]
+) -> Hypotheses:
     """Every stage of every proposal's growth that has better than even odds."""
     room = len(proposals.members) * MOST_MEMBERS
     grown = Hypotheses(
         np.full((room, MOST_MEMBERS), -1), np.empty((room, PARAMETERS)), np.empty(room)
     )
-    count = _grow_all(
-        tracklets, index_planes(tracklets.points.epoch_s, tracklets.lone), proposals, medium, grown
+    sighted, lines = sightlines(tracklets)
+    pool = _Pool(
+        tracklets,
+        index_planes(tracklets.points.epoch_s, tracklets.lone),
+        np.flatnonzero(tracklets.lone.kind <= TRUNCATED),
+        sighted,
+        lines,
+        tracklets.points.epoch_s[sighted],
+        fans_of(sensors),
     )
+    count = _grow_all(pool, proposals, medium, grown)
     return Hypotheses._make(column[:count] for column in grown)

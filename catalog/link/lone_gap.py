@@ -8,7 +8,7 @@ import numpy as np
 from catalog.astro.arrays import FloatArray
 from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS
-from catalog.astro.matrices import cholesky, solve_lower
+from catalog.astro.matrices import cholesky, solve_lower, solve_lower_transposed
 from catalog.astro.secular import drift_and_partials
 from catalog.estimate.process_noise import noise_between
 from catalog.link.match import Track
@@ -48,8 +48,10 @@ def add_bend(mean: FloatArray, covariance: FloatArray, widened: FloatArray) -> N
         + covariance[EY, EY]
         + (covariance[IX, IX] + covariance[IY, IY]) / tilt**2
     )
+    # Near the perigee of an eccentric orbit, a small error of speed is a large one of period.
+    period = mean[MOTION] / (1 - min(math.hypot(mean[EX], mean[EY]), 0.9)) ** 2
     for k in range(ELEMENTS):
-        unit = mean[MOTION] if k == MOTION else tilt if IX <= k <= IY else 1.0
+        unit = period if k == MOTION else tilt if IX <= k <= IY else 1.0
         widened[k, k] += (CURVATURE * square * unit) ** 2
 
 
@@ -97,3 +99,48 @@ def gap_chi2(gap: Gap, revolutions: int) -> float:
     for row in range(MEAN_LONGITUDE):
         chi2 += gap.whitened[row, 0] ** 2
     return float(chi2)
+
+
+@kernel
+def _pull(gap: Gap, revolutions: int) -> FloatArray:
+    """The gap, divided by its covariance."""
+    pull = np.empty((ELEMENTS, 1))
+    for row in range(ELEMENTS):
+        pull[row, 0] = gap.whitened[row, 0] + revolutions * gap.whitened[row, 1]
+    solve_lower_transposed(gap.lower, pull)
+    return pull
+
+
+@kernel
+def fused_partner(
+    mean: FloatArray, covariance: FloatArray, gap: Gap, revolutions: int
+) -> FloatArray:
+    """The elements that agree best with both sides of a measured gap, at its far side."""
+    pull, fused = _pull(gap, revolutions), mean.copy()
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            fused[row] -= covariance[row, column] * pull[column, 0]
+    return fused
+
+
+@kernel
+def fused_orbit(track: Track, gap: Gap, revolutions: int) -> FloatArray:
+    """The orbit at the track's epoch that agrees best with both sides of a measured gap."""
+    pull = _pull(gap, revolutions)
+    orbit = track.orbit.copy()
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            orbit[column] += gap.spread[row, column] * pull[row, 0]
+    return orbit
+
+
+@kernel
+def fused_covariance(track: Track, gap: Gap) -> FloatArray:
+    """The covariance of `fused_orbit`."""
+    gain, covariance = gap.spread.copy(), track.covariance.copy()
+    solve_lower(gap.lower, gain)
+    for row in range(PARAMETERS):
+        for column in range(PARAMETERS):
+            for element in range(ELEMENTS):
+                covariance[row, column] -= gain[element, row] * gain[element, column]
+    return covariance

@@ -23,13 +23,15 @@ from catalog.astro.elements import (
     wrapped,
 )
 from catalog.astro.secular import BY_DRAG, drift
-from catalog.astro.short_arc import Vector, dot, plus, vector
+from catalog.astro.short_arc import Vector, dot, plus, times, vector
 from catalog.astro.short_period import mean_to_state
+from catalog.estimate.admissible import range_and_rate
 from catalog.estimate.arc_fit import Arc, fit_arc, prior_from
 from catalog.estimate.process_noise import Noise
-from catalog.estimate.tracklets import Tracklets, log_background
+from catalog.estimate.tracklets import ANGLES, Tracklets, log_background
 from catalog.link.scoring import misfit_limit
 from catalog.observe.measurements import LONGITUDE, RANGE
+from catalog.observe.optical import DIRECTION, SIGHT_SITE_VELOCITY, SIGMA_RATE, TURNING
 from catalog.observe.sightings import OFFSET, SIGHT, SITE, VALUES
 
 COARSE_SIGMAS = 5.0
@@ -81,62 +83,100 @@ def longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
 
 
 @lean_kernel
-def _place(tracklets: Tracklets, k: int) -> Vector:
-    """Where the middle sighting puts the object; NaN unless it has both a range and angles."""
+def place_on(tracklets: Tracklets, k: int, mean: FloatArray) -> Vector:
+    """Where the middle sighting puts the object: at its range, or else at the orbit's height there.
+
+    NaN if it has no angles.
+    """
     sighting, weights = tracklets.points.sightings[k, 1], tracklets.points.weights[k]
-    placed = weights[RANGE, 0, 0] > 0 and weights[LONGITUDE, 0, 0] > 0
-    return plus(
-        vector(sighting, SITE),
-        sighting[VALUES + RANGE] if placed else math.nan,
-        vector(sighting, SIGHT),
+    site, sight = vector(sighting, SITE), vector(sighting, SIGHT)
+    if not weights[LONGITUDE, 0, 0] > 0:
+        return math.nan, math.nan, math.nan
+    if weights[RANGE, 0, 0] > 0:
+        return plus(site, sighting[VALUES + RANGE], sight)
+    fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
+    apse = plus(times(mean[EX], (fx, fy, fz)), mean[EY], (gx, gy, gz))
+    latus_km, rise_km = semi_major_axis_km(mean[MOTION]) * (1 - dot(apse, apse)), dot(site, sight)
+    position = plus(site, latus_km, sight)
+    for _ in range(8):
+        before_km = math.sqrt(dot(position, position))
+        radius_km = latus_km / (1 + dot(apse, position) / before_km)
+        reach2 = max(rise_km**2 + radius_km**2 - dot(site, site), rise_km**2)
+        position = plus(site, math.sqrt(reach2) - rise_km, sight)
+        if abs(radius_km - before_km) < 1e-4 * radius_km:
+            break
+    return position
+
+
+@lean_kernel
+def behind_rad(tracklets: Tracklets, k: int, mean: FloatArray) -> float:
+    """How far in λ an orbit at a tracklet's epoch lags behind it; zero if it has no angles."""
+    position = place_on(tracklets, k, mean)
+    if math.isnan(position[0]):
+        return 0.0
+    reached = mean[MEAN_LONGITUDE] + mean[MOTION] * tracklets.points.sightings[k, 1, OFFSET]
+    return wrapped(longitude_of(position, mean)[0] - reached)
+
+
+@kernel
+def _turns_alike(tracklets: Tracklets, k: int, abreast: FloatArray, share: float) -> bool:
+    """Whether an optical tracklet crosses the sky as the orbit does, to within a share of its rate."""
+    sight, state = tracklets.lone.sights[k], np.empty(6)
+    mean_to_state(abreast, state)
+    range_km, rate_km_s = range_and_rate(sight, state)
+    motion = plus(vector(state, 3), -1.0, vector(sight, SIGHT_SITE_VELOCITY))
+    turning = vector(sight, TURNING)
+    miss = plus(plus(motion, -rate_km_s, vector(sight, DIRECTION)), -range_km, turning)
+    rate_rad_s, late_s = math.sqrt(dot(turning, turning)), tracklets.points.sightings[k, 1, OFFSET]
+    allowed_rad_s = rate_rad_s * (share + 2 * rate_rad_s * abs(late_s))
+    return math.sqrt(dot(miss, miss)) < range_km * (
+        allowed_rad_s + 2 * COARSE_SIGMAS * sight[SIGMA_RATE]
     )
 
 
 @kernel
 def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
     """Whether the tracklet lies about where the analytic model puts the orbit."""
-    sighting, weights, p = (
-        tracklets.points.sightings[k, 1],
-        tracklets.points.weights[k],
-        track.covariance,
-    )
+    sighting, weights = tracklets.points.sightings[k, 1], tracklets.points.weights[k]
+    p, shared = track.covariance, tracklets.points.shared_sigmas[k]
     elapsed_s = tracklets.points.epoch_s[k] + sighting[OFFSET] - track.epoch_s
     mean = np.empty(ELEMENTS)
     drift(track.orbit, track.rates, elapsed_s, mean)
     if not is_ellipse(mean):
         return False
-    axis_km, eccentricity = semi_major_axis_km(mean[MOTION]), math.hypot(mean[EX], mean[EY])
+    axis_km, stretch = semi_major_axis_km(mean[MOTION]), 1 / (1 - math.hypot(mean[EX], mean[EY]))
     shape2 = p[EX, EX] + p[EY, EY] + track.noise.shape * abs(elapsed_s) + track.noise.periodic[EX]
     along2 = longitude_variance(track, elapsed_s) + 4 * shape2
     across2 = 4 * (p[IX, IX] + p[IY, IY] + track.noise.plane * abs(elapsed_s)) + 1e-5 * along2
-    position, site = _place(tracklets, k), vector(sighting, SITE)
-    blur_rad = 1 / weights[LONGITUDE, 0, 0] + tracklets.points.shared_sigmas[k, LONGITUDE]
-    if not math.isnan(position[0]):
-        # The middle detection's own line of sight stands for the smoothed one: allow for its noise.
-        blur_km = sighting[VALUES + RANGE] * (
-            COARSE_SIGMAS * blur_rad
-            + math.hypot(sighting[VALUES + LONGITUDE], sighting[VALUES + LONGITUDE + 1])
+    scale_km = COARSE_SIGMAS * axis_km * stretch
+    margin_km = COARSE_MARGIN_KM + 2e-3 * axis_km + COARSE_SIGMAS * 8.0 * shared[-1]
+    position, site = place_on(tracklets, k, mean), vector(sighting, SITE)
+    if math.isnan(position[0]):
+        state = np.empty(6)
+        mean_to_state(mean, state)
+        line = plus(vector(state, 0), -1.0, site)
+        miss_km = abs(math.sqrt(dot(line, line)) - sighting[VALUES + RANGE])
+        return weights[RANGE, 0, 0] == 0 or miss_km < margin_km + scale_km * math.sqrt(
+            along2 + across2
         )
-        longitude, off_plane_km = longitude_of(position, mean)
-        margin_km = COARSE_MARGIN_KM + blur_km + 2e-3 * axis_km
-        behind_km = axis_km * abs(wrapped(longitude - mean[MEAN_LONGITUDE]))
-        return off_plane_km < margin_km + COARSE_SIGMAS * axis_km * math.sqrt(
-            across2
-        ) and behind_km < margin_km + COARSE_SIGMAS * axis_km * math.sqrt(along2)
-    state = np.empty(6)
-    mean_to_state(mean, state)
-    line = plus(vector(state, 0), -1.0, site)
-    distance_km = math.sqrt(dot(line, line))
-    reach_km = (
-        COARSE_SIGMAS
-        * axis_km
-        * math.sqrt((along2 + across2) * (1 + eccentricity) / (1 - eccentricity))
-    )
-    reach_km += COARSE_MARGIN_KM + COARSE_SIGMAS * 8.0 * tracklets.points.shared_sigmas[k, -1]
-    if weights[LONGITUDE, 0, 0] > 0:
-        miss = plus(line, -distance_km, vector(sighting, SIGHT))
-        return math.sqrt(dot(miss, miss)) < reach_km + COARSE_SIGMAS * blur_rad * distance_km
-    return weights[RANGE, 0, 0] == 0 or abs(distance_km - sighting[VALUES + RANGE]) < reach_km
+    # The middle detection's own line of sight stands for the smoothed one: allow for its noise.
+    sight = vector(sighting, SIGHT)
+    range_km = dot(plus(position, -1.0, site), sight)
+    blur_rad = COARSE_SIGMAS * (1 / weights[LONGITUDE, 0, 0] + shared[LONGITUDE])
+    blur_rad += math.hypot(sighting[VALUES + LONGITUDE], sighting[VALUES + LONGITUDE + 1])
+    margin_km += range_km * blur_rad
+    if weights[RANGE, 0, 0] == 0:  # an error of height then moves the place along the sight
+        slant = math.sqrt(dot(position, position)) / dot(position, sight)
+        margin_km = slant * margin_km + math.sqrt(max(slant**2 - 1, 0.0) * shape2) * scale_km
+    longitude, off_plane_km = longitude_of(position, mean)
+    if off_plane_km > margin_km + scale_km * math.sqrt(across2):
+        return False
+    behind_km = axis_km * abs(wrapped(longitude - mean[MEAN_LONGITUDE]))
+    if behind_km > stretch * margin_km + scale_km * math.sqrt(along2):
+        return False
+    mean[MEAN_LONGITUDE] = longitude
+    share = 2 * (margin_km + scale_km * math.sqrt(shape2 + across2)) / min(range_km, axis_km)
+    return tracklets.lone.kind[k] != ANGLES or _turns_alike(tracklets, k, mean, share)
 
 
 @kernel
@@ -155,18 +195,10 @@ def match(
     if not is_ellipse(predicted):
         return -math.inf, math.inf
     # A prediction errs mostly along the track. Start the fit abreast of the tracklet.
-    start, position = predicted.copy(), _place(tracklets, k)
-    if not math.isnan(position[0]):
-        reached = (
-            predicted[MEAN_LONGITUDE] + predicted[MOTION] * tracklets.points.sightings[k, 1, OFFSET]
-        )
-        behind = wrapped(longitude_of(position, predicted)[0] - reached)
-        for row in range(PARAMETERS):
-            start[row] += (
-                behind
-                * covariance[row, MEAN_LONGITUDE]
-                / (covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] + 1e-6)
-            )
+    start, behind = predicted.copy(), behind_rad(tracklets, k, predicted)
+    behind /= covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] + 1e-6
+    for row in range(PARAMETERS):
+        start[row] += behind * covariance[row, MEAN_LONGITUDE]
     members = np.full(1, k)
     limit = misfit_limit(tracklets, members, 0)
     arc = Arc(tracklets.points.epoch_s[k], members, np.zeros((1, ELEMENTS)), rates, noise)

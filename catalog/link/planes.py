@@ -9,7 +9,7 @@ from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.elements import EX, EY, IX, IY, MOTION, wrapped
 from catalog.astro.secular import zonal_rates_rad_s
-from catalog.estimate.tracklets import LoneOrbits
+from catalog.estimate.tracklets import TRUNCATED, LoneOrbits
 
 PLANE_SIGMAS = 4.5
 LEAST_PLANE_SIGMA_RAD = 5e-4  # what the Sun, the Moon and the tesseral harmonics may add
@@ -17,7 +17,7 @@ WIDE_SIGMA_RAD = 0.012  # a tracklet whose plane is vaguer than this is everybod
 
 
 class Planes(NamedTuple):
-    """The planes of the tracklets that fix all six elements."""
+    """The planes of the radar tracklets that have an orbit."""
 
     epoch_s: FloatArray
     inclination_rad: FloatArray
@@ -52,7 +52,7 @@ def index_planes(epoch_s: FloatArray, lone: LoneOrbits) -> Planes:
     rate_sigma = np.hypot(
         3 * rate * np.sqrt(variance[:, MOTION]) / elements[:, MOTION], equatorial_rate * sigma
     )
-    full = (lone.dimensions == 6) & np.isfinite(inclination)
+    full = (lone.kind <= TRUNCATED) & np.isfinite(inclination)
     sharp = np.flatnonzero(full & (sigma <= WIDE_SIGMA_RAD))
     sharp = sharp[np.argsort(inclination[sharp])]
     node = np.arctan2(elements[:, IY], elements[:, IX])

@@ -7,8 +7,18 @@ from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM
 from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, semi_major_axis_km
 from catalog.astro.secular import Medium
-from catalog.estimate.arc_fit import LOG_VAGUE_VOLUME, Fit, vague_prior
-from catalog.estimate.tracklets import Tracklets, analytic_fit, chi2_limit, log_background
+from catalog.estimate.arc_fit import LOG_VAGUE_VOLUME, Fit
+from catalog.estimate.population import log_density
+from catalog.estimate.tracklets import (
+    SCRAP,
+    TRUNCATED,
+    Tracklets,
+    analytic_fit,
+    chi2_limit,
+    log_background,
+    prior_for,
+    shape_sigma,
+)
 
 MISFIT_SIGMAS = 4.3  # a true hypothesis fits this badly once in 100,000
 LOWEST_PERIGEE_KM = 90.0
@@ -37,7 +47,13 @@ def fit_hypothesis(
         misfit_limit(tracklets, members, ELEMENTS),
     )
     return analytic_fit(
-        tracklets.points, members, epoch_s, vague_prior(start), start, medium, 3 * limit
+        tracklets.points,
+        members,
+        epoch_s,
+        prior_for(tracklets, members, start),
+        start,
+        medium,
+        3 * limit,
     )
 
 
@@ -48,12 +64,33 @@ def stays_up(orbit: FloatArray) -> bool:
     return perigee_km > EARTH_RADIUS_KM + LOWEST_PERIGEE_KM
 
 
-@lean_kernel
-def score(tracklets: Tracklets, members: IntArray, fit: Fit) -> float:
-    """The log odds of a fitted hypothesis; minus infinity if it does not fit."""
+@kernel
+def log_unknown_density(
+    tracklets: Tracklets, members: IntArray, orbit: FloatArray, covariance: FloatArray, sigma: float
+) -> float:
+    """The log density of unknown objects about an orbit, which `shape_sigma` held to a circle.
+
+    Radar tracklets have measured it. Without them, it is the population's share that is unknown.
+    """
+    measured, measures, share, shares = 0.0, 0, 0.0, 0
+    for k in members:
+        crowding, kind = tracklets.log_crowding[k], tracklets.lone.kind[k]
+        if kind <= TRUNCATED:
+            measured, measures = measured + crowding, measures + 1
+        elif kind != SCRAP and crowding > -math.inf:
+            share, shares = share + crowding, shares + 1
+    if measures:
+        return measured / measures
+    return share / max(shares, 1) + log_density(orbit, covariance, sigma)
+
+
+@kernel
+def score(tracklets: Tracklets, members: IntArray, start: FloatArray, fit: Fit) -> float:
+    """The log odds of a hypothesis that was fitted from `start`; minus infinity if it misfits."""
     if not (fit.chi2 < misfit_limit(tracklets, members, ELEMENTS) and stays_up(fit.orbit)):
         return -math.inf
-    total = fit.log_evidence + LOG_VAGUE_VOLUME
+    sigma = shape_sigma(tracklets, members, start)
+    total = fit.log_evidence + LOG_VAGUE_VOLUME + (2 * math.log(sigma) if sigma < math.inf else 0.0)
     for k in members:
-        total += tracklets.log_crowding[k] / len(members) - log_background(tracklets, k)
-    return total
+        total -= log_background(tracklets, k)
+    return total + log_unknown_density(tracklets, members, fit.orbit, fit.covariance, sigma)

@@ -13,7 +13,7 @@ import numpy as np
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.matrices import assign, cholesky, solve_lower, solve_lower_transposed
-from catalog.observe.measurements import OBSERVABLES, Measurements
+from catalog.observe.measurements import LONGITUDE, OBSERVABLES, Measurements
 from catalog.observe.noise import (
     SHARED_ERRORS,
     TIME,
@@ -28,6 +28,7 @@ from catalog.observe.sightings import (
     COMPARISON_WIDTH,
     OFFSET,
     PREDICTED,
+    SIGHT,
     SIGHTING_WIDTH,
     VALUES,
     compare,
@@ -219,6 +220,28 @@ def _reduce_all(
         _reduce_pass(sightings[first:end], sigmas[:, first:end].copy(), stated, at, first, result)
 
 
+def _keep_singles(sightings: FloatArray, sigmas: FloatArray, result: Reduction) -> None:
+    """A single detection is its own normal point. Fences make too many to fit an arc to each."""
+    measured = np.isfinite(sightings[:, VALUES:])
+    result.points.sightings[:] = np.nan_to_num(sightings)[:, None]
+    result.points.weights[:, :, 0, 0] = measured / sigmas.T
+    result.states[:], result.scatter[:] = np.nan, np.nan
+
+
+def _angular_rates_rad_s(sightings: FloatArray, starts: IntArray) -> FloatArray:
+    """For each detection, the mean rate of its tracklet across the sky."""
+    first, last = sightings[starts[:-1]], sightings[starts[1:] - 1]
+    chord = np.linalg.norm((last - first)[:, SIGHT : SIGHT + 3], axis=1)
+    return np.repeat(chord / np.maximum((last - first)[:, OFFSET], 1e-3), np.diff(starts))
+
+
+def used_nodes(points: NormalPoints) -> BoolArray:
+    """For each observable, the nodes that carry weight."""
+    pivots = np.abs(np.diagonal(points.weights, axis1=2, axis2=3))
+    used: BoolArray = pivots > 1e-4 * pivots.max(axis=2, keepdims=True)
+    return used
+
+
 def reduce_tracklets(
     sensor: Sensor, calibration: Calibration, measurements: Measurements
 ) -> Reduction:
@@ -237,7 +260,14 @@ def reduce_tracklets(
     base, stated = base_sigmas(sensor, calibration)
     sightings = to_sightings(sensor, measurements, points.epoch_s)
     sightings[:, VALUES:] -= calibration.biases[:TIME]
-    _reduce_all(starts, sightings, detection_sigmas(sensor, base, measurements), stated, result)
+    sigmas = detection_sigmas(sensor, base, measurements)
+    if sensor.kind == "optical" and sensor.sigma_time_s:
+        blur_rad = sensor.sigma_time_s * _angular_rates_rad_s(sightings, starts)
+        sigmas[LONGITUDE] = np.hypot(sigmas[LONGITUDE], blur_rad)  # that axis is along the motion
+    if len(time_s) > count:
+        _reduce_all(starts, sightings, sigmas, stated, result)
+    else:
+        _keep_singles(sightings, sigmas, result)
     result.scatter[:] *= base
     points.shared_sigmas[:] = np.hypot(
         points.shared_sigmas, np.hypot(stated_shared_sigmas(sensor), calibration.shared_sigmas)

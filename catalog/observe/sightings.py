@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
+from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import lean_kernel
 from catalog.astro.constants import LIGHT_KM_S
 from catalog.astro.short_arc import (
@@ -33,12 +33,28 @@ BY_TIME, PREDICTED = 6, 7
 COMPARISON_WIDTH = 8
 
 
+def _steady_axes(axes: FloatArray, starts: IntArray, *, along_motion: bool) -> None:
+    """Carry one pair of axes along each tracklet, where east and north would swing at a pole.
+
+    They are east and north at its middle, or else along its motion and across it.
+    """
+    pole = axes[(starts[:-1] + starts[1:]) // 2, 2]
+    if along_motion:
+        normal = np.cross(axes[starts[:-1], 0], axes[starts[1:] - 1, 0])
+        pole = np.where(np.linalg.norm(normal, axis=1, keepdims=True) > 1e-12, normal, pole)
+    first = np.cross(np.repeat(pole, np.diff(starts), axis=0), axes[:, 0])
+    axes[:, 1] = first / np.linalg.norm(first, axis=1, keepdims=True)
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+
+
 def to_sightings(sensor: Sensor, measurements: Measurements, epoch_s: FloatArray) -> FloatArray:
     """A sighting for each detection, given each tracklet's epoch."""
     time_s, values = measurements.time_s, measurements.values
     angles = values[:, [LONGITUDE, LATITUDE]]
     blind = np.isnan(angles.sum(axis=1))
     axes = sky_axes_cirs(sensor, time_s, *np.where(blind[:, None], [0.0, math.pi / 2], angles).T)
+    if sensor.kind == "optical":
+        _steady_axes(axes, measurements.starts, along_motion=bool(sensor.sigma_time_s))
     return np.column_stack([
         time_s - np.repeat(epoch_s, np.diff(measurements.starts)),
         site_states_cirs(sensor, time_s),

@@ -10,10 +10,10 @@ from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.orbits import Versions, load_around, load_current
-from catalog.store.ownership import TRACKED
+from catalog.store.ownership import TRACKED, clock_s
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import matches, tracklets
-from catalog.store.tracklets import IN_POOL, load_tracklets
+from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets
 from catalog.store.updates import staged
 from catalog.store.weather import load_weather
 
@@ -30,16 +30,16 @@ def _searches(versions: Versions) -> Searches:
     )
 
 
-def _search(connection: Connection, ids: list[int], fresh_only: bool) -> None:
+def _search(connection: Connection, ids: list[int], scope: str) -> None:
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
     if not len(versions.object_ids):
         return
     wanted = tracklets.c.start_s.between(
         versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
     )
-    pool = load_tracklets(
-        connection, IN_POOL, tracklets.c.stage == "gate" if fresh_only else wanted
-    )
+    fresh, fresh_only = tracklets.c.stage == "gate", scope == "fresh"
+    searched = {"fresh": fresh, "pool": wanted & (REDUCED | fresh), "blips": wanted}[scope]
+    pool = load_tracklets(connection, IN_POOL, searched)
     if not len(pool.ids):
         return
     # A late file is searched from the versions that were fitted around its time as well.
@@ -61,11 +61,14 @@ def _search(connection: Connection, ids: list[int], fresh_only: bool) -> None:
 
 def associate(connection: Connection, ids: list[int]) -> None:
     """An object with a new orbit searches the whole pool; the others search what is fresh in it."""
-    waiting = fetch_arrays(
-        connection, select(objects.c.id, objects.c.to_search).where(among(objects.c.id, ids))
-    )
-    for scope in ("fresh", "pool"):
-        _search(connection, waiting["id"][waiting["to_search"] == scope].tolist(), scope == "fresh")
+    query = select(*objects.c["id", "to_search", "confirmed_s"]).where(among(objects.c.id, ids))
+    waiting = fetch_arrays(connection, query)
+    # Blips are many, and an object goes back over them only in the window that confirms it.
+    scopes = np.where(waiting["confirmed_s"] == clock_s(connection), "blips", "pool")
+    scopes = np.where(waiting["to_search"] == "pool", scopes, waiting["to_search"])
+    for scope in ("fresh", "pool", "blips"):
+        if (chosen := waiting["id"][scopes == scope]).size:
+            _search(connection, chosen.tolist(), scope)
     connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
 
 

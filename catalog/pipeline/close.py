@@ -3,13 +3,20 @@
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.astro.constants import DAY_S
 from catalog.link.grow import LONGEST_REACH_S
 from catalog.pipeline.pending import pass_windows, windows_at
 from catalog.pipeline.step import Step
 from catalog.store.ownership import clock_s
+from catalog.store.sensors import load_sensors
 from catalog.store.tables.breakups import history
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import candidate_pairs, hypotheses, refusals, tracklets
+from catalog.store.tracklets import IN_POOL
+
+# By its number of detections, how long a UCT of a sensor with false alarms stays in the pool. An
+# object that a fence sees is confirmed within about a day, and chance seldom makes three in a row.
+NOISE_LIFE_S = {1: DAY_S, 2: 5 * DAY_S}
 
 
 def _count(connection: sa.Connection, now_s: float) -> None:
@@ -36,7 +43,7 @@ def _count(connection: sa.Connection, now_s: float) -> None:
 def _prune(connection: sa.Connection, now_s: float) -> None:
     connection.execute(sa.delete(refusals).where(~refusals.c.by_operator))
     for end in (candidate_pairs.c.tracklet_id, candidate_pairs.c.partner_id):
-        spent = tracklets.c.linked_s.is_not(None) | (tracklets.c.start_s < now_s - LONGEST_REACH_S)
+        spent = ~IN_POOL | (tracklets.c.start_s < now_s - LONGEST_REACH_S)
         connection.execute(sa.delete(candidate_pairs).where(end == tracklets.c.id, spent))
     # A hypothesis that a candidate rests on stays, however old.
     shown = sa.exists().where(
@@ -50,9 +57,20 @@ def _prune(connection: sa.Connection, now_s: float) -> None:
     )
 
 
+def _age(connection: sa.Connection, now_s: float) -> None:
+    """Take what is probably noise out of the pool. It keeps its rows."""
+    sensors = load_sensors(connection)
+    noisy = [name for name, sensor in sensors.items() if sensor.false_alarms_per_s]
+    for detections, life_s in NOISE_LIFE_S.items() if noisy else ():
+        idle = (IN_POOL, tracklets.c.object_id.is_(None), tracklets.c.start_s < now_s - life_s)
+        short = (tracklets.c.sensor_id.in_(noisy), tracklets.c.detections == detections)
+        connection.execute(sa.update(tracklets).where(*idle, *short).values(state="aged"))
+
+
 def close(connection: sa.Connection, ids: list[int]) -> None:
     """The last step of a window."""
     if (now_s := clock_s(connection)) is not None:
+        _age(connection, now_s)
         _count(connection, now_s)
         _prune(connection, now_s)
     pass_windows(connection, ids, None)

@@ -3,9 +3,10 @@
 import numpy as np
 from sqlalchemy import Connection, select
 
+from catalog.astro.elements import PARAMETERS
 from catalog.astro.medium import medium_at
-from catalog.link import radar_pairs
-from catalog.link.element_gate import CandidatePairs
+from catalog.link import correlate as fits
+from catalog.link.pairs import CandidatePairs
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
@@ -21,7 +22,7 @@ def correlate(connection: Connection, ids: list[int]) -> None:
     """Fit the candidate pairs of these tracklets."""
     unfitted = (among(candidate_pairs.c.tracklet_id, ids), candidate_pairs.c.verdict.is_(None))
     found = fetch_arrays(
-        connection, select(*candidate_pairs.c[(*_KEYS, "gate_chi2")]).where(*unfitted)
+        connection, select(*candidate_pairs.c[(*_KEYS, "gate_chi2", "orbit")]).where(*unfitted)
     )
     pool = load_tracklets(
         connection, IN_POOL, among(tracklets.c.id, np.union1d(found["partner_id"], ids))
@@ -29,13 +30,13 @@ def correlate(connection: Connection, ids: list[int]) -> None:
     rows, partners = rows_of(pool.ids, found["tracklet_id"]), rows_of(pool.ids, found["partner_id"])
     free = (rows >= 0) & (partners >= 0)
     if free.any():
-        pairs = CandidatePairs(
-            rows[free], partners[free], found["revolutions"][free], found["gate_chi2"][free]
-        )
+        starts = found["orbit"].astype(float).reshape(-1, PARAMETERS)
+        pairs = CandidatePairs(rows, partners, found["revolutions"], found["gate_chi2"], starts)
+        pairs = pairs.take(np.flatnonzero(free))
         medium = medium_at(pool.points.epoch_s[-1], load_weather(connection))
-        result = radar_pairs.correlate(pool, pairs, medium)
+        result = fits.correlate(pool, pairs, medium)
         outcome = {
-            "verdict": np.take(radar_pairs.VERDICTS, result.verdict).tolist(),
+            "verdict": np.take(fits.VERDICTS, result.verdict).tolist(),
             "chi2": result.chi2,
             "score": result.score,
             "orbit": result.orbit,

@@ -1,15 +1,14 @@
 """Put tracklets in the pool: weigh how crowded it is around them, and call on the catalogue."""
 
 import numpy as np
-from sqlalchemy import Connection, delete, or_, update
+from sqlalchemy import Connection, delete, or_
 
 from catalog.link.crowding import CROWD_SPAN_S, log_crowding
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
-from catalog.store.ownership import TRACKED
-from catalog.store.tables.catalogue import objects
+from catalog.store.ownership import call_on_catalogue
 from catalog.store.tables.tracklets import candidate_pairs, tracklets
 from catalog.store.tracklets import load_pool_near
 from catalog.store.updates import update_rows
@@ -17,7 +16,7 @@ from catalog.store.updates import update_rows
 
 def enlist(connection: Connection, ids: list[int]) -> None:
     """Send the tracklets on to the gate, which the catalogue's objects get to search first."""
-    pool = load_pool_near(connection, ids, CROWD_SPAN_S)
+    pool = load_pool_near(connection, ids, CROWD_SPAN_S, None)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
     crowding = log_crowding(pool.points.epoch_s, pool.lone, rows)
     lock_ownership(connection)
@@ -27,9 +26,7 @@ def enlist(connection: Connection, ids: list[int]) -> None:
     )
     connection.execute(delete(candidate_pairs).where(paired))
     pass_tracklets(connection, ids, "enlist", "gate")
-    connection.execute(
-        update(objects).where(TRACKED, objects.c.to_search.is_(None)).values(to_search="fresh")
-    )
+    call_on_catalogue(connection)
 
 
 ENLIST = Step("enlist", tracklets_at("enlist"), enlist)

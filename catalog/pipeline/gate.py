@@ -1,45 +1,63 @@
-"""The coarse element gate over the UCTs. Its survivors become candidate pairs."""
+"""The coarse gates over the UCTs. Their survivors become candidate pairs."""
 
 import numpy as np
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.astro.medium import medium_at
+from catalog.estimate.tracklets import POSITION, Tracklets
+from catalog.link import gates
 from catalog.link.crowding import log_crowding
-from catalog.link.element_gate import LONGEST_GAP_S, gate_pairs
+from catalog.link.element_gate import LONGEST_GAP_S
+from catalog.link.fence_pairs import LONGEST_LAPSE_S
+from catalog.link.pairs import CandidatePairs
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import fetch_arrays
 from catalog.store.tables.tracklets import candidate_pairs, tracklets
-from catalog.store.tracklets import load_pool_near
+from catalog.store.tracklets import keyed_sensors, load_pool_near
 from catalog.store.updates import staged, update_rows
 from catalog.store.weather import load_weather
 
 
+def _store(connection: Connection, pool: Tracklets, pairs: CandidatePairs) -> None:
+    columns = {
+        "tracklet_id": pool.ids[pairs.tracklet],
+        "partner_id": pool.ids[pairs.partner],
+        "revolutions": pairs.revolutions,
+        "gate_chi2": pairs.chi2,
+        "orbit": pairs.start,
+    }
+    found = select(*staged(connection, candidate_pairs, columns).c[tuple(columns)])
+    connection.execute(
+        insert(candidate_pairs).from_select(list(columns), found).on_conflict_do_nothing()
+    )
+
+
 def gate(connection: Connection, ids: list[int]) -> None:
     """Pair each tracklet with those of the pool that may be of the same object."""
-    pool = load_pool_near(connection, ids, LONGEST_GAP_S)
+    pool = load_pool_near(connection, ids, LONGEST_GAP_S, LONGEST_LAPSE_S)
     at_gate = select(tracklets.c.id).where(tracklets.c.stage.in_(("gate", "correlate")))
     waiting = np.isin(pool.ids, fetch_arrays(connection, at_gate)["id"])
-    rows = np.flatnonzero(waiting & np.isin(pool.ids, ids))
+    rows, spent = np.flatnonzero(waiting & np.isin(pool.ids, ids)), []
     if len(rows):
         # The catalogue has taken its own, so the pool is less crowded than when they were enlisted.
-        crowding = log_crowding(pool.points.epoch_s, pool.lone, rows)
-        update_rows(connection, tracklets, {"id": pool.ids[rows], "log_crowding": crowding})
-        pairs = gate_pairs(
-            pool, rows, waiting, medium_at(pool.points.epoch_s[rows[0]], load_weather(connection))
+        blips = np.flatnonzero((pool.lone.kind >= POSITION) & (pool.lone.log_clutter > -np.inf))
+        weighed = np.union1d(rows, blips)
+        crowding = pool.log_crowding.copy()
+        crowding[weighed] = log_crowding(pool.points.epoch_s, pool.lone, weighed)
+        medium = medium_at(pool.points.epoch_s[rows[0]], load_weather(connection))
+        pairs = gates.candidate_pairs(
+            pool._replace(log_crowding=crowding), rows, waiting, medium, keyed_sensors(connection)
         )
-        columns = {
-            "tracklet_id": pool.ids[pairs.tracklet],
-            "partner_id": pool.ids[pairs.partner],
-            "revolutions": pairs.revolutions,
-            "gate_chi2": pairs.chi2,
-        }
-        found = select(*staged(connection, candidate_pairs, columns).c[tuple(columns)])
-        connection.execute(
-            insert(candidate_pairs).from_select(list(columns), found).on_conflict_do_nothing()
-        )
+        _store(connection, pool, pairs)
+        # Most blips pair with nothing, and no later step need touch them.
+        unpaired = np.setdiff1d(np.intersect1d(rows, blips), pairs.tracklet)
+        rows, spent = np.setdiff1d(rows, unpaired), pool.ids[unpaired].tolist()
+        update_rows(connection, tracklets, {"id": pool.ids[rows], "log_crowding": crowding[rows]})
+    if spent:
+        pass_tracklets(connection, spent, "gate", None)
     pass_tracklets(connection, ids, "gate", "correlate")
 
 
-GATE = Step("gate", tracklets_at("gate"), gate, 2000, 20)
+GATE = Step("gate", tracklets_at("gate"), gate, 8000, 20)

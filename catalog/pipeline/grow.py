@@ -7,14 +7,14 @@ from catalog.astro.elements import PARAMETERS
 from catalog.astro.medium import medium_at
 from catalog.estimate.tracklets import Tracklets
 from catalog.link.from_origin import cloud_track, propose_from_origin
-from catalog.link.grow import LONGEST_REACH_S, Proposals, grow
+from catalog.link.grow import LONGEST_REACH_S, Proposals, grow, likeliest_pairs
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.hypotheses import store_hypotheses
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.tracklets import candidate_pairs
-from catalog.store.tracklets import load_pool_near, rows_of
+from catalog.store.tracklets import keyed_sensors, load_pool_near, rows_of
 from catalog.store.weather import load_weather
 
 
@@ -24,14 +24,13 @@ def _from_pairs(connection: Connection, ids: list[int], pool: Tracklets) -> Prop
     query = select(*candidate_pairs.c["tracklet_id", "partner_id", "score", "orbit"]).where(*passed)
     found = fetch_arrays(connection, query)
     members = rows_of(pool.ids, np.column_stack([found["tracklet_id"], found["partner_id"]]))
-    order = np.lexsort((-found["score"], members[:, 0]))
-    order = order[(members[order] >= 0).all(axis=1)]
-    return Proposals(members[order], found["orbit"][order].astype(float).reshape(-1, PARAMETERS))
+    free, orbits = (members >= 0).all(axis=1), found["orbit"].astype(float).reshape(-1, PARAMETERS)
+    return likeliest_pairs(members[free], found["score"][free], orbits[free])
 
 
 def grow_proposals(connection: Connection, ids: list[int]) -> None:
     """Grow what each way of proposing gives for these tracklets."""
-    pool = load_pool_near(connection, ids, LONGEST_REACH_S)
+    pool = load_pool_near(connection, ids, LONGEST_REACH_S, LONGEST_REACH_S)
     if len(rows := np.flatnonzero(np.isin(pool.ids, ids))):
         time_s = pool.points.epoch_s[rows[0]]
         medium = medium_at(time_s, load_weather(connection))
@@ -41,7 +40,7 @@ def grow_proposals(connection: Connection, ids: list[int]) -> None:
             cloud = cloud_track(event.time_s, np.array(event.state_gcrf), event.spread_km_s, medium)
             proposals.append(propose_from_origin(cloud, pool, rows))
         every = Proposals(*map(np.concatenate, zip(*proposals, strict=True)))
-        store_hypotheses(connection, pool, grow(pool, every, medium))
+        store_hypotheses(connection, pool, grow(pool, every, medium, keyed_sensors(connection)))
     pass_tracklets(connection, ids, "grow", "resolve")
 
 

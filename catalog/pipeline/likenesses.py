@@ -20,11 +20,13 @@ from catalog.link.identify import (
     log_lookalikes,
     nearby,
 )
+from catalog.link.scoring import log_unknown_density
 from catalog.pipeline.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.orbits import Versions, load_around, load_before
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import attributables, tracklets
+from catalog.store.tracklets import load_tracklets
 from catalog.store.weather import load_weather
 
 CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
@@ -83,7 +85,9 @@ def in_a_cloud(connection: Connection, new: Row[Any]) -> bool:
     )
     first = connection.execute(
         reduced.where(tracklets.c.object_id == new.id).order_by(tracklets.c.start_s).limit(1)
-    ).one()
+    ).first()
+    if first is None:
+        return False
     beside = reduced.outerjoin(objects, objects.c.id == tracklets.c.object_id).where(
         tracklets.c.start_s.between(new.first_seen_s - CLOUD_S, new.first_seen_s + CLOUD_S),
         tracklets.c.object_id.is_distinct_from(new.id),
@@ -145,6 +149,13 @@ def _odds_without_an_alien(connection: Connection, orbit: Versions, known_id: in
     return float(odds.min()) if released <= 1 and len(odds) >= FEWEST_SHARED else -math.inf
 
 
+def _log_strangers(connection: Connection, object_id: int, orbit: Orbits) -> float:
+    """The log density of unknown objects about a new object's orbit."""
+    own = load_tracklets(connection, tracklets.c.object_id == object_id)
+    members = np.arange(len(own.ids))
+    return log_unknown_density(own, members, orbit.parameters[0], orbit.covariance[0], math.inf)
+
+
 def matches_of(
     connection: Connection, catalogue: Catalogue, row: int, barred: set[frozenset[int]]
 ) -> list[Match]:
@@ -164,9 +175,7 @@ def matches_of(
     )
     worth = in_turn[met] | (chi2s < BENT_CHI2)
     orbit = versions.take(np.array([row]))
-    crowding = sa.select(sa.func.avg(tracklets.c.log_crowding)).where(
-        tracklets.c.object_id == new.id
-    )
+
     for other, density, chi2 in zip(near[met][worth], densities[worth], chi2s[worth], strict=True):
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
         if known.status == "candidate" or frozenset((new.id, known.id)) in barred:
@@ -187,7 +196,7 @@ def matches_of(
             if math.isfinite(density):
                 lookalikes = log_lookalikes(now, other, near[near != other])
                 log_odds = density - np.logaddexp(
-                    connection.execute(crowding).scalar_one(), lookalikes
+                    _log_strangers(connection, new.id, orbit.last), lookalikes
                 )
         if math.isfinite(log_odds) and not _seen_together(connection, new.id, known.id):
             evidence = {"log_odds": float(log_odds), "chi2": float(chi2), "age_days": age_s / DAY_S}

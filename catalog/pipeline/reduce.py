@@ -3,12 +3,14 @@
 import numpy as np
 from sqlalchemy import Connection, case, delete, select, update
 
-from catalog.astro.arrays import BoolArray, IntArray
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.medium import medium_at
-from catalog.estimate.tracklets import lone_orbits
+from catalog.estimate.lone import lone_orbits
+from catalog.estimate.tracklets import ANGLES
 from catalog.observe.attributables import radar_attributables
 from catalog.observe.measurements import OBSERVABLES, Measurements
-from catalog.observe.normal_points import reduce_tracklets
+from catalog.observe.normal_points import NormalPoints, reduce_tracklets
+from catalog.observe.optical import optical_attributables
 from catalog.observe.sensors import Sensor
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -16,7 +18,7 @@ from catalog.store.bulk import Column, among, copy_rows
 from catalog.store.calibrations import load_calibration
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
-from catalog.store.ownership import recount
+from catalog.store.ownership import call_on_catalogue, recount
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -43,22 +45,43 @@ def _set_aside(
     update_rows(connection, measurements, columns, keys=("tracklet_id", "time_s"))
 
 
+def _radar_columns(sensor: Sensor, found: Measurements) -> dict[str, Column]:
+    attributable = radar_attributables(sensor, found)
+    return {
+        "position_cirs_km": attributable.position_cirs_km,
+        "position_covariance_km2": attributable.position_covariance_km2.reshape(-1, 9),
+        "range_rate_km_s": attributable.range_rate_km_s,
+        "range_rate_sigma_km_s": np.sqrt(attributable.range_rate_variance_km2_s2),
+    }
+
+
+def _optical_columns(
+    sensor: Sensor, points: NormalPoints, states: FloatArray, moving: BoolArray
+) -> dict[str, Column]:
+    table = np.full((len(moving), 20), np.nan)
+    if sensor.kind == "optical" and moving.any():
+        some = NormalPoints(*(column[moving] for column in points))
+        angles, rates, covariance, _ = optical_attributables(sensor, some, states[moving])
+        table[moving] = np.column_stack([angles, rates, covariance.reshape(-1, 16)])
+    names = ("angles_rad", "angle_rates_rad_s", "angles_covariance")
+    return dict(zip(names, np.split(table, [2, 4], axis=1), strict=True))
+
+
 def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> None:
     ids, found = load_measurements(connection, wanted)
     if not len(ids):
         return
     calibration = load_calibration(connection, sensor.id)
     points, states, scatter, outliers = reduce_tracklets(sensor, calibration, found)
-    lone = lone_orbits(points, states, medium_at(points.epoch_s[0], load_weather(connection)))
+    lone = lone_orbits(
+        sensor, points, states, medium_at(points.epoch_s[0], load_weather(connection))
+    )
     sound = found._replace(values=np.where(outliers.T, np.nan, found.values))
-    attributable = radar_attributables(sensor, sound)
     columns: dict[str, Column] = {
         "tracklet_id": ids,
         "epoch_s": points.epoch_s,
-        "position_cirs_km": attributable.position_cirs_km,
-        "position_covariance_km2": attributable.position_covariance_km2.reshape(-1, 9),
-        "range_rate_km_s": attributable.range_rate_km_s,
-        "range_rate_sigma_km_s": np.sqrt(attributable.range_rate_variance_km2_s2),
+        **_radar_columns(sensor, sound),
+        **_optical_columns(sensor, points, states, lone.kind == ANGLES),
         "scatter": scatter,
         "biases": np.tile(calibration.biases, (len(ids), 1)),
         "reduction": pack_reductions(points, lone),
@@ -69,27 +92,33 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
 
 def reduce(connection: Connection, ids: list[int]) -> None:
     """Reduce new tracklets, and those whose measurements or sensor have changed."""
-    query = select(tracklets.c.id, tracklets.c.sensor_id).where(
+    query = select(*tracklets.c["id", "sensor_id", "detections"]).where(
         among(tracklets.c.id, ids), *_PENDING
     )
     rows = connection.execute(query.order_by(tracklets.c.id).with_for_update(key_share=True)).all()
     ids, sensors = [row.id for row in rows], load_sensors(connection)
     connection.execute(delete(attributables).where(among(attributables.c.tracklet_id, ids)))
-    for sensor_id in sorted({row.sensor_id for row in rows}):
+    noisy = [name for name, sensor in sensors.items() if sensor.false_alarms_per_s]
+    kept = [row for row in rows if row.detections > 1 or row.sensor_id not in noisy]
+    for sensor_id in sorted({row.sensor_id for row in kept}):
         _reduce_for(
-            connection, sensors[sensor_id], [row.id for row in rows if row.sensor_id == sensor_id]
+            connection, sensors[sensor_id], [row.id for row in kept if row.sensor_id == sensor_id]
         )
 
-    stage = case((tracklets.c.linked_s.is_(None), "enlist"))
+    # A blip has no crowding to be weighed, and goes straight to the gate.
+    blip = (tracklets.c.detections == 1) & tracklets.c.sensor_id.in_(noisy)
+    stage = case((tracklets.c.linked_s.is_not(None), None), (blip, "gate"), else_="enlist")
     state = case((tracklets.c.detections > 0, "admitted"), else_="unusable")
     done = (
         update(tracklets)
         .where(among(tracklets.c.id, ids))
         .values(state=state, stage=stage, chi2=None)
     )
-    if owners := set(connection.scalars(done.returning(tracklets.c.object_id))) - {None}:
+    owners = set(connection.scalars(done.returning(tracklets.c.object_id))) - {None}
+    if owners or len(kept) < len(rows):
         lock_ownership(connection)
         recount(connection, owners, to_fit=True)
+        call_on_catalogue(connection)
 
 
 REDUCE = Step(

@@ -8,11 +8,10 @@ from sqlalchemy import Connection, select, update
 
 from catalog.astro.elements import PARAMETERS
 from catalog.estimate.orbits import Orbits
-from catalog.link.conflicts import choose, member_probabilities
-from catalog.link.scoring import RELIABLE_SCORE, RELIABLE_TRACKLETS
+from catalog.link.conflicts import settle
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
-from catalog.store.bulk import Column, among, copy_rows, reserve_ids
+from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
 from catalog.store.hypotheses import load_open
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions
@@ -22,12 +21,9 @@ from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.tracklets import IN_POOL
 from catalog.store.updates import staged, update_rows
 
-VERY_PROBABLE = 0.8  # for each tracklet of a candidate
-RELIABLE_PROBABILITY = 0.99  # for each tracklet that it is confirmed with
-
 
 class Choice(NamedTuple):
-    """The part of a chosen hypothesis that is sure enough to show."""
+    """A `link.conflicts.Choice`, by the tracklets' ids."""
 
     hypothesis: list[int]
     tracklet_ids: frozenset[int]
@@ -37,19 +33,15 @@ class Choice(NamedTuple):
 
 def _choices(connection: Connection, pool_ids: np.ndarray) -> list[Choice]:
     members, scores = load_open(connection, pool_ids)
-    chosen = choose(members, scores)
-    choices = []
-    probabilities = member_probabilities(members, scores, chosen)
-    for rows, odds, score in zip(members[chosen], probabilities, scores[chosen], strict=True):
-        sure = odds > RELIABLE_PROBABILITY
-        reliable = bool(sure.sum() >= RELIABLE_TRACKLETS and score > RELIABLE_SCORE)
-        shown = sure if reliable else odds > VERY_PROBABLE
-        if shown.sum() >= 2:
-            ids = frozenset(pool_ids[rows[shown]].tolist())
-            choices.append(
-                Choice(pool_ids[rows[rows >= 0]].tolist(), ids, float(odds[shown].min()), reliable)
-            )
-    return choices
+    return [
+        Choice(
+            [pool_ids[k].item() for k in members[row] if k >= 0],
+            frozenset(pool_ids[shown].tolist()),
+            probability,
+            reliable,
+        )
+        for row, shown, probability, reliable in settle(members, scores)
+    ]
 
 
 def _propose_orbits(connection: Connection, changed: dict[int, Choice]) -> None:
@@ -96,14 +88,15 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     lock_ownership(connection)
     if not set(ids).intersection(RESOLVE.pending(connection)):
         return
-    pool = connection.execute(select(tracklets.c.id, tracklets.c.object_id).where(IN_POOL)).all()
-    holder = {row.id: row.object_id for row in pool if row.object_id is not None}
+    pool_ids = fetch_arrays(connection, select(tracklets.c.id).where(IN_POOL))["id"]
+    owned = select(tracklets.c.id, tracklets.c.object_id).where(tracklets.c.object_id.is_not(None))
+    holder = {row.id: row.object_id for row in connection.execute(owned.where(IN_POOL))}
     held = defaultdict(set)
     for tracklet_id, object_id in holder.items():
         held[object_id].add(tracklet_id)
 
     changed, new, ended = {}, [], set(held)
-    for choice in _choices(connection, np.array([row.id for row in pool], dtype=np.int64)):
+    for choice in _choices(connection, pool_ids):
         votes = Counter(holder[k] for k in choice.tracklet_ids if holder.get(k) in ended)
         object_id, shared = votes.most_common(1)[0] if votes else (0, 0)
         if shared < 2:

@@ -89,6 +89,12 @@ def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> No
     )
 
 
+def call_on_catalogue(connection: sa.Connection) -> None:
+    """Have every object search the tracklets that wait for the gate."""
+    idle = sa.update(objects).where(TRACKED, objects.c.to_search.is_(None))
+    connection.execute(idle.values(to_search="fresh"))
+
+
 def release(
     connection: sa.Connection, tracklet_ids: Iterable[int], *, by_operator: bool = False
 ) -> None:

@@ -1,25 +1,34 @@
 """Tracklets between their rows and the arrays that the numerics use."""
 
 import math
+import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, func, select
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.estimate.tracklets import LoneOrbits, Tracklets
+from catalog.estimate.lone import unfitted
+from catalog.estimate.tracklets import LoneOrbits, Tracklets, in_time_order
 from catalog.observe.measurements import Measurements
-from catalog.observe.normal_points import NormalPoints
+from catalog.observe.normal_points import NormalPoints, reduce_tracklets
+from catalog.observe.sensors import Sensor
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.calibrations import load_calibration
+from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, tracklets
 
 # The stored layout of `attributables.reduction`: these blocks of little-endian doubles, in order.
-_BLOCKS = ((3, 20), (4, 3, 3), (5,), (6,), (6, 6), (), (), ())
+_BLOCKS = ((3, 20), (4, 3, 3), (5,), (6,), (6, 6), (), (), (), (), (), (14,), ())
 _SIZES = [math.prod(shape) for shape in _BLOCKS]
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
+# A blip is a single detection by a sensor that has false alarms. Most are noise, so their normal
+# points are not stored. This condition, in `load_tracklets`, leaves them out.
+REDUCED = attributables.c.tracklet_id.is_not(None)
 
 
 def pack_reductions(points: NormalPoints, lone: LoneOrbits) -> list[bytes]:
@@ -29,51 +38,91 @@ def pack_reductions(points: NormalPoints, lone: LoneOrbits) -> list[bytes]:
     return [row.tobytes() for row in table]
 
 
+def sensor_key(sensor_id: str) -> int:
+    """The number that stands for a sensor in `Tracklets.sensors`."""
+    return zlib.crc32(sensor_id.encode())
+
+
+def keyed_sensors(connection: Connection) -> dict[int, Sensor]:
+    """Every sensor, by its `sensor_key`."""
+    return {sensor_key(name): sensor for name, sensor in load_sensors(connection).items()}
+
+
+def _unpacked(rows: list[Any]) -> Tracklets:
+    ids, sensors, half_span_s, crowding, epoch_s, packed = (
+        zip(*rows, strict=True) if rows else [()] * 6
+    )
+    table = np.frombuffer(b"".join(packed), "<f8").reshape(len(rows), sum(_SIZES))
+    parts = np.split(table, np.cumsum(_SIZES)[:-1], axis=1)
+    blocks: list[Any] = [
+        part.reshape(-1, *shape) for part, shape in zip(parts, _BLOCKS, strict=True)
+    ]
+    lone = LoneOrbits(*blocks[3:])
+    return Tracklets(
+        np.array(ids, dtype=np.int64),
+        np.array([sensor_key(sensor_id) for sensor_id in sensors], dtype=np.int64),
+        np.array(half_span_s, dtype=float),
+        NormalPoints(np.array(epoch_s, dtype=float), *blocks[:3]),
+        lone._replace(dimensions=lone.dimensions.astype(np.int64), kind=lone.kind.astype(np.int64)),
+        np.nan_to_num(np.array(crowding, dtype=float)),
+    )
+
+
+def _blips(connection: Connection, rows: list[Any]) -> Iterator[Tracklets]:
+    """Reduce blips from their measurements. Until the gate says otherwise, they count as noise."""
+    for sensor in load_sensors(connection).values():
+        crowding = {row[0]: row[3] for row in rows if row[1] == sensor.id}
+        ids, found = load_measurements(connection, list(crowding))
+        if count := len(ids):
+            points = reduce_tracklets(sensor, load_calibration(connection, sensor.id), found).points
+            shares = np.array([crowding[k] for k in ids.tolist()], dtype=float)
+            yield Tracklets(
+                ids,
+                np.full(count, sensor_key(sensor.id)),
+                np.zeros(count),
+                points,
+                unfitted(sensor, points),
+                np.where(np.isnan(shares), -np.inf, shares),
+            )
+
+
 def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> Tracklets:
-    """The reduced tracklets that meet the conditions, in time order."""
+    """The admitted tracklets that meet the conditions, in time order."""
     query = (
         select(
             tracklets.c.id,
-            func.hashtext(tracklets.c.sensor_id),
+            tracklets.c.sensor_id,
             (tracklets.c.end_s - tracklets.c.start_s) / 2,
-            func.coalesce(tracklets.c.log_crowding, 0.0),
+            tracklets.c.log_crowding,
             attributables.c.epoch_s,
             attributables.c.reduction,
         )
-        .join_from(tracklets, attributables)
-        .where(*conditions)
+        .outerjoin_from(tracklets, attributables)
+        .where(REDUCED | (tracklets.c.detections == 1), *conditions)
     )
     compiled = query.compile(connection)
     driver: Any = connection.connection.driver_connection
     connection.execute(select(1))  # begins the transaction, if this is its first statement
     with driver.cursor(binary=True) as cursor:
         rows = cursor.execute(compiled.string, compiled.params).fetchall()
-    rows.sort(key=lambda row: (row[4], row[0]))
-    ids, sensors, half_span_s, crowding, epoch_s, packed = (
-        zip(*rows, strict=True) if rows else [()] * 6
-    )
-    table = np.frombuffer(b"".join(packed), "<f8").reshape(len(rows), sum(_SIZES))
-    parts = np.split(table, np.cumsum(_SIZES)[:-1], axis=1)
-    blocks = [
-        part.astype(float).reshape(-1, *shape) for part, shape in zip(parts, _BLOCKS, strict=True)
-    ]
-    return Tracklets(
-        np.array(ids, dtype=np.int64),
-        np.array(sensors, dtype=np.int64),
-        np.array(half_span_s, dtype=float),
-        NormalPoints(np.array(epoch_s, dtype=float), *blocks[:3]),
-        LoneOrbits(blocks[3], blocks[4], blocks[5], blocks[6].astype(np.int64), blocks[7]),
-        np.array(crowding, dtype=float),
-    )
+    parts = [_unpacked([row for row in rows if row[-1] is not None])]
+    if len(parts[0].ids) < len(rows):
+        parts += _blips(connection, [row for row in rows if row[-1] is None])
+    return in_time_order(parts)
 
 
-def load_pool_near(connection: Connection, ids: list[int], reach_s: float) -> Tracklets:
-    """The pool, as far as some time either side of the given tracklets."""
+def load_pool_near(
+    connection: Connection, ids: list[int], reach_s: float, blip_reach_s: float | None
+) -> Tracklets:
+    """The pool, as far as some time either side of the given tracklets. None leaves blips out."""
     span = select(func.min(tracklets.c.start_s), func.max(tracklets.c.start_s))
     first_s, last_s = connection.execute(span.where(among(tracklets.c.id, ids))).one()
-    return load_tracklets(
-        connection, IN_POOL, tracklets.c.start_s.between(first_s - reach_s, last_s + reach_s)
-    )
+
+    def within(margin_s: float) -> ColumnElement[bool]:
+        return tracklets.c.start_s.between(first_s - margin_s, last_s + margin_s)
+
+    wanted = REDUCED if blip_reach_s is None else REDUCED | within(blip_reach_s)
+    return load_tracklets(connection, IN_POOL, within(reach_s), wanted)
 
 
 def rows_of(known: IntArray, ids: Any) -> IntArray:

@@ -7,7 +7,7 @@ from catalog.link.conflicts import choose, member_probabilities
 from catalog.link.element_gate import gate_pairs
 from catalog.link.grow import Proposals, grow
 from catalog.link.planes import index_planes, same_plane
-from catalog.link.radar_pairs import PASSED, correlate, lambert_starts
+from catalog.link.correlate import PASSED, correlate, lambert_starts
 from tests.sky import survey
 
 
@@ -68,7 +68,7 @@ def test_grown_hypotheses_are_pure_and_hold_nearly_every_tracklet(sky, pairs):
     proposals = Proposals(
         np.column_stack([pairs.tracklet, pairs.partner])[passed], result.orbit[passed]
     )
-    grown = grow(sky.tracklets, proposals, sky.medium)
+    grown = grow(sky.tracklets, proposals, sky.medium, {})
     chosen = grown.members[choose(grown.members, grown.score)]
     assert all(len(set(sky.truth[members[members >= 0]])) == 1 for members in chosen)
     assert (chosen >= 0).sum() > 0.95 * len(sky.truth)

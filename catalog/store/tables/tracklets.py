@@ -105,7 +105,7 @@ candidate_pairs = Table(
     Column("verdict", Text),  # empty until it is fitted
     Column("chi2", Double),
     Column("score", Double),  # log odds
-    Column("orbit", ARRAY(Double)),  # at the tracklet's epoch
+    Column("orbit", ARRAY(Double)),  # at the tracklet's epoch; before the fit, its start
     one_of("verdict", "passed", "no orbit", "residuals", "perigee", "odds"),
 )
 

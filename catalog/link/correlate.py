@@ -1,4 +1,4 @@
-"""Propose an orbit from two radar tracklets, by fitting one orbit to both."""
+"""Fit one orbit to both tracklets of each candidate pair."""
 
 import math
 from itertools import product
@@ -26,8 +26,9 @@ from catalog.astro.secular import Medium, zonal_rates_rad_s
 from catalog.astro.short_period import to_means, to_states
 from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG
 from catalog.estimate.tracklets import Tracklets
-from catalog.link.element_gate import CandidatePairs, fused_orbit, lone_track
-from catalog.link.lone_gap import measure_gap, new_gap
+from catalog.link.element_gate import lone_track
+from catalog.link.lone_gap import fused_orbit, measure_gap, new_gap
+from catalog.link.pairs import CandidatePairs
 from catalog.link.scoring import fit_hypothesis, score, stays_up
 
 VERDICTS = ("passed", "no orbit", "residuals", "perigee", "odds")
@@ -47,8 +48,11 @@ class Correlations(NamedTuple):
 
 @kernel
 def _fused_starts(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> FloatArray:
-    starts, gap, lone = np.empty((len(pairs.tracklet), PARAMETERS)), new_gap(), tracklets.lone
+    """The starts that the gates gave, and the others from the two lone orbits."""
+    starts, gap, lone = pairs.start.copy(), new_gap(), tracklets.lone
     for row, partner in enumerate(pairs.partner):
+        if not math.isnan(starts[row, MOTION]):
+            continue
         track = lone_track(tracklets, pairs.tracklet[row], medium)
         measure_gap(
             track,
@@ -116,7 +120,7 @@ def _fit_pairs(
             fit.chi2 - tracklets.lone.chi2[members[0]] - tracklets.lone.chi2[members[1]]
         )
         assign(result.orbit[row], fit.orbit)
-        odds = score(tracklets, members, fit)
+        odds = score(tracklets, members, starts[place], fit)
         if math.isinf(odds):
             result.verdict[row] = RESIDUALS if stays_up(fit.orbit) else PERIGEE
         else:
@@ -143,9 +147,8 @@ def correlate(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> Co
         tracklets.lone.covariance[:, EX, EX] + tracklets.lone.covariance[:, EY, EY]
         > VAGUE_ECCENTRICITY**2
     )
-    rows = np.flatnonzero(
-        (result.verdict == NO_ORBIT) & (vague[pairs.tracklet] | vague[pairs.partner])
-    )
+    failed = (result.verdict == NO_ORBIT) & np.isnan(pairs.start[:, MOTION])
+    rows = np.flatnonzero(failed & (vague[pairs.tracklet] | vague[pairs.partner]))
     if len(rows):
         starts = lambert_starts(tracklets, pairs.take(rows))
         _fit_pairs(tracklets, pairs, rows, starts, medium, result)

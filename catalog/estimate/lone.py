@@ -1,0 +1,217 @@
+"""What each tracklet says by itself: an orbit if it can, and how many objects would look like it."""
+
+import math
+
+import numpy as np
+
+from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.compiled import kernel, lean_kernel
+from catalog.astro.constants import MU_KM3_S2
+from catalog.astro.elements import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS, wrapped
+from catalog.astro.matrices import assign, assign_block
+from catalog.astro.secular import Medium
+from catalog.astro.short_arc import cross, dot, plus, times, vector
+from catalog.astro.short_period import state_to_mean
+from catalog.estimate.admissible import (
+    CELL_OBJECTS,
+    circular_state,
+    eccentric_cells,
+    range_and_rate,
+)
+from catalog.estimate.arc_fit import LOG_VAGUE_VOLUME, VAGUE_SIGMAS, Fit, vague_prior
+from catalog.estimate.population import densities_per_km3, round_density
+from catalog.estimate.tracklets import (
+    ANGLES,
+    POSITION,
+    ROUND_SIGMA,
+    SCRAP,
+    TRUNCATED,
+    WHOLE,
+    LoneOrbits,
+    analytic_fit,
+)
+from catalog.observe.false_alarms import RANGE_RATE_SPAN_KM_S, log_cells, log_clutter
+from catalog.observe.measurements import LONGITUDE, RANGE, RANGE_RATE
+from catalog.observe.normal_points import NormalPoints, used_nodes
+from catalog.observe.optical import SIGHT_WIDTH, optical_attributables
+from catalog.observe.sensors import Sensor
+from catalog.observe.sightings import SIGHT, SITE, VALUES
+
+# A pass of a few seconds can fit a hyperbola. This pull towards a circle keeps it an ellipse, and
+# is too weak to move a longer one. A pass that strains against it gets one three times as weak.
+LONE_SIGMA_ECCENTRICITY, LONE_MOTION_PER_ECCENTRICITY, STRAINED_CHI2 = 0.2, 1.5, 9.0
+FASTEST_START = 1.36  # of the circular speed; escape is at 1.41
+UNOBSERVABLE_ECCENTRICITY = 0.07  # with a sigma beyond this, a radar arc's state is truncated
+ROUND_CHI2 = 22.0  # the most that assuming a circle may add to a pass's χ²
+SECOND_HEADING_ODDS = 6.0  # in log; the mirror heading is allowed for unless it is this unlikely
+SPARE_CHI2 = 6.0  # three optical normal points hold two values beyond the angles and rates
+OBJECTS_PER_SR = 3000.0  # on the sky, where telescopes look
+LOG_SPARSE_CROWDING = 10.0  # about a thousand objects, spread over all orbits
+
+
+@kernel
+def _fit_round(
+    points: NormalPoints, k: int, state: FloatArray, medium: Medium, sigma: float
+) -> tuple[Fit, float, float]:
+    """A fit that is pulled towards a circle at the state's height; that pull's χ², and the log
+    volume of the elements that fit."""
+    start = np.zeros(PARAMETERS)
+    state_to_mean(state, start)
+    prior = vague_prior(start)
+    prior.orbit[MOTION] = math.sqrt(MU_KM3_S2 / dot(vector(state, 0), vector(state, 0)) ** 1.5)
+    prior.orbit[EX] = prior.orbit[EY] = 0.0
+    prior.root[EX, EX] = prior.root[EY, EY] = 1 / sigma
+    loose = LONE_MOTION_PER_ECCENTRICITY * max(sigma, LONE_SIGMA_ECCENTRICITY)
+    prior.root[MOTION, MOTION] = 1 / (loose * prior.orbit[MOTION])
+    fit = analytic_fit(points, np.full(1, k), points.epoch_s[k], prior, start, medium, math.inf)
+    pull, log_volume = 0.0, fit.log_evidence + LOG_VAGUE_VOLUME
+    for element in (MOTION, EX, EY):
+        pull += ((fit.orbit[element] - prior.orbit[element]) * prior.root[element, element]) ** 2
+        log_volume -= math.log(VAGUE_SIGMAS[element] * prior.root[element, element])
+    return fit, pull, log_volume
+
+
+@lean_kernel
+def _keep(lone: LoneOrbits, k: int, fit: Fit, pull: float, log_volume: float) -> None:
+    lone.chi2[k], lone.log_volume[k] = fit.chi2 - pull, log_volume
+    assign(lone.elements[k], fit.orbit)
+    assign_block(lone.covariance[k], fit.covariance)
+
+
+@kernel
+def _level_state(state: FloatArray, site: FloatArray, side: float) -> FloatArray:
+    """The circular orbit with a state's position and range rate, to one side of the line of sight."""
+    position = vector(state, 0)
+    line, radius2 = plus(position, -1.0, vector(site, 0)), dot(position, position)
+    away = plus(line, -dot(line, position) / radius2, position)
+    away, speed = times(1 / math.sqrt(dot(away, away)), away), (MU_KM3_S2**2 / radius2) ** 0.25
+    cos = min(0.995, max(-0.995, dot(vector(state, 3), line) / (speed * dot(away, line))))
+    sideways = side * speed * math.sqrt((1 - cos * cos) / radius2)
+    velocity, level = plus(times(speed * cos, away), sideways, cross(position, away)), state.copy()
+    for axis in range(3):
+        level[3 + axis] = velocity[axis]
+    return level
+
+
+@kernel
+def _truncate(
+    points: NormalPoints, k: int, state: FloatArray, medium: Medium, lone: LoneOrbits
+) -> None:
+    """Give a short radar arc a near-circular orbit, with both signs of its heading allowed for."""
+    site = points.sightings[k, 1, SITE:]
+    left = _fit_round(points, k, _level_state(state, site, 1.0), medium, ROUND_SIGMA)
+    right = _fit_round(points, k, _level_state(state, site, -1.0), medium, ROUND_SIGMA)
+    (fit, pull, log_volume), other = (left, right) if left[2] > right[2] else (right, left)
+    if not fit.chi2 < lone.chi2[k] + ROUND_CHI2:
+        return
+    _keep(lone, k, fit, pull, log_volume)
+    lone.kind[k] = TRUNCATED
+    if other[2] > log_volume - SECOND_HEADING_ODDS:
+        gap = other[0].orbit - fit.orbit
+        gap[MEAN_LONGITUDE] = wrapped(gap[MEAN_LONGITUDE])
+        for row in range(ELEMENTS):
+            for column in range(ELEMENTS):
+                lone.covariance[k, row, column] += gap[row] * gap[column] / 9
+
+
+@kernel
+def _from_ranges(
+    points: NormalPoints, k: int, state: FloatArray, medium: Medium, lone: LoneOrbits
+) -> None:
+    radius = math.sqrt(dot(vector(state, 0), vector(state, 0)))
+    speed = math.sqrt(dot(vector(state, 3), vector(state, 3)) * radius / MU_KM3_S2)
+    bound = state.copy()
+    for axis in range(3, 6):
+        bound[axis] /= speed if speed > FASTEST_START else 1.0
+    for sigma in (LONE_SIGMA_ECCENTRICITY, 3 * LONE_SIGMA_ECCENTRICITY):
+        fit, pull, log_volume = _fit_round(points, k, bound, medium, sigma)
+        if math.isfinite(fit.chi2):
+            _keep(lone, k, fit, pull, log_volume + 0.5 * pull)
+            if pull < STRAINED_CHI2:
+                break
+    shape2 = lone.covariance[k, EX, EX] + lone.covariance[k, EY, EY]
+    if lone.kind[k] == WHOLE and not 0 < shape2 < UNOBSERVABLE_ECCENTRICITY**2:
+        _truncate(points, k, state, medium, lone)
+
+
+@kernel
+def _from_angles(
+    points: NormalPoints, k: int, state: FloatArray, medium: Medium, lone: LoneOrbits
+) -> None:
+    """The pass's arc began as the circle through its first and last sightings: Weigel's other way."""
+    sight, circular = lone.sights[k], np.empty(6)
+    circular_state(sight, max(range_and_rate(sight, state)[0], 100.0), circular)
+    fit, pull, log_volume = _fit_round(points, k, circular, medium, ROUND_SIGMA)
+    if math.isinf(fit.chi2):
+        fit, pull, log_volume = _fit_round(points, k, state, medium, ROUND_SIGMA)
+    rounded, eccentric = 0.0, 1e-300
+    if math.isfinite(fit.chi2):
+        _keep(lone, k, fit, pull, log_volume)
+        rounded = math.exp(log_volume) * round_density(fit.orbit, fit.covariance)
+    lone.chi2[k] = min(fit.chi2, SPARE_CHI2)
+    for cell in eccentric_cells(sight):
+        eccentric += cell[CELL_OBJECTS] * math.exp(-0.5 * min(fit.chi2, 2.0))
+    lone.log_volume[k] = math.log(rounded + eccentric)
+    lone.eccentric[k] = eccentric / (rounded + eccentric)
+
+
+@kernel
+def _fit_each(
+    points: NormalPoints, rows: IntArray, states: FloatArray, medium: Medium, lone: LoneOrbits
+) -> None:
+    for k in rows:
+        if lone.kind[k] == ANGLES:
+            _from_angles(points, k, states[k], medium, lone)
+        else:
+            _from_ranges(points, k, states[k], medium, lone)
+
+
+def unfitted(sensor: Sensor, points: NormalPoints) -> LoneOrbits:
+    """All that can be said without a fit, which for single detections is all there is."""
+    count, ranks = len(points.epoch_s), used_nodes(points).sum(axis=2)
+    radial = np.minimum(ranks[:, RANGE] + ranks[:, RANGE_RATE], 2)
+    angular = np.minimum(ranks[:, LONGITUDE:], 2).sum(axis=1)
+    ranged, single = ranks[:, RANGE] > 0, ranks.max(axis=1) == 1
+    kind = np.select(
+        [radial + angular == 6, ranged & single & (angular == 2), ~ranged & (angular == 4)],
+        [WHOLE, POSITION, ANGLES],
+        SCRAP,
+    )
+    middle, cell = points.sightings[:, 1], log_cells(points).sum(axis=1)
+    range_km = np.where(ranged, middle[:, VALUES + RANGE], 1.0)
+    position = middle[:, SITE : SITE + 3] + range_km[:, None] * middle[:, SIGHT : SIGHT + 3]
+    in_space = range_km**2 * densities_per_km3(np.linalg.norm(position, axis=1))
+    in_space /= RANGE_RATE_SPAN_KM_S ** ranks[:, RANGE_RATE]
+    log_volume = np.select(
+        [kind == POSITION, single & (radial == 0) & (angular == 2)],
+        [cell + np.log(in_space), cell + math.log(OBJECTS_PER_SR)],
+        np.nan,
+    )
+    return LoneOrbits(
+        np.full((count, ELEMENTS), np.nan),
+        np.zeros((count, ELEMENTS, ELEMENTS)),
+        np.zeros(count),
+        radial + angular,
+        log_volume,
+        kind,
+        log_clutter(sensor, points),
+        np.full((count, SIGHT_WIDTH), np.nan),
+        np.zeros(count),
+    )
+
+
+def lone_orbits(
+    sensor: Sensor, points: NormalPoints, states: FloatArray, medium: Medium
+) -> LoneOrbits:
+    """Fit each of a sensor's tracklets alone, from its pass's state."""
+    lone = unfitted(sensor, points)
+    if len(rows := np.flatnonzero(lone.kind == ANGLES)):
+        some = NormalPoints(*(column[rows] for column in points))
+        lone.sights[rows] = optical_attributables(sensor, some, states[rows]).sights
+    rows = np.flatnonzero(np.isnan(lone.log_volume))
+    _fit_each(points, rows, states, medium, lone)
+    # With no orbit of its own, a tracklet counts as vague: its evidence is its fit alone.
+    failed = np.isnan(lone.log_volume)
+    lone.log_volume[failed], lone.kind[failed] = -5.0 * lone.dimensions[failed], SCRAP
+    lone.log_volume[rows[lone.kind[rows] == SCRAP]] += LOG_SPARSE_CROWDING
+    return lone

@@ -1,0 +1,179 @@
+"""Castaings's first association: a single detection and another short arc, a revolution apart.
+
+Two positions give the truncated state (n, i, Ω, M), for either sign of the angle between them. The
+likelihood ratio has the paper's three densities. For a population of nearly circular orbits they
+have closed forms: the time lapse is the period at that radius, the radius barely changes, and the
+longitude follows from a heading that may be any.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
+from catalog.astro.compiled import kernel
+from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
+from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.short_arc import dot, vector
+from catalog.astro.short_period import to_means
+from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG
+from catalog.estimate.population import densities_per_km3
+from catalog.estimate.tracklets import POSITION, TRUNCATED, Tracklets
+from catalog.link.misses import DETECTION_PROBABILITY, scans_in_fence
+from catalog.link.pairs import CandidatePairs
+from catalog.observe.false_alarms import log_cells
+from catalog.observe.measurements import LONGITUDE, RANGE
+from catalog.observe.sensors import Sensor
+from catalog.observe.sightings import OFFSET, SIGHT, SITE, VALUES
+
+# The sigma of each component of the eccentricity vector, and the share of low objects that have it.
+SHAPES = ((0.002, 0.6), (0.01, 0.3), (0.04, 0.1))
+WIDEST_ANGLE_RAD, NARROWEST_ANGLE_RAD = 0.9, 0.02  # between the two positions
+LONGEST_LAPSE_S = 10000.0  # a revolution and the widest angle, at the top of low orbit
+WIDEST_RADIUS_SHARE = 0.06
+LEAST_LOG_RATIO = math.log(0.01)  # Wald's lower bound, for losing one true pair in a hundred
+MOST_PAIRS = 4
+PLANE_SIGMAS = 4.0
+TIME, PLACE, RADIUS, BLUR, LOG_REAL, LOG_AROUND = 0, 1, 4, 5, 6, 7
+
+
+def _spots(tracklets: Tracklets) -> FloatArray:
+    """For each tracklet: when and where it was, how surely, the log probability that it is an
+    object, and the log density in space of detections like it."""
+    middle, lone = tracklets.points.sightings[:, 1], tracklets.lone
+    range_km = middle[:, VALUES + RANGE]
+    place = middle[:, SITE : SITE + 3] + range_km[:, None] * middle[:, SIGHT : SIGHT + 3]
+    radius_km, single = np.linalg.norm(place, axis=1), lone.kind == POSITION
+    share = tracklets.log_crowding[single].max()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        blur_km = range_km / tracklets.points.weights[:, LONGITUDE, 0, 0]
+        real = share + np.log(densities_per_km3(radius_km))
+        false = lone.log_clutter - log_cells(tracklets.points).sum(axis=1) - 2 * np.log(range_km)
+    around = np.logaddexp(real, np.where(single, false, -np.inf))
+    time_s = tracklets.points.epoch_s + middle[:, OFFSET]
+    return np.column_stack([time_s, place, radius_km, blur_km, real - around, around])
+
+
+@kernel
+def _log_ratio(one: FloatArray, other: FloatArray, angle_rad: float, swept_rad: float) -> float:
+    radius_km, blur2 = 0.5 * (one[RADIUS] + other[RADIUS]), one[BLUR] ** 2 + other[BLUR] ** 2
+    late_rad = abs(other[TIME] - one[TIME]) * math.sqrt(MU_KM3_S2 / radius_km**3) - swept_rad
+    density = 0.0
+    for sigma, share in SHAPES:
+        along2 = (3 * math.pi) ** 2 * (((sigma + J2) * radius_km) ** 2 + 0.2 * blur2)
+        radial2 = (sigma * angle_rad * radius_km) ** 2 + 0.7 * blur2
+        chi2 = (late_rad * radius_km) ** 2 / along2 + (other[RADIUS] - one[RADIUS]) ** 2 / radial2
+        density += share * math.exp(-0.5 * chi2) / (TWO_PI * math.sqrt(along2 * radial2))
+    density *= DETECTION_PROBABILITY / (TWO_PI * radius_km * math.sin(angle_rad))
+    return math.log(density) + one[LOG_REAL] - other[LOG_AROUND]
+
+
+@kernel
+def _gate_all(
+    spots: FloatArray, rows: IntArray, mates: IntArray, waiting: BoolArray, pairs: CandidatePairs
+) -> None:
+    """`revolutions` gets the sign of the angle, and `chi2` the log likelihood ratio."""
+    time_s, radius_km = spots[:, TIME][mates], spots[:, RADIUS][mates]
+    for place, k in enumerate(rows):
+        one, first = spots[k], place * MOST_PAIRS
+        period_s = TWO_PI * math.sqrt(one[RADIUS] ** 3 / MU_KM3_S2)
+        for centre_s in (one[TIME] - period_s, one[TIME] + period_s):
+            slack_s = (WIDEST_ANGLE_RAD / TWO_PI + 0.1) * period_s
+            low, high = (
+                np.searchsorted(time_s, centre_s - slack_s),
+                np.searchsorted(time_s, centre_s + slack_s),
+            )
+            for at in range(low, high):
+                if abs(radius_km[at] - one[RADIUS]) > WIDEST_RADIUS_SHARE * one[RADIUS]:
+                    continue
+                mate, other = mates[at], spots[mates[at]]
+                cos = dot(vector(one, PLACE), vector(other, PLACE)) / (one[RADIUS] * other[RADIUS])
+                if (waiting[mate] and mate > k) or cos < math.cos(WIDEST_ANGLE_RAD):
+                    continue
+                angle_rad = max(math.acos(min(cos, 1.0)), NARROWEST_ANGLE_RAD)
+                for sign in (-1, 1):
+                    ratio, worst = (
+                        _log_ratio(one, other, angle_rad, TWO_PI + sign * angle_rad),
+                        first,
+                    )
+                    for row in range(
+                        first, first + MOST_PAIRS if ratio > LEAST_LOG_RATIO else first
+                    ):
+                        worst = row if pairs.chi2[row] < pairs.chi2[worst] else worst
+                    if ratio > pairs.chi2[worst]:
+                        pairs.partner[worst], pairs.revolutions[worst] = mate, sign
+                        pairs.chi2[worst] = ratio
+
+
+def _truncated_states(spots: FloatArray, pairs: CandidatePairs) -> FloatArray:
+    """The circular state at each end of each pair, with the node's drift between them."""
+    one, other = spots[pairs.tracklet], spots[pairs.partner]
+    elapsed_s, places = other[:, TIME] - one[:, TIME], np.stack([one, other])[..., PLACE:RADIUS]
+    sense, turned = (pairs.revolutions * np.sign(elapsed_s))[:, None], places[1].copy()
+    for _ in range(3):
+        pole = sense * np.cross(places[0], turned)
+        pole /= np.linalg.norm(pole, axis=1, keepdims=True)
+        drift_rad = -3 * math.pi * J2 * (EARTH_RADIUS_KM / one[:, RADIUS]) ** 2 * pole[:, 2]
+        level = (places[1, :, 0] + 1j * places[1, :, 1]) * np.exp(
+            -1j * drift_rad * np.sign(elapsed_s)
+        )
+        turned[:, 0], turned[:, 1] = level.real, level.imag
+    rate = np.sqrt(MU_KM3_S2 / np.linalg.norm(places, axis=2, keepdims=True) ** 3)
+    return np.concatenate([places, rate * np.cross(pole, places)], axis=2)
+
+
+def _log_agreement(
+    tracklets: Tracklets, rows: IntArray, states: FloatArray, means: FloatArray,
+    sensors: Mapping[int, Sensor],
+) -> FloatArray:  # fmt: skip
+    """What a pair's orbit says of one end: an arc must lie in its plane, and a single detection
+    must not have stayed in the fence for further scans."""
+    lone, result = tracklets.lone, np.zeros(len(rows))
+    variance = lone.covariance[rows, IX, IX] + lone.covariance[rows, IY, IY]
+    off = ((lone.elements[rows] - means)[:, IX : IY + 1] ** 2).sum(axis=1)
+    arc = lone.kind[rows] != POSITION
+    result[arc & (off > PLANE_SIGMAS**2 * 2 * variance)] = -np.inf
+    for key, sensor in sensors.items():
+        own = ~arc & (tracklets.sensors[rows] == key)
+        if sensor.fence and own.any():
+            scans = scans_in_fence(sensor, tracklets.points.epoch_s[rows[own]], states[own])
+            missed = np.minimum(scans, 4.0).clip(min=1.0) - 1
+            result[own] = np.log(
+                np.maximum(2 / (1 + missed) - 1, (1 - DETECTION_PROBABILITY) ** missed)
+            )
+    return result
+
+
+def fence_pairs(
+    tracklets: Tracklets, rows: IntArray, waiting: BoolArray, sensors: Mapping[int, Sensor]
+) -> CandidatePairs:
+    """The pairs of the tracklets `rows` that have a single radar detection in them."""
+    single, arc = tracklets.lone.kind == POSITION, tracklets.lone.kind == TRUNCATED
+    if not single.any():
+        return CandidatePairs.room(rows[:0], MOST_PAIRS)
+    spots, found = _spots(tracklets), []
+    hopeful = single & (spots[:, LOG_REAL] > LEAST_LOG_RATIO)
+    for own, partners in ((hopeful, hopeful), (hopeful, arc), (arc, single)):
+        pairs, mates = CandidatePairs.room(rows[own[rows]], MOST_PAIRS), np.flatnonzero(partners)
+        pairs.chi2[:] = LEAST_LOG_RATIO
+        _gate_all(spots, rows[own[rows]], mates[np.argsort(spots[mates, TIME])], waiting, pairs)
+        found.append(pairs.filled())
+    pairs = CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
+    states = _truncated_states(spots, pairs)
+    means = to_means(states.reshape(-1, 6)).reshape(2, -1, ELEMENTS)
+    ratio = pairs.chi2.copy()
+    for end, own in enumerate((pairs.tracklet, pairs.partner)):
+        ratio += _log_agreement(tracklets, own, states[end], means[end], sensors)
+
+    elapsed_s = spots[pairs.partner, TIME] - spots[pairs.tracklet, TIME]
+    means[..., EX : EY + 1] = 0.0
+    gained = means[1, :, MEAN_LONGITUDE] - means[0, :, MEAN_LONGITUDE]
+    turns = np.round((elapsed_s * means[0, :, MOTION] - gained) / TWO_PI)
+    means[0, :, MOTION] = (gained + TWO_PI * turns) / elapsed_s
+    early_s = tracklets.points.sightings[pairs.tracklet, 1, OFFSET]
+    means[0, :, MEAN_LONGITUDE] -= early_s * means[0, :, MOTION]
+    start = np.column_stack([means[0], np.tile([TYPICAL_DRAG_M2_KG, 0.0], (len(turns), 1))])
+    # Both signs may hold for one pair, so the sign stays in the place of the count of turns.
+    pairs = pairs._replace(chi2=-2 * ratio, start=start)
+    return pairs.take(np.flatnonzero((ratio > LEAST_LOG_RATIO) & np.isfinite(start).all(axis=1)))
