@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from flask import Blueprint, abort, g, request
+from flask import Blueprint, Response, abort, g, request
 from flask.typing import ResponseReturnValue
 from pydantic import BaseModel, ConfigDict
 
@@ -18,6 +18,7 @@ from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
 from catalog.store.listings.tracklets import UctFilter, links_query, ucts_query
 from web.context import commit_and_wake, database, one_by_id, page_of, standing_id, whole_number
+from web.exports import KINDS, download
 from web.formatting import address_with
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -63,6 +64,11 @@ def listing(name: str) -> Record:
     _, model, query = LISTINGS[name]
     arguments = {key: value for key, value in request.args.items() if key not in PAGING}
     return _paged(query(model.model_validate(arguments)), by_id=model is ObjectFilter)
+
+
+@blueprint.get(f"/export/<any({KINDS}):kind>")
+def export(kind: str) -> Response:
+    return download(kind)
 
 
 @blueprint.get("/objects/<id:object_id>")

@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from flask import Blueprint, current_app
 
+from catalog.export.requests import REQUESTS
 from catalog.review.decisions import Decision
 from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
 from catalog.store.listings.events import DECISIONS, EVENTS
@@ -14,6 +15,7 @@ from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
 from catalog.store.listings.tracklets import LINKS
 from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE, Undoing
+from web.exports import REMARKS_HEADER
 
 blueprint = Blueprint("openapi", __name__)
 
@@ -98,6 +100,14 @@ def _operations() -> dict[str, Schema]:
     }
 
 
+def _export(arguments: Schema) -> Schema:
+    zipped = {"type": "boolean", "description": "An archive with a file for each message."}
+    remarks = {"description": "Fit errors, and what was left out.", "schema": {"type": "string"}}
+    operation = _operation({}, arguments | {"zip": zipped})
+    operation["responses"]["200"] |= {"content": {"*/*": {}}, "headers": {REMARKS_HEADER: remarks}}
+    return operation
+
+
 @blueprint.get("/api/v1/openapi.json")
 def description() -> Schema:
     paths: Schema = {}
@@ -105,6 +115,9 @@ def description() -> Schema:
         arguments = model.model_json_schema()["properties"] | _PAGING
         operation = _operation(_page(query(model())), arguments) | {"summary": summary}
         paths[f"/api/v1/{name}"] = {"get": operation}
+    for name, request in REQUESTS.items():
+        operation = _export(request.model_json_schema()["properties"])
+        paths[f"/api/v1/export/{name}"] = {"get": operation | {"summary": request.__doc__}}
     for endpoint, operation in _operations().items():
         [rule] = current_app.url_map.iter_rules(endpoint)
         operation["summary"] = current_app.view_functions[endpoint].__doc__

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Literal
 from xml.sax.saxutils import escape
@@ -37,6 +37,7 @@ _OTHER_KEYS = re.compile(
     r"REF_FRAME_EPOCH|SEMI_MAJOR_AXIS|GM|MASS|(SOLAR_RAD|DRAG)_(AREA|COEFF)|BTERM|AGOM"
     r"|COV_REF_FRAME|C[XYZ](_DOT)?_[XYZ](_DOT)?|USER_DEFINED\w*"
 )
+_USER = "USER_DEFINED_"
 _NUMBERS = frozenset((*_ELEMENTS[1:], *_PARAMETERS)) - {"CLASSIFICATION_TYPE"}
 
 
@@ -73,16 +74,25 @@ def write_omm(
     encoding: Literal["xml", "json", "kvn"] = "xml",
     originator: str = "ORBCAT",
     created: datetime | None = None,
+    user_defined: Sequence[Mapping[str, float]] = (),
 ) -> str:
-    """Element sets as OMM. The standard has one set to a KVN file; several follow each other."""
+    """Element sets as OMM. The standard has one set to a KVN file; several follow each other.
+
+    `user_defined` has further numbers for each set, which are written to three decimals.
+    """
     start = header("OMM", originator, created)
     epochs = write_times([one.epoch_s for one in sets])
     messages = [_keywords(one, epoch) for one, epoch in zip(sets, epochs, strict=True)]
+    for message, more in zip(messages, user_defined, strict=False):
+        message |= {_USER + name: f"{value:.3f}" for name, value in more.items()}
     if encoding == "kvn":
         return "\n".join(kvn(start | message) for message in messages)
     if encoding == "json":
         typed = [
-            {key: json.loads(value) if key in _NUMBERS else value for key, value in message.items()}
+            {
+                key: json.loads(value) if key in _NUMBERS or key.startswith(_USER) else value
+                for key, value in message.items()
+            }
             for message in messages
         ]
         return json.dumps(typed, indent=1) + "\n"
@@ -189,9 +199,15 @@ def _xml(message: dict[str, str]) -> str:
         items = "".join(f"<{key}>{escape(printable(message[key]))}</{key}>" for key in keys)
         return f"<{tag}>{items}</{tag}>"
 
+    more = "".join(
+        f'<USER_DEFINED parameter="{key.removeprefix(_USER)}">{value}</USER_DEFINED>'
+        for key, value in message.items()
+        if key.startswith(_USER)
+    )
+    more = more and f"<userDefinedParameters>{more}</userDefinedParameters>"
     return (
         f'<omm id="CCSDS_OMM_VERS" version="{message["CCSDS_OMM_VERS"]}">'
         f"{group('header', ('CREATION_DATE', 'ORIGINATOR'))}<body><segment>"
         f"{group('metadata', _METADATA)}<data>{group('meanElements', _ELEMENTS)}"
-        f"{group('tleParameters', _PARAMETERS)}</data></segment></body></omm>\n"
+        f"{group('tleParameters', _PARAMETERS)}{more}</data></segment></body></omm>\n"
     )

@@ -115,7 +115,7 @@ def write_tdm(
     Range and Doppler follow the sensor's TDM settings, so that they read back the same. Where it
     has none they are one-way and positive when receding. A comment in each segment says which.
     """
-    return kvn(header("TDM", originator, created)) + "".join(map(_write_segment, tracks))
+    return kvn(header("TDM", originator, created)) + "".join(map(write_segment, tracks))
 
 
 def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
@@ -145,7 +145,8 @@ def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
         raise FormatError(f"the file ends before {_MARKERS[expected]}: it was cut short", line)
 
 
-def _write_segment(track: TdmTrack) -> str:
+def write_segment(track: TdmTrack) -> str:
+    """One more track for the end of a message."""
     sensor = track.sensor
     radar = sensor.kind == "radar"
     ranging = sensor.tdm_range or "one-way"

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row, Table, select, update
 from catalog.astro.sgp4 import ElementSets
 from catalog.estimate.imported import from_element_sets, from_states
 from catalog.estimate.orbits import Orbits
+from catalog.pipeline.own_exports import own_exports
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import Column, among, copy_rows, reserve_ids
@@ -70,6 +71,13 @@ def _import(
         return
     orbits = convert(connection, rows)
     lock_ownership(connection)
+    if echoes := own_exports(connection, [row.catalogue_number for row in rows], orbits):
+        filed = {"id": [rows[k].id for k in echoes], "object_id": list(echoes.values())}
+        update_rows(connection, table, filed)
+        news = [k for k in range(len(rows)) if k not in echoes]
+        if not news:
+            return
+        rows, orbits = [rows[k] for k in news], orbits.take(np.array(news))
     owners = np.array(_objects_for(connection, rows))
     update_rows(connection, table, {"id": [row.id for row in rows], "object_id": owners})
     sound = np.flatnonzero(np.isfinite(orbits.parameters).all(axis=1))

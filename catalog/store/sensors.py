@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, exists, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.errors import OperatorError
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.sensors_toml import sensor_from
 from catalog.observe.sensors import Sensor
@@ -18,6 +19,15 @@ def load_sensors(connection: Connection) -> dict[str, Sensor]:
     """Every sensor, by id."""
     rows = connection.execute(select(sensors.c.id, sensors.c.description).order_by(sensors.c.id))
     return {row.id: sensor_from(row.description) for row in rows}
+
+
+def require_sensor(connection: Connection, sensor_id: str) -> Sensor:
+    """The sensor that an operator names."""
+    known = load_sensors(connection)
+    if sensor_id not in known:
+        others = f"There are {', '.join(known)}" if known else "Ingest a sensors.toml first"
+        raise OperatorError(f"There is no sensor {quoted(sensor_id)}. {others}.")
+    return known[sensor_id]
 
 
 def store_sensors(

@@ -20,10 +20,10 @@ class States(NamedTuple):
     covariance: FloatArray
 
 
-def orbits_at(
+def nearest_orbits(
     connection: Connection, time_s: float, *conditions: ColumnElement[bool]
 ) -> tuple[IntArray, Orbits]:
-    """The objects' orbits at a time, each from the version that was fitted nearest to it."""
+    """The orbits from which to predict a time: of the versions that were fitted nearest to it."""
     versions = load_current(connection, *conditions)
     ids, start = versions.object_ids, versions.last
     earlier = load_around(connection, ids[start.epoch_s > time_s].tolist(), time_s)
@@ -32,6 +32,14 @@ def orbits_at(
     for column, first, last in zip(start, earlier.first, earlier.last, strict=True):
         column[rows] = last
         column[rows[from_first]] = first[from_first]
+    return ids, start
+
+
+def orbits_at(
+    connection: Connection, time_s: float, *conditions: ColumnElement[bool]
+) -> tuple[IntArray, Orbits]:
+    """The objects' orbits at a time."""
+    ids, start = nearest_orbits(connection, time_s, *conditions)
     every = np.arange(len(ids))
     return ids, predict_numerically(
         start, every, np.full(len(ids), time_s), load_weather(connection)

@@ -229,6 +229,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("windows_pkey")),
     )
     op.create_table(
+        "analyst_numbers",
+        sa.Column("number", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("analyst_numbers_object_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("number", name=op.f("analyst_numbers_pkey")),
+    )
+    op.create_table(
         "breakups",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("parent_id", sa.BigInteger(), nullable=True),

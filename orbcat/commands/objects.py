@@ -2,20 +2,20 @@
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from catalog.errors import OperatorError
+from orbcat.filters import checked
 from orbcat.printing import Format, FormatOption, plain, print_json, print_rows, remark
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from catalog.store.listings.records import Filter, Query, Record
+    from catalog.store.listings.records import Query, Record
 
 app = typer.Typer()
-AnyFilter = TypeVar("AnyFilter", bound="Filter")
 
 # A table shows what fits a terminal. JSON and CSV have every column.
 OBJECT_COLUMNS = (
@@ -30,17 +30,6 @@ SECTIONS = {
     "decisions": ("Decisions", "id made_at who action why undone_by"),
     "links": ("Tracklets", TRACKLET_COLUMNS),
 }
-
-
-def _filter(model: type[AnyFilter], **options: object) -> AnyFilter:
-    from pydantic import ValidationError
-
-    try:
-        return model.model_validate(options)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        option = str(fault["loc"][0]).replace("_", "-")
-        raise OperatorError(f"--{option}: {fault['msg'].removeprefix('Value error, ')}.") from None
 
 
 def _print(records: "list[Record]", columns: Sequence[str], form: Format) -> None:
@@ -74,7 +63,7 @@ def objects(
     """List the catalogue's objects."""
     from catalog.store.listings.objects import ObjectFilter, objects_query
 
-    wanted = _filter(ObjectFilter, search=search, status=status, sort=sort)
+    wanted = checked(ObjectFilter, search=search, status=status, sort=sort)
     _list(objects_query(wanted), OBJECT_COLUMNS, form)
 
 
@@ -90,7 +79,7 @@ def events(
     """List what has happened to objects, latest first. JSON and CSV hold the evidence."""
     from catalog.store.listings.events import EventFilter, events_query
 
-    wanted = _filter(EventFilter, kind=kind, object=object_id, since=since)
+    wanted = checked(EventFilter, kind=kind, object=object_id, since=since)
     _list(events_query(wanted), EVENT_COLUMNS, form)
 
 
@@ -98,13 +87,15 @@ def _find(connection: "Connection", text: str, by_number: bool) -> int:
     from sqlalchemy import func
 
     from catalog.formats.identities import as_catalogue_number
+    from catalog.store.analyst_numbers import holder_of
     from catalog.store.listings.objects import as_id, standing_ids
     from catalog.store.tables.catalogue import objects as table
 
     number, object_id = as_catalogue_number(text), None if by_number else as_id(text)
-    numbered = (
-        [] if number is None else standing_ids(connection, table.c.catalogue_number == number)
-    )
+    numbered = []
+    if number is not None:
+        numbered = standing_ids(connection, table.c.catalogue_number == number)
+        numbered = numbered or standing_ids(connection, table.c.id == holder_of(number))
     if object_id is not None and (found := standing_ids(connection, table.c.id == object_id)):
         if found != [object_id]:
             remark(f"Object {object_id} was merged into object {found[0]}.")

@@ -133,5 +133,5 @@ def test_names_and_notes_stay_text(seeded, client):
         answer = client.get(path)
         assert "&lt;b&gt;SAT" in answer.text and "<b>" not in answer.text, path
         assert "script-src 'self';" in answer.headers["Content-Security-Policy"]
-    [row] = csv.DictReader(io.StringIO(client.get("/objects.csv?search=5").text))
+    [row] = csv.DictReader(io.StringIO(client.get("/export/objects?search=5").text))
     assert row["name"] == f"'{seeded.markup}"

@@ -8,8 +8,8 @@ from catalog.store.listings.dossier import load_dossier
 from catalog.store.listings.objects import ObjectFilter, claimants_query, objects_query
 from catalog.store.listings.records import Record, fetch
 from catalog.store.listings.tracklets import links_query
-from catalog.tabular import csv_lines
 from web.context import database, page_of, parse, standing_id
+from web.exports import KINDS, download
 
 blueprint = Blueprint("objects", __name__)
 
@@ -36,15 +36,9 @@ def index() -> str:
     return render_template("objects.html", wanted=wanted, page=page)
 
 
-@blueprint.get("/objects.csv")
-def download() -> Response:
-    query = objects_query(parse(ObjectFilter, request.args))
-    rows = (list(record.values()) for record in fetch(database(), query))
-    return Response(
-        "".join(csv_lines(query.selected_columns.keys(), rows)),
-        mimetype="text/csv",
-        headers={"Content-Disposition": "attachment; filename=objects.csv"},
-    )
+@blueprint.get(f"/export/<any({KINDS}):kind>")
+def export(kind: str) -> Response:
+    return download(kind)
 
 
 @blueprint.get("/objects/<id:object_id>")

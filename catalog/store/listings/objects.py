@@ -8,6 +8,7 @@ from pydantic import Field
 
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from catalog.formats.identities import as_catalogue_number
+from catalog.store.analyst_numbers import holder_of
 from catalog.store.listings.records import (
     LARGEST_ID,
     WITHOUT_NUL,
@@ -92,7 +93,7 @@ def _matching(text: str) -> sa.ColumnElement[bool]:
         standing = sa.select(_STANDING_ID).where(objects.c.id == object_id).correlate(None)
         ways = [objects.c.id == standing.scalar_subquery(), objects.c.name == text]
     if (number := as_catalogue_number(text)) is not None:
-        ways.append(objects.c.catalogue_number == number)
+        ways += [objects.c.catalogue_number == number, objects.c.id == holder_of(number)]
     return sa.or_(*ways)
 
 

@@ -114,3 +114,11 @@ identifications = Table(
     Column("evidence", JSONB, nullable=False),
     Column("rejected", Boolean, nullable=False, server_default="false"),  # by an operator, for good
 )
+
+# Our own numbers for exported objects that have no outside one. No row is ever changed or deleted.
+analyst_numbers = Table(
+    "analyst_numbers",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("object_id", ForeignKey("objects.id"), nullable=False),
+)

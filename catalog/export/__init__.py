@@ -1,0 +1,1 @@
+"""What the catalogue tells others: its orbits and tracks in the field's formats, and passes."""

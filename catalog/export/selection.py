@@ -1,0 +1,77 @@
+"""Which objects, and which times, an export or a prediction is of."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import sqlalchemy as sa
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from catalog.astro.constants import DAY_S
+from catalog.astro.time import from_utc
+from catalog.errors import OperatorError
+from catalog.store.bulk import among
+from catalog.store.listings.objects import ObjectFilter, objects_query
+from catalog.store.listings.records import Id, Query
+from catalog.store.ownership import clock_s
+from catalog.store.tables.catalogue import objects, orbits
+
+LIVE_S = 7 * DAY_S  # a catalogue with nothing newer than this is a replay of the past
+
+
+def _instant(text: object) -> float:
+    if text == "now":
+        return _now_s()
+    time_s = from_utc(str(text))
+    if not from_utc("1957-10-01") <= time_s < from_utc("2101-01-01"):
+        raise ValueError(f"{text} is not from October 1957 to 2100")
+    return time_s
+
+
+def _now_s() -> float:
+    return from_utc(datetime.now(UTC).isoformat(timespec="seconds"))
+
+
+def _listed(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+Time = Annotated[
+    float, BeforeValidator(_instant), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Ids = Annotated[tuple[Id, ...], BeforeValidator(_listed), WithJsonSchema({"type": "string"})]
+
+
+class Selection(ObjectFilter):
+    """The filters of the list of objects, and objects by id."""
+
+    object: Ids = Field(default=(), description="Only these ids, with commas between them.")
+
+    @property
+    def narrows(self) -> bool:
+        """Whether any object is to be left out."""
+        filters = Selection.model_fields.keys() - {"sort", "descending"}
+        return bool(self.model_dump(include=filters, exclude_defaults=True))
+
+
+def selected(connection: sa.Connection, wanted: Selection, *statuses: str) -> Query:
+    """The objects. `statuses` narrows them, unless a status or particular objects were named."""
+    query = objects_query(wanted)
+    if wanted.object:
+        standing = sa.select(objects.c.id, sa.func.coalesce(objects.c.merged_into, objects.c.id))
+        rows = connection.execute(standing.where(among(objects.c.id, wanted.object)))
+        found = {row[0]: row[1] for row in rows}
+        if unknown := set(wanted.object) - found.keys():
+            raise OperatorError(f"No object has the id {min(unknown)}.")
+        return query.where(among(objects.c.id, found.values()))
+    if statuses and not (wanted.status or wanted.search):
+        return query.where(objects.c.status.in_(statuses))
+    return query
+
+
+def present_s(connection: sa.Connection) -> float:
+    """Now, for a live catalogue. For one that replays the past, the time of its latest data."""
+    now_s, latest_s = _now_s(), clock_s(connection)
+    if latest_s is None:
+        current = orbits.join(objects, objects.c.orbit_id == orbits.c.id)
+        latest_s = connection.scalar(sa.select(sa.func.max(orbits.c.epoch_s)).select_from(current))
+    return now_s if latest_s is None or 0 <= now_s - latest_s < LIVE_S else float(round(latest_s))

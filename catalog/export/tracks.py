@@ -1,0 +1,60 @@
+"""Tracklets' measurements as a Tracking Data Message."""
+
+import sqlalchemy as sa
+
+from catalog.errors import OperatorError
+from catalog.export.identities import identities
+from catalog.export.output import Write
+from catalog.export.requests import Tdm
+from catalog.export.selection import selected
+from catalog.formats.ccsds import header, kvn
+from catalog.formats.tdm import TdmTrack, write_segment
+from catalog.store.bulk import among
+from catalog.store.listings.objects import OBJECTS
+from catalog.store.sensors import load_sensors, require_sensor
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import tracklets
+from catalog.store.tracklets import load_measurements
+
+TRACKLETS_AT_ONCE = 2000
+
+
+def _conditions(connection: sa.Connection, wanted: Tdm) -> list[sa.ColumnElement[bool]]:
+    conditions = [tracklets.c.detections > 0]
+    if wanted.narrows:
+        chosen = selected(connection, wanted).with_only_columns(objects.c.id)
+        conditions.append(among(tracklets.c.object_id, list(connection.scalars(chosen))))
+    if wanted.uncorrelated:
+        conditions.append(tracklets.c.object_id.is_(None))
+    if wanted.sensor is not None:
+        conditions.append(tracklets.c.sensor_id == require_sensor(connection, wanted.sensor).id)
+    if wanted.start is not None:
+        conditions.append(tracklets.c.end_s >= wanted.start)
+    if wanted.stop is not None:
+        conditions.append(tracklets.c.start_s < wanted.stop)
+    return conditions
+
+
+def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str]:
+    """A segment for each tracklet, whole and as it was measured, in time order."""
+    query = sa.select(*tracklets.c["id", "sensor_id", "label", "object_id"])
+    query = query.where(*_conditions(connection, wanted))
+    rows = connection.execute(query.order_by(tracklets.c.start_s, tracklets.c.id)).all()
+    if not rows:
+        raise OperatorError("No tracklet meets the filters, so there is nothing to export.")
+    # A candidate may not last, so it uses up an analyst number only when it is asked for.
+    owners = OBJECTS.where(among(objects.c.id, {row.object_id for row in rows} - {None}))
+    owners = owners if wanted.narrows else owners.where(objects.c.status != "candidate")
+    targets = {k: str(name.number) for k, name in identities(connection, owners).items()}
+    sensors = load_sensors(connection)
+    write("tracks.tdm", kvn(header("TDM", "ORBCAT", None)))
+    for first in range(0, len(rows), TRACKLETS_AT_ONCE):
+        batch = rows[first : first + TRACKLETS_AT_ONCE]
+        ids, found = load_measurements(connection, [row.id for row in batch])
+        parts = dict(zip(ids.tolist(), map(slice, found.starts, found.starts[1:]), strict=True))
+        for row in batch:
+            if own := parts.get(row.id):  # it may have been withdrawn meanwhile
+                named = sensors[row.sensor_id], row.label, targets.get(row.object_id, "")
+                track = TdmTrack(*named, found.time_s[own], found.values[own])
+                write("tracks.tdm", write_segment(track))
+    return []
