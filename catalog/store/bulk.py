@@ -15,7 +15,7 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.visitors import InternalTraversal
 
 from catalog.astro.arrays import IntArray
-from catalog.store.database import Binary
+from catalog.store.database import BINARY_ROWS, Binary
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
@@ -151,7 +151,7 @@ def fetch_arrays(connection: sa.Connection, query: Query) -> dict[str, NDArray[A
     """
     columns = query.selected_columns.items()
     if all(_packs(column.type) for _, column in columns):
-        count, *packed = connection.execute(_Packed(query)).one()
+        count, *packed = connection.execute(_Packed(query), execution_options=BINARY_ROWS).one()
         unpacked = {
             name: _unpack(column.type, count, data)
             for (name, column), data in zip(columns, packed, strict=True)

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import psycopg
 import sqlalchemy as sa
@@ -13,6 +14,7 @@ from catalog.store.locks import Lock, lock
 MIGRATIONS = Path(migrations.__file__).parent
 CONNECT_TIMEOUT_S = 10
 KEPT_STATEMENTS = 1000  # compiled and prepared; more than a window uses, or none would be reused
+BINARY_ROWS = {"binary_rows": True}  # execution options that spare bytes a trip through hex
 SESSION_SETTINGS = {
     "timezone": "UTC",
     "work_mem": "64MB",
@@ -54,11 +56,17 @@ def connect(url: str, application: str = "orbcat") -> sa.Engine:
         address, connect_args=arguments, pool_pre_ping=True, query_cache_size=KEPT_STATEMENTS
     )
     sa.event.listen(engine, "connect", _keep_statements)
+    sa.event.listen(engine, "do_execute", _choose_format)
     return engine
 
 
 def _keep_statements(driver: psycopg.Connection, _: object) -> None:
     driver.prepared_max = KEPT_STATEMENTS
+
+
+def _choose_format(cursor: psycopg.Cursor, _text: str, _values: object, context: Any) -> None:
+    if context.execution_options.get("binary_rows"):
+        cursor.format = psycopg.pq.Format.BINARY
 
 
 def known_revisions() -> list[str]:
