@@ -1,5 +1,6 @@
 """Watching, and breaking, a home in which the real command runs."""
 
+import shutil
 import socket
 import sys
 import time
@@ -114,8 +115,17 @@ class Rig:
         return not ((home / "sockets").is_symlink() or (home / "postgres/postmaster.pid").exists())
 
 
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """The folder of a migrated database. Copying it is quicker than making another."""
+    home = tmp_path_factory.mktemp("empty")
+    with open_servers(Settings(home=home), broker=False):
+        return home / "postgres"
+
+
 @pytest.fixture
-def rig(orbcat):
+def rig(orbcat, empty_database):
+    shutil.copytree(empty_database, orbcat.home / "postgres")
     orbcat.program = [sys.executable, str(Path(__file__).with_name("with_faults.py"))]
     orbcat.env |= {"ORBCAT_WORKERS": "2", "ORBCAT_SWEEP_INTERVAL_S": "0.3"}
     return Rig(orbcat)

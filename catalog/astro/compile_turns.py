@@ -1,0 +1,42 @@
+"""Processes that need the same kernel take turns: one compiles it, and the rest load the result.
+
+Unlocked, each would compile it, and two that saved at once could mix up Numba's index.
+"""
+
+import fcntl
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.dispatcher import Dispatcher
+
+
+def compile_in_turns() -> None:
+    """Give a lock to each kernel that is imported by now. Call this once."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("catalog.")]
+    found = {it for module in modules for it in vars(module).values() if isinstance(it, Dispatcher)}
+    for kernel in found:
+        lock = Path(kernel.stats.cache_path, f"{kernel.__module__}.{kernel.__name__}.lock")
+        kernel.compile = in_turn(kernel.compile, lock)  # type: ignore[method-assign]
+
+
+def in_turn(compile_one: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """A caller's lock is always taken before its callee's, so waiting cannot go in a circle."""
+    holding = False
+
+    def compile_alone(signature: Any) -> Any:
+        nonlocal holding
+        if holding:  # a recursive kernel
+            return compile_one(signature)
+        with ExitStack() as stack:
+            with suppress(OSError):  # a cache that cannot be written has nothing to share
+                fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            holding = True
+            try:
+                return compile_one(signature)
+            finally:
+                holding = False
+
+    return compile_alone
