@@ -471,6 +471,101 @@ def upgrade() -> None:
         sa.UniqueConstraint("sha256", name=op.f("tokens_sha256_key")),
     )
     op.create_table(
+        "tracklets",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("sensor_id", sa.Text(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("formed", sa.Boolean(), server_default="false", nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("end_s", sa.Double(), nullable=False),
+        sa.Column("detections", sa.Integer(), nullable=False),
+        sa.Column("claimed_number", sa.BigInteger(), nullable=True),
+        sa.Column("state", sa.Text(), server_default="new", nullable=False),
+        sa.Column("window_id", sa.BigInteger(), nullable=True),
+        sa.Column("stage", sa.Text(), nullable=True),
+        sa.Column("log_crowding", sa.Double(), nullable=True),
+        sa.Column("object_id", sa.BigInteger(), nullable=True),
+        sa.Column("linked_by", sa.Text(), nullable=True),
+        sa.Column("linked_s", sa.Double(), nullable=True),
+        sa.Column("log_odds", sa.Double(), nullable=True),
+        sa.Column("chi2", sa.Double(), nullable=True),
+        sa.Column("residuals", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("residual_sigmas", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.CheckConstraint(
+            "linked_by IN ('association', 'hypothesis', 'operator')",
+            name=op.f("tracklets_linked_by_check"),
+        ),
+        sa.CheckConstraint(
+            "stage IN ('enlist', 'gate', 'correlate', 'grow', 'resolve')",
+            name=op.f("tracklets_stage_check"),
+        ),
+        sa.CheckConstraint(
+            "state IN ('new', 'admitted', 'unusable', 'aged')", name=op.f("tracklets_state_check")
+        ),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("tracklets_object_id_fkey")
+        ),
+        sa.ForeignKeyConstraint(
+            ["window_id"], ["windows.id"], name=op.f("tracklets_window_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
+    )
+    op.create_index(
+        "tracklets_free_idx",
+        "tracklets",
+        ["start_s"],
+        unique=False,
+        postgresql_where=sa.text("linked_s IS NULL"),
+    )
+    op.create_index(
+        "tracklets_new_idx",
+        "tracklets",
+        ["start_s"],
+        unique=False,
+        postgresql_where=sa.text("state = 'new'"),
+    )
+    op.create_index(
+        op.f("tracklets_object_id_start_s_idx"), "tracklets", ["object_id", "start_s"], unique=False
+    )
+    op.create_index(
+        op.f("tracklets_sensor_id_end_s_idx"), "tracklets", ["sensor_id", "end_s"], unique=False
+    )
+    op.create_index(
+        "tracklets_stage_idx",
+        "tracklets",
+        ["stage"],
+        unique=False,
+        postgresql_where=sa.text("stage IS NOT NULL"),
+    )
+    op.create_index(op.f("tracklets_start_s_idx"), "tracklets", ["start_s"], unique=False)
+    op.create_table(
+        "attributables",
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("epoch_s", sa.Double(), nullable=False),
+        sa.Column("position_cirs_km", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("position_covariance_km2", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("range_rate_km_s", sa.Double(), nullable=False),
+        sa.Column("range_rate_sigma_km_s", sa.Double(), nullable=False),
+        sa.Column("angles_rad", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("angle_rates_rad_s", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("angles_covariance", postgresql.ARRAY(sa.Double()), nullable=True),
+        sa.Column("semi_major_axis_km", sa.Double(), nullable=False),
+        sa.Column("eccentricity", sa.Double(), nullable=False),
+        sa.Column("inclination_rad", sa.Double(), nullable=False),
+        sa.Column("node_rad", sa.Double(), nullable=False),
+        sa.Column("scatter", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("biases", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("reduction", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["tracklet_id"],
+            ["tracklets.id"],
+            name=op.f("attributables_tracklet_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("tracklet_id", name=op.f("attributables_pkey")),
+    )
+    op.create_table(
         "breakup_members",
         sa.Column("breakup_id", sa.BigInteger(), nullable=False),
         sa.Column("object_id", sa.BigInteger(), nullable=False),
@@ -534,6 +629,22 @@ def upgrade() -> None:
         ),
     )
     op.create_table(
+        "refusals",
+        sa.Column("object_id", sa.BigInteger(), nullable=False),
+        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
+        sa.Column("by_operator", sa.Boolean(), server_default="false", nullable=False),
+        sa.ForeignKeyConstraint(
+            ["object_id"], ["objects.id"], name=op.f("refusals_object_id_fkey")
+        ),
+        sa.ForeignKeyConstraint(
+            ["tracklet_id"],
+            ["tracklets.id"],
+            name=op.f("refusals_tracklet_id_fkey"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("object_id", "tracklet_id", name=op.f("refusals_pkey")),
+    )
+    op.create_table(
         "sensor_days",
         sa.Column("sensor_id", sa.Text(), nullable=False),
         sa.Column("day", sa.Date(), nullable=False),
@@ -550,119 +661,5 @@ def upgrade() -> None:
             ondelete="CASCADE",
         ),
         sa.PrimaryKeyConstraint("sensor_id", "day", name=op.f("sensor_days_pkey")),
-    )
-    op.create_table(
-        "tracklets",
-        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
-        sa.Column("sensor_id", sa.Text(), nullable=False),
-        sa.Column("label", sa.Text(), nullable=False),
-        sa.Column("file_id", sa.BigInteger(), nullable=False),
-        sa.Column("start_s", sa.Double(), nullable=False),
-        sa.Column("end_s", sa.Double(), nullable=False),
-        sa.Column("detections", sa.Integer(), nullable=False),
-        sa.Column("claimed_number", sa.BigInteger(), nullable=True),
-        sa.Column("state", sa.Text(), server_default="new", nullable=False),
-        sa.Column("window_id", sa.BigInteger(), nullable=True),
-        sa.Column("stage", sa.Text(), nullable=True),
-        sa.Column("log_crowding", sa.Double(), nullable=True),
-        sa.Column("object_id", sa.BigInteger(), nullable=True),
-        sa.Column("linked_by", sa.Text(), nullable=True),
-        sa.Column("linked_s", sa.Double(), nullable=True),
-        sa.Column("log_odds", sa.Double(), nullable=True),
-        sa.Column("chi2", sa.Double(), nullable=True),
-        sa.Column("residuals", postgresql.ARRAY(sa.Double()), nullable=True),
-        sa.Column("residual_sigmas", postgresql.ARRAY(sa.Double()), nullable=True),
-        sa.CheckConstraint(
-            "linked_by IN ('association', 'hypothesis', 'operator')",
-            name=op.f("tracklets_linked_by_check"),
-        ),
-        sa.CheckConstraint(
-            "stage IN ('enlist', 'gate', 'correlate', 'grow', 'resolve')",
-            name=op.f("tracklets_stage_check"),
-        ),
-        sa.CheckConstraint(
-            "state IN ('new', 'admitted', 'unusable', 'aged')", name=op.f("tracklets_state_check")
-        ),
-        sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("tracklets_file_id_fkey")),
-        sa.ForeignKeyConstraint(
-            ["object_id"], ["objects.id"], name=op.f("tracklets_object_id_fkey")
-        ),
-        sa.ForeignKeyConstraint(
-            ["sensor_id"], ["sensors.id"], name=op.f("tracklets_sensor_id_fkey")
-        ),
-        sa.ForeignKeyConstraint(
-            ["window_id"], ["windows.id"], name=op.f("tracklets_window_id_fkey")
-        ),
-        sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
-    )
-    op.create_index(
-        "tracklets_free_idx",
-        "tracklets",
-        ["start_s"],
-        unique=False,
-        postgresql_where=sa.text("linked_s IS NULL"),
-    )
-    op.create_index(
-        "tracklets_new_idx",
-        "tracklets",
-        ["start_s"],
-        unique=False,
-        postgresql_where=sa.text("state = 'new'"),
-    )
-    op.create_index(
-        op.f("tracklets_object_id_start_s_idx"), "tracklets", ["object_id", "start_s"], unique=False
-    )
-    op.create_index(
-        op.f("tracklets_sensor_id_end_s_idx"), "tracklets", ["sensor_id", "end_s"], unique=False
-    )
-    op.create_index(
-        "tracklets_stage_idx",
-        "tracklets",
-        ["stage"],
-        unique=False,
-        postgresql_where=sa.text("stage IS NOT NULL"),
-    )
-    op.create_index(op.f("tracklets_start_s_idx"), "tracklets", ["start_s"], unique=False)
-    op.create_table(
-        "attributables",
-        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
-        sa.Column("epoch_s", sa.Double(), nullable=False),
-        sa.Column("position_cirs_km", postgresql.ARRAY(sa.Double()), nullable=False),
-        sa.Column("position_covariance_km2", postgresql.ARRAY(sa.Double()), nullable=False),
-        sa.Column("range_rate_km_s", sa.Double(), nullable=False),
-        sa.Column("range_rate_sigma_km_s", sa.Double(), nullable=False),
-        sa.Column("angles_rad", postgresql.ARRAY(sa.Double()), nullable=True),
-        sa.Column("angle_rates_rad_s", postgresql.ARRAY(sa.Double()), nullable=True),
-        sa.Column("angles_covariance", postgresql.ARRAY(sa.Double()), nullable=True),
-        sa.Column("semi_major_axis_km", sa.Double(), nullable=False),
-        sa.Column("eccentricity", sa.Double(), nullable=False),
-        sa.Column("inclination_rad", sa.Double(), nullable=False),
-        sa.Column("node_rad", sa.Double(), nullable=False),
-        sa.Column("scatter", postgresql.ARRAY(sa.Double()), nullable=False),
-        sa.Column("biases", postgresql.ARRAY(sa.Double()), nullable=False),
-        sa.Column("reduction", sa.LargeBinary(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["tracklet_id"],
-            ["tracklets.id"],
-            name=op.f("attributables_tracklet_id_fkey"),
-            ondelete="CASCADE",
-        ),
-        sa.PrimaryKeyConstraint("tracklet_id", name=op.f("attributables_pkey")),
-    )
-    op.create_table(
-        "refusals",
-        sa.Column("object_id", sa.BigInteger(), nullable=False),
-        sa.Column("tracklet_id", sa.BigInteger(), nullable=False),
-        sa.Column("by_operator", sa.Boolean(), server_default="false", nullable=False),
-        sa.ForeignKeyConstraint(
-            ["object_id"], ["objects.id"], name=op.f("refusals_object_id_fkey")
-        ),
-        sa.ForeignKeyConstraint(
-            ["tracklet_id"],
-            ["tracklets.id"],
-            name=op.f("refusals_tracklet_id_fkey"),
-            ondelete="CASCADE",
-        ),
-        sa.PrimaryKeyConstraint("object_id", "tracklet_id", name=op.f("refusals_pkey")),
     )
     op.create_foreign_key(op.f("objects_orbit_id_fkey"), "objects", "orbits", ["orbit_id"], ["id"])

@@ -37,9 +37,11 @@ tracklets = Table(
     "tracklets",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    Column("sensor_id", ForeignKey("sensors.id"), nullable=False),
+    # Sensors and files are never deleted, and foreign keys to them made a row six times as dear.
+    Column("sensor_id", Text, nullable=False),
     Column("label", Text, nullable=False),
-    Column("file_id", ForeignKey("files.id"), nullable=False),
+    Column("formed", Boolean, nullable=False, server_default="false"),  # the label is our own
+    Column("file_id", BigInteger, nullable=False),
     Column("start_s", Double, nullable=False),
     Column("end_s", Double, nullable=False),
     Column("detections", Integer, nullable=False),
