@@ -17,7 +17,9 @@ from orbcat.printing import remark
 COMMANDS = (
     "run",
     "ingest",
+    "withdraw",
     "status",
+    "verify",
     "objects",
     "breakups",
     "export",

@@ -18,6 +18,11 @@ def counted(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
 
 
+def some_ids(ids: Sequence[int]) -> str:
+    more = f" and {len(ids) - IDS_SHOWN:,} more" if len(ids) > IDS_SHOWN else ""
+    return ", ".join(map(str, ids[:IDS_SHOWN])) + more
+
+
 def orientation_age_days(census: Census) -> float:
     """How far the data reach past the Earth-orientation table."""
     latest_s = census.latest_data_s
@@ -52,7 +57,5 @@ def describe_set_aside(jobs: Sequence[sa.Row[Any]]) -> dict[str, str]:
     described = {}
     for (step, cause), group in alike.items():
         ids = [k for job in group for k in job.ids]
-        more = f" and {len(ids) - IDS_SHOWN:,} more" if len(ids) > IDS_SHOWN else ""
-        listed = ", ".join(map(str, ids[:IDS_SHOWN]))
-        described[f"{step} of {listed}{more}: {cause}"] = group[0].error
+        described[f"{step} of {some_ids(ids)}: {cause}"] = group[0].error
     return described
