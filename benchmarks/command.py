@@ -1,0 +1,64 @@
+"""Running the real command on a home of its own, for the benchmarks that time or break it."""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import psutil
+
+from catalog.simulate.scoring import read_truth, score_links
+
+PROGRAM = (sys.executable, "-m", "orbcat")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_gb: float
+
+
+def environment(home, workers=None):
+    """None of the caller's settings pass, so that a real catalogue is never touched."""
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("ORBCAT_")}
+    return clean | {"ORBCAT_HOME": str(home), "ORBCAT_WORKERS": str(workers or "")}
+
+
+def output(home, *words):
+    done = subprocess.run([*PROGRAM, *words], env=environment(home), capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"orbcat {words[0]} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def links(home):
+    return list(csv.DictReader(io.StringIO(output(home, "export", "links"))))
+
+
+def score(folder, home):
+    return score_links(read_truth(folder), links(home))
+
+
+def resident_gb(process):
+    """The memory of the command, its workers and its servers, shared pages counted once."""
+    try:
+        return sum(part.memory_full_info().pss for part in (process, *process.children(True))) / 1e9
+    except psutil.Error:
+        return 0.0
+
+
+def timed_run(home, *paths, workers=None):
+    start, peak_gb = time.perf_counter(), 0.0
+    words = [*PROGRAM, "run", *paths]
+    run = psutil.Popen(words, env=environment(home, workers), stdout=subprocess.DEVNULL)
+    while True:
+        peak_gb = max(peak_gb, resident_gb(run))
+        try:
+            status = run.wait(timeout=1)
+        except psutil.TimeoutExpired:
+            continue
+        if status:
+            raise RuntimeError(f"orbcat run ended with status {status}")
+        return Cost(time.perf_counter() - start, peak_gb)

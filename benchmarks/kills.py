@@ -1,0 +1,142 @@
+"""SIGKILL at seeded random moments: `python -m benchmarks.kills [KILLS [SEED]]`.
+
+A small survey is given to `orbcat run`. Its workers, its broker, its PostgreSQL and the command
+itself are killed in shuffled turns. Only a killed command is started again; the rest must heal
+unaided. When a survey is finished it is checked, and the next begins, until the kills are spent.
+"""
+
+import itertools
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import psycopg
+
+from benchmarks.command import PROGRAM, environment, links, output
+from catalog.astro.time import from_utc
+from catalog.simulate.scenarios import simulate_survey
+from catalog.simulate.scoring import read_truth, score_links
+from catalog.store.embedded.home import Home
+
+VICTIMS = ("worker", "valkey", "postgres", "run")
+LONGEST_PAUSE_S = 0.3  # a few jobs
+HASTY_SHARE = 0.25  # of the kills that do not wait for the recovery from the one before
+PATIENCE_S = 900  # for the next job to finish; a first run compiles the kernels
+LEAST_RECALL = 0.9
+
+
+class Run:
+    """`orbcat run` on a simulation's folder, and the processes that it starts."""
+
+    def __init__(self, folder):
+        self.home, self._folder = folder / "home", folder
+        self._start()
+
+    def _start(self):
+        with (self._folder / "log").open("a") as log:
+            words = [*PROGRAM, "run", self._folder / "input"]
+            env = environment(self.home, workers=2)
+            self.process = subprocess.Popen(words, env=env, stdout=log, stderr=log)
+
+    def _last_done(self):
+        with suppress(OSError, psycopg.Error):
+            sockets = (self.home / "sockets").readlink() / "postgres"
+            address = {"host": str(sockets), "port": 5432, "user": "orbcat", "dbname": "postgres"}
+            with psycopg.connect(**address) as connection:
+                query = "SELECT count(*) FROM jobs WHERE state = 'done'"
+                return connection.execute(query).fetchone()[0]
+
+    def await_progress(self):
+        """Return once a further job is done, or the run has ended."""
+        deadline, before = time.monotonic() + PATIENCE_S, None
+        while self.process.poll() is None:
+            if (done := self._last_done()) is not None:
+                if before is not None and done > before:
+                    return
+                before = done
+            if time.monotonic() > deadline:
+                raise TimeoutError("the run did not recover")
+            time.sleep(0.1)
+
+    def _find(self, victim):
+        command = psutil.Process(self.process.pid)
+        if victim == "run":
+            return command
+        if victim == "worker":
+            workers = [it for it in command.children() if it.cmdline() == command.cmdline()]
+            return max(workers, key=lambda it: (it.status() == "running", it.cpu_times().user))
+        server = psutil.Process(int((self.home / f"{victim}.pid").read_text()))
+        folders = {"postgres": self.home / "postgres", "valkey": self.home / "sockets"}
+        if not folders[victim].samefile(server.cwd()):
+            raise psutil.NoSuchProcess(server.pid)  # the id has passed to another process
+        return server
+
+    def kill(self, victim):
+        """Whether there was such a process to kill."""
+        try:
+            self._find(victim).kill()
+        except (psutil.Error, OSError, ValueError):
+            return False
+        if victim == "run":
+            self.process.wait()
+            self._start()
+        return True
+
+    def close(self):
+        self.process.terminate()
+        self.process.wait()
+        Home(self.home).leave()
+
+
+def run_under_fire(folder, victims, chance):
+    """Run to the end, killing the victims in order. Returns how many of them it got to."""
+    run, killed, hasty = Run(folder), 0, True
+    try:
+        while killed < len(victims) and run.process.poll() is None:
+            # Never twice in a row: a job whose worker dies four times is rightly set aside.
+            if not (hasty := not hasty and chance.random() < HASTY_SHARE):
+                run.await_progress()
+            time.sleep(chance.uniform(0, LONGEST_PAUSE_S))
+            killed += run.process.poll() is None and run.kill(victims[killed])
+        assert run.process.wait(PATIENCE_S) == 0, (folder / "log").read_text()
+    finally:
+        run.close()
+    return killed
+
+
+def check(folder):
+    """The score of a finished run, in which nothing may be lost or doubled."""
+    output(folder / "home", "verify")
+    truth, rows = read_truth(folder), links(folder / "home")
+    assert sorted((row["sensor"], row["track"]) for row in rows) == sorted(truth)
+    score = score_links(truth, rows)
+    assert (score.false, score.duplicates, score.precision) == (0, 0, 1.0), score
+    assert score.recall >= LEAST_RECALL, score
+    return score
+
+
+def main(kills=200, seed=1):
+    chance, start = random.Random(seed), time.monotonic()
+    turns = (chance.sample(VICTIMS, len(VICTIMS)) for _ in range(kills))
+    left = list(itertools.chain.from_iterable(turns))[:kills]
+    planned = Counter(left)
+    while left:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, start_s = Path(scratch), from_utc("2025-09-01T00:00:00Z")
+            simulate_survey(folder, start_s, count=20, catalogued=10, seed=chance.randrange(10**6))
+            killed = run_under_fire(folder, left, chance)
+            score, left = check(folder), left[killed:]
+            print(
+                f"{killed} kills: {score.found} of 20 found, recall {score.recall:.3f}", flush=True
+            )
+    print(f"Survived {kills} kills in {time.monotonic() - start:.0f} s: {dict(planned)}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
