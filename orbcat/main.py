@@ -1,6 +1,8 @@
 """The `orbcat` command."""
 
+import atexit
 import errno
+import gc
 import logging
 import os
 import signal
@@ -31,6 +33,8 @@ COMMANDS = (
 )
 # There is a worker for each core already. The libraries read these when they are first imported.
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Allocations between collections. At Python's 700, collecting takes a good part of the imports.
+YOUNG_OBJECTS = 100_000
 
 
 def _show_version(wanted: bool) -> None:
@@ -68,6 +72,8 @@ def _explain(error: Exception) -> str | None:
 
 
 def main() -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # the system frees memory faster than a last collection does
     for name in THREAD_LIMITS:
         os.environ[name] = "1"
     logging.basicConfig(format="%(asctime)s %(processName)s: %(message)s", datefmt="%H:%M:%S")

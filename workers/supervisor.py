@@ -15,7 +15,6 @@ from typing import Self
 GRACE_S = 5.0  # for a part to give back its job; after that it is killed
 RESTART_S = 0.5  # between two starts of one part, so that a broken one cannot spin
 ORPHAN_CHECK_S = 0.2
-YOUNG_OBJECTS = 20_000  # between collections; with Python's 700, one SQL statement can cause one
 _ENDINGS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
 log = logging.getLogger(__name__)
@@ -31,7 +30,6 @@ class Supervisor:
 
     def __enter__(self) -> Self:
         gc.freeze()  # keeps the collector from copying, and from walking, the shared pages
-        gc.set_threshold(YOUNG_OBJECTS)
         return self
 
     def tend(self) -> None:
