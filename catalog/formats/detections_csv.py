@@ -1,4 +1,4 @@
-"""Detections as CSV: a time, a sensor, a track and what was measured."""
+"""Detections as CSV: a time, a sensor, what was measured, and perhaps a track."""
 
 import math
 import re
@@ -8,10 +8,12 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.formats.angles import to_sensor_angles
+from catalog.formats.cells import runs
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import catalogue_number
 from catalog.formats.numerals import DecimalMark, decimal_mark, read_column
@@ -132,13 +134,11 @@ def _columns(header: Header, text: Text) -> dict[str, _Column]:
     for name in unused:
         _check_unused(name, columns, header.line)
         text.skip(name)
+    if "track" not in columns and unused:
+        text.note("there is no track column, so tracklets are formed from the detections")
     for key in ("time", "sensor"):
         if key not in columns:
             raise FormatError(f"the header has no {key} column", header.line)
-    if "track" not in columns:
-        raise FormatError(
-            "the header has no track column: give the detections of each pass a label", header.line
-        )
     if not columns.keys() & _MEASURED:
         raise FormatError(
             "the header names nothing measured, such as range_km or ra_deg", header.line
@@ -157,6 +157,7 @@ def _check_unused(name: str, columns: Mapping[str, _Column], line: int) -> None:
             line,
         )
     lacking = [full for key, full in usual.items() if key not in columns]
+    lacking += [] if "track" in columns else ["track"]
     for close in get_close_matches(name, lacking, 1, 0.85):
         raise FormatError(f"unknown column {quoted(name)}: did you mean {close}?", line)
 
@@ -181,26 +182,24 @@ def _quantity(key: str, chunk: Chunk, column: _Column | None, mark: DecimalMark)
 def _claims(chunk: Chunk, column: _Column | None) -> IntArray:
     if column is None:
         return np.full(len(chunk.lines), NO_NUMBER)
-    cells = chunk.columns[column.position]
-    lines = dict(zip(cells[::-1], chunk.lines[::-1].tolist(), strict=True))
+    cells, starts = runs(chunk.columns[column.position])
+    lines = dict(zip(cells[::-1], chunk.lines[starts[::-1]].tolist(), strict=True))
     numbers = {cell: catalogue_number(cell, line) or NO_NUMBER for cell, line in lines.items()}
-    return np.array([numbers[cell] for cell in cells])
+    return np.repeat([numbers[cell] for cell in cells], np.diff(starts, append=len(chunk.lines)))
 
 
-def _labels(chunk: Chunk, column: _Column) -> list[str]:
-    labels = list(map(str.strip, chunk.columns[column.position]))
-    if "" in labels:
-        raise FormatError(
-            "the track is empty: give the detections of each pass a label",
-            chunk.lines[labels.index("")],
-        )
+def _labels(chunk: Chunk, column: _Column | None) -> NDArray[np.object_]:
+    if column is None:
+        return np.full(len(chunk.lines), "", dtype=object)
+    cells, starts = runs(chunk.columns[column.position])
+    labels = list(map(str.strip, cells))
     longest = max(labels, key=len)
     if len(longest) > _MAX_LABEL_CHARACTERS:
         raise FormatError(
             f"the track's label is over the limit of {_MAX_LABEL_CHARACTERS} characters",
-            chunk.lines[labels.index(longest)],
+            chunk.lines[starts[labels.index(longest)]],
         )
-    return labels
+    return np.array(labels, dtype=object).repeat(np.diff(starts, append=len(chunk.lines)))
 
 
 def _by_sensor(
@@ -214,20 +213,20 @@ def _by_sensor(
     read = {key: _quantity(key, chunk, columns.get(key), mark) for key in _QUANTITIES}
     measured = np.column_stack([read[key] for key in _MEASURED])
     details = np.column_stack([read["rcs"], read["magnitude"], np.full((len(time_s), 2), np.nan)])
-    labels = _labels(chunk, columns["track"])
+    labels = _labels(chunk, columns.get("track"))
     claims = _claims(chunk, columns.get("catalogue_number"))
     empty = np.isnan(measured).all(axis=1)
     if empty.any():
         text.note("rows in which nothing is measured are skipped")
-    names = chunk.columns[columns["sensor"].position]
-    first_lines = dict(zip(names[::-1], chunk.lines[::-1].tolist(), strict=True))
+    names, starts = runs(chunk.columns[columns["sensor"].position])
+    first_lines = dict(zip(names[::-1], chunk.lines[starts[::-1]].tolist(), strict=True))
     named = {
         name: require_sensor(sensors, name.strip(), first_lines[name])
         for name in dict.fromkeys(names)
     }
     present = list(dict.fromkeys(named.values()))
     index = {name: present.index(sensor) for name, sensor in named.items()}
-    which = np.array([index[name] for name in names])
+    which = np.repeat([index[name] for name in names], np.diff(starts, append=len(time_s)))
     for k, sensor in enumerate(present):
         rows = np.flatnonzero((which == k) & ~empty)
         if len(rows):
@@ -238,7 +237,7 @@ def _by_sensor(
             yield Detections(
                 sensor,
                 lines,
-                [labels[row] for row in rows.tolist()],
+                labels[rows].tolist(),
                 time_s[rows],
                 np.column_stack([measured[rows, :2], angles]),
                 details[rows],

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
+from catalog.formats.cells import Cells
 from catalog.formats.errors import FormatError, quoted
 
 DecimalMark = Literal[".", ","]
@@ -20,6 +21,7 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234
+_EXACT_DIGITS = 15  # a double holds so many, and one division then rounds as `float` does
 
 
 def read_number(text: str, what: str, line: int | None) -> float:
@@ -55,6 +57,9 @@ def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
 
 def read_column(cells: Sequence[str], mark: DecimalMark, what: str, lines: IntArray) -> FloatArray:
     """A column of a table; NaN for an empty cell."""
+    if isinstance(cells, Cells) and (decimals := _read_decimals(cells, mark)) is not None:
+        return decimals
+    cells = list(cells)
     joined = "".join(cells)
     other = "," if mark == "." else "."
     if other not in joined and _PLAIN_CHARACTERS.fullmatch(joined.replace(",", ".")):
@@ -68,6 +73,26 @@ def read_column(cells: Sequence[str], mark: DecimalMark, what: str, lines: IntAr
             if not np.isinf(values).any():
                 return values
     return np.array([_read_cell(cell, mark, what, n) for cell, n in zip(cells, lines, strict=True)])
+
+
+def _read_decimals(cells: Cells, mark: DecimalMark) -> FloatArray | None:
+    """The fast way, for cells that are empty or hold only a sign, digits and one mark."""
+    places = np.ascontiguousarray(cells.table.T)
+    digits = places - np.uint8(ord("0"))
+    is_digit, is_mark, negative = digits < 10, places == ord(mark), places[0] == ord("-")
+    count, marks = is_digit.sum(axis=0, dtype=np.int16), is_mark.sum(axis=0, dtype=np.int16)
+    empty = cells.lengths == 0
+    plain = (count + marks + negative == cells.lengths) & (marks <= 1) & (count <= _EXACT_DIGITS)
+    if not (plain & ((count > 0) | empty)).all():
+        return None
+    whole, decimals, past_mark = np.zeros(len(cells)), np.zeros_like(count), np.zeros_like(empty)
+    for digit, counts, ends_whole in zip(digits * is_digit, is_digit, is_mark, strict=True):
+        whole *= 1 + np.uint8(9) * counts
+        whole += digit
+        decimals += counts & past_mark
+        past_mark |= ends_whole
+    values = whole / (10 ** np.arange(_EXACT_DIGITS + 1))[decimals]
+    return np.where(empty, np.nan, np.where(negative, -values, values))
 
 
 def _read_cell(cell: str, mark: DecimalMark, what: str, line: int) -> float:

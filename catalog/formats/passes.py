@@ -7,7 +7,7 @@ import numpy as np
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import ARCSEC_RAD, TWO_PI
 from catalog.formats.errors import FormatError, quoted
-from catalog.formats.records import NO_NUMBER, Detections
+from catalog.formats.records import NO_NUMBER, Detections, take_rows
 from catalog.observe.measurements import LATITUDE, LONGITUDE
 from catalog.observe.sensors import Sensor
 
@@ -38,9 +38,16 @@ class Passes(NamedTuple):
 def cut_into_passes(detections: Detections) -> Passes:
     """Group by label, join the rows of one instant, and cut at long gaps."""
     codes = {label: k for k, label in enumerate(dict.fromkeys(detections.label))}
-    code = np.array([codes[label] for label in detections.label])
-    order = np.lexsort((detections.time_s, code))
-    code, detections = code[order], _rows(detections, order)
+    code = np.fromiter(map(codes.__getitem__, detections.label), np.int64, len(detections.label))
+    return grouped(detections, code)
+
+
+def grouped(detections: Detections, code: IntArray) -> Passes:
+    """The same for detections that these numbers label. The passes come in their order."""
+    step = np.diff(code)
+    if ((step < 0) | ((step == 0) & (np.diff(detections.time_s) < 0))).any():
+        order = np.lexsort((detections.time_s, code))
+        code, detections = code[order], take_rows(detections, order)
     first = np.append(True, (np.diff(code) != 0) | (np.diff(detections.time_s) != 0))
     if not first.all():
         code, detections = code[first], _join_instants(detections, first)
@@ -75,17 +82,6 @@ def clash(detections: Detections, row: int) -> FormatError:
     )
 
 
-def _rows(detections: Detections, rows: IntArray) -> Detections:
-    return detections._replace(
-        line=detections.line[rows],
-        label=[detections.label[row] for row in rows.tolist()],
-        time_s=detections.time_s[rows],
-        values=detections.values[rows],
-        details=detections.details[rows],
-        claimed_number=detections.claimed_number[rows],
-    )
-
-
 def _join_instants(detections: Detections, first: BoolArray) -> Detections:
     """One row for each instant of a track, whose rows may repeat or complete each other."""
     starts = np.flatnonzero(first)
@@ -93,7 +89,7 @@ def _join_instants(detections: Detections, first: BoolArray) -> Detections:
     agree = same_values(detections.sensor, detections.values, values[np.cumsum(first) - 1])
     for row in np.flatnonzero(~agree)[:1]:
         raise clash(detections, row + 1 if first[row] else row)
-    return _rows(detections, starts)._replace(
+    return take_rows(detections, starts)._replace(
         values=values,
         details=np.fmax.reduceat(detections.details, starts),
         claimed_number=np.maximum.reduceat(detections.claimed_number, starts),

@@ -101,7 +101,7 @@ class PhysicalCheck:
     def add(self, passes: Passes) -> None:
         """Look at some passes. A value that nothing could have measured is refused at once."""
         found = passes.detections
-        _check_values(found)
+        check_values(found)
         self._remedies[found.sensor.id] = dict(found.remedies)
         rows = np.arange(0, len(found.line), max(1, len(found.line) // _SAMPLE_ROWS))
         self._add_rows(found, rows)
@@ -197,7 +197,8 @@ class PhysicalCheck:
             self._count(found, f"as {name}", rows, fits, every)
 
 
-def _check_values(found: Detections) -> None:
+def check_values(found: Detections) -> None:
+    """Refuse a value that nothing could have measured."""
     ranges, rates = found.values[:, RANGE], found.values[:, RANGE_RATE]
     for line in np.sort(found.line[ranges <= 0])[:1]:
         raise FormatError("the range is not above zero: leave out what was not measured", line)

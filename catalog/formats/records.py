@@ -19,7 +19,7 @@ class Detections(NamedTuple):
 
     sensor: Sensor
     line: IntArray
-    label: list[str]
+    label: list[str]  # empty where the file gives none
     time_s: FloatArray
     values: FloatArray  # (n, 4)
     details: FloatArray  # (n, 4); NaN where not given
@@ -27,13 +27,27 @@ class Detections(NamedTuple):
     labels_name_objects: bool = False  # and not passes, which then need labels of their own
     designators: Mapping[str, str] = {}  # by label, where the file names the object so
     remedies: Mapping[str, str] = {}  # by fault, where the format has a setting that mends it
+    states_aberration: bool = False  # the file does, and so overrules the sensor's description
+
+
+def take_rows(detections: Detections, rows: IntArray) -> Detections:
+    """These rows, in this order."""
+    return detections._replace(
+        line=detections.line[rows],
+        label=list(map(detections.label.__getitem__, rows.tolist())),
+        time_s=detections.time_s[rows],
+        values=detections.values[rows],
+        details=detections.details[rows],
+        claimed_number=detections.claimed_number[rows],
+    )
 
 
 def join_detections(parts: Iterable[Detections]) -> Iterator[Detections]:
     """As few batches as hold the same detections."""
-    groups: dict[tuple[str, bool], list[Detections]] = {}
+    groups: dict[tuple[str, bool, bool], list[Detections]] = {}
     for part in parts:
-        groups.setdefault((part.sensor.id, part.labels_name_objects), []).append(part)
+        key = part.sensor.id, part.labels_name_objects, part.states_aberration
+        groups.setdefault(key, []).append(part)
     for group in groups.values():
         yield group[0]._replace(
             line=np.concatenate([part.line for part in group]),

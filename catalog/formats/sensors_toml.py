@@ -57,6 +57,7 @@ class _SensorTable(_Table):
     elevation_deg: tuple[_Elevation, _Elevation] | None = None
     fence: _FenceTable | None = None
     false_alarms_per_s: _NotNegative = 0.0
+    annual_aberration: bool = False  # not in `Sensor`: it is corrected as the angles are read
     tdm_range: _Path | None = None
     tdm_doppler: _Path | None = None
     doppler_positive: Literal["receding", "approaching"] | None = None
@@ -65,6 +66,8 @@ class _SensorTable(_Table):
     def _consistent(self) -> Self:
         if self.sigma_angle_deg and self.sigma_angle_arcsec:
             raise ValueError("give sigma_angle_deg or sigma_angle_arcsec, not both")
+        if self.annual_aberration and self.kind == "radar":
+            raise ValueError("annual_aberration is for telescopes, which measure against the stars")
         if self.fence and (self.azimuth_deg or self.elevation_deg):
             raise ValueError("give a fence, or azimuth_deg and elevation_deg, not both")
         if self.elevation_deg and self.elevation_deg[0] >= self.elevation_deg[1]:

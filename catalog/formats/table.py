@@ -3,13 +3,14 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from catalog.astro.arrays import IntArray
+from catalog.formats.cells import split_cells
 from catalog.formats.errors import FormatError
 
 _DELIMITERS = ",;\t| "
@@ -60,17 +61,18 @@ def read_chunks(lines: Iterator[str], header: Header) -> Iterator[Chunk]:
 
 def _split_plain(batch: list[str], header: Header) -> list[Sequence[str]] | None:
     """The fast way, for rows of data that all have every cell and no quotation marks."""
-    delimiter, width = header.delimiter, len(header.names)
-    joined = delimiter.join(batch)
-    counts = set(map(str.count, batch, repeat(delimiter)))
-    if '"' in joined or delimiter == " " or counts != {width - 1}:
+    if header.delimiter == " ":
         return None
-    cells = joined.split(delimiter)
+    columns = split_cells(batch, header.delimiter, len(header.names))
+    if columns is None:
+        return None
     # An empty row, a comment and the header again all show in the first cell.
-    for first in set(cells[::width]):
+    initials = columns[0].table[:, 0]
+    worded = (initials < ord("0")) | (initials > ord("9"))
+    for first in map(bytes.decode, set(columns[0].packed[worded].tolist())):
         if first[:1] in " #" or (first[0].isalpha() and _name(first) == header.names[0]):
             return None
-    return [cells[k::width] for k in range(width)]
+    return list(columns)
 
 
 def _parse_rows(

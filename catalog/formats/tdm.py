@@ -170,6 +170,8 @@ def write_segment(track: TdmTrack) -> str:
         metadata |= {"RANGE_UNITS": "km", "ANGLE_TYPE": "AZEL"}
     else:
         metadata |= {"ANGLE_TYPE": "RADEC", "REFERENCE_FRAME": "ICRF"}
+        # Or else a sensor whose angles carry aberration would have it corrected a second time.
+        metadata |= {"CORRECTION_ABERRATION_YEARLY": "0.0", "CORRECTIONS_APPLIED": "YES"}
     comment = f"COMMENT Range is {ranging}; Doppler is {doppler}, positive when {positive}\n"
     keys = ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")
     values = np.round(track.values * factors, 9)

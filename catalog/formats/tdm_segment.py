@@ -3,12 +3,11 @@
 import re
 from collections.abc import Mapping
 
-import erfa
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, DAY_S, LIGHT_KM_S
-from catalog.astro.time import J2000_JD, tt_days
+from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, LIGHT_KM_S
+from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
 from catalog.formats.ccsds import Block, Field
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
@@ -67,7 +66,8 @@ def read_segment(
         pairs = angles, absent
     values[:, LONGITUDE:] = to_sensor_angles(sensor, time_s, *pairs, lines)
     found = Detections(sensor, lines, [], time_s, values, details, np.full(len(lines), NO_NUMBER))
-    return found, _name(metadata, target)
+    stated = angle_type == "RADEC" and "CORRECTION_ABERRATION_YEARLY" in metadata
+    return found._replace(states_aberration=stated), _name(metadata, target)
 
 
 def _name(metadata: Block, participant: str) -> str:
@@ -221,11 +221,7 @@ def _ra_dec_gcrf(
     if marker_deg := _unapplied(metadata, "CORRECTION_ABERRATION_YEARLY"):
         if abs(marker_deg) > _YEARLY_ABERRATION_DEG:
             raise metadata.error("CORRECTION_ABERRATION_YEARLY", "which is more than it can be")
-        # Reduction against stars takes out an aberration that a satellite, which travels with the
-        # Earth, never had. Put it back.
-        velocity_au_day = erfa.epv00(J2000_JD, tt_days(time_s[rows]))[1]["v"]
-        shift = velocity_au_day * ASTRONOMICAL_UNIT_KM / DAY_S / LIGHT_KM_S
-        pairs = np.column_stack(erfa.c2s(erfa.s2c(*pairs.T) + shift))
+        pairs = correct_annual_aberration(time_s[rows], pairs)
     gcrf = angles.copy()
     gcrf[rows] = pairs
     return gcrf

@@ -6,7 +6,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from catalog.formats.errors import FormatError
 
@@ -150,6 +150,10 @@ class Text:
 
 
 def _split(blocks: Iterator[str]) -> Iterator[str]:
+    return chain.from_iterable(_lines_by_block(blocks))
+
+
+def _lines_by_block(blocks: Iterator[str]) -> Iterator[list[str]]:
     rest, count = "", 0
     for block in blocks:
         lines = (rest + block).split("\n")
@@ -161,9 +165,9 @@ def _split(blocks: Iterator[str]) -> Iterator[str]:
             )
         rest = lines.pop()
         count += len(lines)
-        yield from lines
+        yield lines
     if rest:
-        yield rest
+        yield [rest]
 
 
 def _expanded(content: bytes) -> io.BufferedIOBase:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import GPS_MINUS_TAI_S, TT_MINUS_TAI_S, from_utc_days, to_utc_days
+from catalog.formats.cells import Cells
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import full_year
 
@@ -141,16 +143,36 @@ def write_times(time_s: FloatArray | Sequence[float]) -> list[str]:
 
 def _read_plain(texts: Sequence[str]) -> tuple[IntArray, FloatArray] | None:
     """The fast way, for ISO 8601 in UTC throughout."""
-    joined = ("\n".join(texts) + "\n").replace("Z\n", "\n").replace("+00:00\n", "\n")
-    bare = joined.split("\n")[:-1]
-    if len(bare) != len(texts) or not _PLAIN.fullmatch(joined):
-        return None
+    bare = _of_one_form(texts) if isinstance(texts, Cells) else None
+    if bare is None:
+        joined = _without_zone("\n".join(texts) + "\n")
+        bare = np.array(joined.split("\n")[:-1], dtype=object)
+        if len(bare) != len(texts) or not _PLAIN.fullmatch(joined):
+            return None
     try:
-        nanoseconds = np.array(bare, "datetime64[ns]").astype(np.int64)
+        nanoseconds = np.array(bare.tolist(), "datetime64[ns]").astype(np.int64)
     except ValueError:
         return None
     days, rest = np.divmod(nanoseconds, 86_400 * 10**9)
     return days + _UNIX_MJD, rest / 1e9
+
+
+def _without_zone(lines: str) -> str:
+    return lines.replace("Z\n", "\n").replace("+00:00\n", "\n")
+
+
+def _of_one_form(cells: Cells) -> NDArray[Any] | None:
+    """The times without their zone, if the first is plain and the rest differ only in digits."""
+    first = _without_zone(cells[0] + "\n")
+    if not _PLAIN.fullmatch(first):
+        return None
+    table, width = cells.table, len(first) - 1
+    is_digit = table - np.uint8(ord("0")) < 10
+    free = is_digit[0].copy()
+    free[:2] = free[width:] = False  # the century and the zone
+    if not ((table == table[0]) | (is_digit & free)).all():
+        return None
+    return np.ascontiguousarray(table[:, :width]).view(f"S{width}")[:, 0]
 
 
 def _read_one(text: str, order: DateOrder | None, count: str | None) -> tuple[int, float]:

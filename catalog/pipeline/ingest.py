@@ -1,5 +1,6 @@
 """Reading received files into rows. Each file goes in whole or not at all."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,17 +14,18 @@ from catalog.formats.omm import read_omm
 from catalog.formats.opm import read_opm
 from catalog.formats.passes import Passes
 from catalog.formats.recognise import recognise
+from catalog.formats.records import Detections
 from catalog.formats.sensors_toml import read_sensors
 from catalog.formats.space_weather import read_space_weather
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among
-from catalog.store.detections import Stored, store_passes
-from catalog.store.files import load_original
+from catalog.store.detections import Stored, store_passes, store_unlabelled
+from catalog.store.files import load_original, read_again
 from catalog.store.imports import store_element_sets, store_state_vectors
 from catalog.store.locks import lock_ownership
-from catalog.store.sensors import load_sensors, store_sensors
+from catalog.store.sensors import aberrated_sensors, load_sensors, store_sensors
 from catalog.store.tables.inputs import files
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import store_weather
@@ -83,7 +85,9 @@ def _ingest(connection: Connection, file: Row[Any, Any, Any]) -> dict[str, Any]:
 def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iterator[Stored]:
     match recognise(text):
         case "sensors":
+            aberrated = aberrated_sensors(connection)
             yield Stored({"sensors": store_sensors(connection, file.id, read_sensors(text))}, set())
+            read_again(connection, aberrated ^ aberrated_sensors(connection))
             connection.execute(
                 update(files).where(files.c.state == "waiting").values(state="pending")
             )
@@ -98,14 +102,17 @@ def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iter
             yield store_state_vectors(connection, file.id, read_opm(text))
         case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
-            batches = read_passes(name, text, load_sensors(connection), file.date_order)
-            for passes in _one_ahead(batches):
-                yield store_passes(connection, file.id, passes)
+            sensors, aberrated = load_sensors(connection), aberrated_sensors(connection)
+            for batch in _one_ahead(read_passes(name, text, sensors, file.date_order, aberrated)):
+                if isinstance(batch, Passes):
+                    yield store_passes(connection, file.id, batch)
+                else:
+                    yield from store_unlabelled(connection, file.id, batch)
             added = connection.execute(select(func.count()).where(tracklets.c.id > last_id))
             yield Stored({"tracklets": added.scalar_one()}, set())
 
 
-def _one_ahead(batches: Iterator[Passes]) -> Iterator[Passes]:
+def _one_ahead(batches: Iterator[Passes | Detections]) -> Iterator[Passes | Detections]:
     """Parse the next batch while the server stores this one."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)
@@ -123,4 +130,6 @@ def _with_earlier(counts: Counter[str], earlier: dict[str, int]) -> dict[str, in
     return dict(+counts)
 
 
-INGEST = Step("ingest", pending_files, ingest_files)
+# All pending files are one batch, since their order matters. But a batch has a size, so one that
+# fails is halved until the file at fault is alone.
+INGEST = Step("ingest", pending_files, ingest_files, sys.maxsize, sys.maxsize)

@@ -8,6 +8,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from catalog.astro.arrays import IntArray
+from catalog.simulate.tracks import FALSE_ALARM, Tracks
+
 PURITY = 0.8  # a catalogue object stands for a true one if this share of its tracks is that one's
 ENOUGH_TRACKS = 4  # a true object with fewer is not expected to be found
 
@@ -29,10 +34,53 @@ class Score(NamedTuple):
     identities: dict[str, str]  # the true object for which each catalogue object stands
 
 
+class FormingScore(NamedTuple):
+    """How formed tracklets compare with the true passes."""
+
+    passes: int
+    exact: int  # true passes that are a tracklet, no more and no less
+    impure: int  # tracklets that mix an object with another, or with a false alarm
+    spurious: int  # tracklets of several false alarms and nothing else
+
+
 def read_truth(folder: Path) -> dict[Track, str]:
     """The true object of each track of the simulation in this folder."""
     with gzip.open(folder / "truth" / "tracks.csv.gz", "rt", encoding="utf-8", newline="") as rows:
         return {(row["sensor"], row["track"]): row["object"] for row in csv.DictReader(rows)}
+
+
+def read_formed_truth(folder: Path, detections: Iterable[Mapping[str, str]]) -> dict[Track, str]:
+    """The same for the tracks in `orbcat export detections`, by most of their detections."""
+
+    def key(row: Mapping[str, str]) -> tuple[str, str, float]:
+        return row["sensor"], row["time"], float(row.get("range_km") or row["dec_deg"])
+
+    truth, origins = read_truth(folder), {}
+    for path in folder.glob("truth/labelled-*.csv.gz"):
+        with gzip.open(path, "rt", encoding="utf-8", newline="") as rows:
+            origins |= {key(r): truth.get((r["sensor"], r["track"])) for r in csv.DictReader(rows)}
+    votes: defaultdict[Track, Counter[str | None]] = defaultdict(Counter)
+    for row in detections:
+        votes[row["sensor"], row["track"]][origins[key(row)]] += 1
+    return {
+        track: origin
+        for track, counts in votes.items()
+        for origin, count in counts.items()
+        if origin and count > counts.total() / 2
+    }
+
+
+def score_forming(tracks: Tracks, formed: IntArray) -> FormingScore:
+    """Score the number of the tracklet that each detection was put in."""
+    lengths, sizes = np.diff(tracks.measurements.starts), np.bincount(formed)
+    passes = np.arange(len(lengths)).repeat(lengths)
+    (track, tracklet), shared = np.unique([passes, formed], axis=1, return_counts=True)
+    exact = (shared == lengths[track]) & (shared == sizes[tracklet])
+    true = tracks.object != FALSE_ALARM
+    origins = np.bincount(np.unique([formed, tracks.object[passes]], axis=1)[0])
+    spurious = (sizes > 1) & (np.bincount(formed, true[passes]) == 0)
+    counts = true, exact & true[track], origins > 1, spurious
+    return FormingScore(*(int(count.sum()) for count in counts))
 
 
 def _ratio(part: int, whole: int) -> float:

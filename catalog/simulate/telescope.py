@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.bodies import sun_gcrf_km
-from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, TWO_PI
+from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.errors import OperatorError
 from catalog.observe.geometry import (
@@ -26,10 +25,10 @@ from catalog.observe.measurements import (
 )
 from catalog.observe.model import observe
 from catalog.observe.sensors import Sensor
+from catalog.observe.sunlight import is_dark, is_sunlit
 from catalog.simulate.objects import Objects, is_alive, states_at
 from catalog.simulate.tracks import Tracks
 
-_HIGHEST_SUN_RAD = np.radians(-12)  # the end of nautical twilight
 LOWEST_RAD = np.radians(20)  # for a telescope that states no elevations
 
 
@@ -69,19 +68,10 @@ def site_gcrf_km(sensor: Sensor, time_s: FloatArray) -> FloatArray:
 def is_working(telescope: Telescope, time_s: FloatArray, random: np.random.Generator) -> BoolArray:
     """Whether it is dark and clear at each time. Each call draws the weather anew."""
     sensor = telescope.sensor
-    sun_km = np.einsum("nij,nj->ni", gcrf_to_itrf(time_s), sun_gcrf_km(time_s))
-    dark = spherical_angles(sun_km @ north_east_up(sensor).T)[1] < _HIGHEST_SUN_RAD
+    dark = is_dark(sensor, time_s)
     noons = np.floor(time_s / DAY_S + sensor.longitude_rad / TWO_PI)  # J2000 is a Greenwich noon
     nights, night = np.unique(noons, return_inverse=True)
     return np.asarray(dark & (random.random(len(nights)) < telescope.clear_share)[night])
-
-
-def is_sunlit(position_gcrf_km: FloatArray, time_s: FloatArray) -> BoolArray:
-    """Whether each point is outside the Earth's shadow, taken as a cylinder."""
-    sun_km = sun_gcrf_km(time_s)
-    sunward_km = (position_gcrf_km * sun_km).sum(axis=1) / np.linalg.norm(sun_km, axis=1)
-    aside_km2 = (position_gcrf_km**2).sum(axis=1) - sunward_km**2
-    return np.asarray((sunward_km > 0) | (aside_km2 > EARTH_RADIUS_KM**2))
 
 
 def is_in_view(sensor: Sensor, position_gcrf_km: FloatArray, time_s: FloatArray) -> BoolArray:

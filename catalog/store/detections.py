@@ -1,6 +1,6 @@
 """Storing passes: repeats are skipped, and a pass that goes on joins its tracklet."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,9 @@ from sqlalchemy.dialects.postgresql import ARRAY
 from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.time import to_utc_strings
 from catalog.formats.passes import Passes
-from catalog.formats.records import DETAILS, NO_NUMBER
+from catalog.formats.records import DETAILS, NO_NUMBER, Detections
 from catalog.store.bulk import Column, among, copy_rows, reserve_ids
-from catalog.store.overlaps import VALUE_COLUMNS, compare_with_stored
+from catalog.store.overlaps import VALUE_COLUMNS, Overlap, compare_with_stored
 from catalog.store.tables.inputs import element_sets, measurement_details, measurements
 from catalog.store.tables.tracklets import tracklets
 
@@ -37,8 +37,20 @@ class Stored(NamedTuple):
 
 def store_passes(connection: Connection, file_id: int, passes: Passes) -> Stored:
     """Add a file's passes, or some of them."""
+    return _store(connection, file_id, passes, compare_with_stored(connection, file_id, passes))
+
+
+def store_unlabelled(connection: Connection, file_id: int, found: Detections) -> Iterator[Stored]:
+    """Add detections that have no label, as the tracklets that they form."""
+    from catalog.store.unlabelled import form_passes, in_time_order  # SciPy is slow to import
+
+    for batch in in_time_order(found):
+        yield _store(connection, file_id, *form_passes(connection, file_id, batch))
+
+
+def _store(connection: Connection, file_id: int, passes: Passes, overlap: Overlap) -> Stored:
     pass_of_row = passes.pass_of_row()
-    continued, fresh, defers_to = compare_with_stored(connection, file_id, passes)
+    continued, fresh, defers_to = overlap
     sizes = np.bincount(pass_of_row[fresh], minlength=len(passes.labels))
     ids = np.full(len(sizes), _NEW)
     joins = {k: candidates for k, candidates in continued.items() if candidates and sizes[k]}
@@ -142,10 +154,12 @@ def _add_tracklets(
         starts = to_utc_strings(start_s)
         labels = [f"{label}@{start}" for label, start in zip(labels, starts, strict=True)]
     ids = reserve_ids(connection, tracklets, len(which))
+    formed = not labels[0]
     columns: dict[str, Column] = {
         "id": ids,
         "sensor_id": [found.sensor.id] * len(ids),
-        "label": labels,
+        "label": [f"auto-{k}" for k in ids.tolist()] if formed else labels,
+        "formed": np.full(len(ids), formed),
         "file_id": np.full(len(ids), file_id),
         "start_s": start_s,
         "end_s": np.fmax.reduceat(time_s, passes.starts[:-1])[which],

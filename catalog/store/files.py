@@ -1,6 +1,7 @@
 """Files as they were received, and taking one back."""
 
 import hashlib
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, select, update
@@ -122,6 +123,17 @@ def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
         update(files).where(files.c.state == "ingested", affected).values(state="pending")
     )
     return Withdrawal(tracklet_ids, sorted(owners - {None}))
+
+
+def read_again(connection: Connection, sensor_ids: Collection[str]) -> None:
+    """Take back the files that hold these sensors' detections, and leave them pending."""
+    own = select(tracklets.c.id).where(tracklets.c.sensor_id.in_(sorted(sensor_ids)))
+    holders = select(measurements.c.file_id).where(measurements.c.tracklet_id.in_(own)).distinct()
+    file_ids = sorted(connection.scalars(holders)) if sensor_ids else []
+    for file_id in file_ids:
+        withdraw_rows(connection, file_id)
+    again = update(files).where(among(files.c.id, file_ids))
+    connection.execute(again.values(state="pending", counts=None))
 
 
 def _first_look(content: bytes) -> dict[str, object]:

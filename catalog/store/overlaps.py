@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import compress, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class _Earlier(NamedTuple):
 def _nearby_tracklets(connection: Connection, passes: Passes) -> Sequence[_Tracklet]:
     found = passes.detections
     gap_s = PASS_GAP_S[found.sensor.kind]
-    names = ("id", "label", "file_id", "start_s", "end_s", "claimed_number")
+    names = ("id", "label", "file_id", "start_s", "end_s", "claimed_number", "formed")
     return connection.execute(
         select(*(tracklets.c[name] for name in names))
         .where(
@@ -77,13 +78,13 @@ def _continued_tracklets(
     """For each pass that has any, the stored tracklets of its label that it touches in time."""
     found = passes.detections
     by_label = defaultdict(list)
-    for row in nearby:
+    for row in (one for one in nearby if not one.formed):
         by_label[row.label.rpartition("@")[0] if found.labels_name_objects else row.label].append(
             row
         )
     continued: dict[int, list[int]] = defaultdict(list)
-    for k, label in enumerate(passes.labels):
-        for row in by_label.get(label, ()):
+    for k in compress(count(), map(by_label.__contains__, passes.labels)):
+        for row in by_label[passes.labels[k]]:
             trusted = found.labels_name_objects or row.file_id == file_id
             gap_s = (PASS_GAP_S if trusted else _GAP_BETWEEN_FILES_S)[found.sensor.kind]
             start_s, end_s = found.time_s[[passes.starts[k], passes.starts[k + 1] - 1]]
@@ -103,8 +104,9 @@ def _earlier_measurements(
     """What other files hold over these times, and this file holds in the continued tracklets."""
     first_s, last_s = float(time_s.min()) - SAME_TIME_S, float(time_s.max()) + SAME_TIME_S
     overlapping = {row.id for row in nearby if row.end_s >= first_s and row.start_s <= last_s}
-    own = list(overlapping & {one for ids in continued.values() for one in ids})
-    instants = literal(np.unique(time_s).tolist() if own else [], ARRAY(Double))
+    own = overlapping & {one for ids in continued.values() for one in ids}
+    latest_s = max((row.end_s for row in nearby if row.id in own), default=-np.inf)
+    instants = literal(np.unique(time_s[time_s <= latest_s]).tolist(), ARRAY(Double))
     table = measurements.c
     rows = select(*(table[name] for name in ("tracklet_id", "file_id", "time_s", *VALUE_COLUMNS)))
     parts = [
@@ -142,7 +144,7 @@ def _find_repeats(
     found, pass_of_row = passes.detections, passes.pass_of_row()
     fresh = np.ones(len(found.time_s), bool)
     defers_to: set[int] = set()
-    for rows, others in _simultaneous(found.time_s, earlier.time_s):
+    for rows, others in simultaneous(found.time_s, earlier.time_s):
         same = same_values(found.sensor, found.values[rows], earlier.values[others])
         foreign = earlier.file_id[others] != file_id
         fresh[rows[same & foreign]] = False
@@ -161,7 +163,7 @@ def _find_repeats(
     return fresh, defers_to
 
 
-def _simultaneous(time_s: FloatArray, sorted_s: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:
+def simultaneous(time_s: FloatArray, sorted_s: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:
     """Every pair of indices with the same time, in batches that hold each first index once."""
     other = np.searchsorted(sorted_s, time_s - SAME_TIME_S)
     end = np.searchsorted(sorted_s, time_s + SAME_TIME_S)

@@ -21,6 +21,12 @@ def load_sensors(connection: Connection) -> dict[str, Sensor]:
     return {row.id: sensor_from(row.description) for row in rows}
 
 
+def aberrated_sensors(connection: Connection) -> set[str]:
+    """The sensors whose angles carry annual aberration."""
+    flagged = sensors.c.description.contains({"annual_aberration": True})
+    return set(connection.scalars(select(sensors.c.id).where(flagged)))
+
+
 def require_sensor(connection: Connection, sensor_id: str) -> Sensor:
     """The sensor that an operator names."""
     known = load_sensors(connection)
@@ -37,12 +43,13 @@ def store_sensors(
 
     The tracklets of a sensor whose place or noise has changed go back to `new`.
     """
-    known = load_sensors(connection)
+    known, aberrated = load_sensors(connection), aberrated_sensors(connection)
     changed = 0
     for description in descriptions:
         sensor = sensor_from(description)
         before = known.get(sensor.id)
-        changed += sensor != before
+        flag_changed = ("annual_aberration" in description) != (sensor.id in aberrated)
+        changed += sensor != before or flag_changed
         own = tracklets.c.sensor_id == sensor.id
         if before and before.kind != sensor.kind and connection.scalar(select(exists().where(own))):
             raise FormatError(

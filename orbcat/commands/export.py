@@ -29,6 +29,16 @@ def links() -> None:
 
 
 @app.command()
+def detections() -> None:
+    """CSV with a row for each detection: its lasting id, its track and its object."""
+    from catalog.store.listings.detections import DETECTION_COLUMNS, detection_rows
+    from catalog.store.servers import open_database
+
+    with open_database() as engine, engine.connect() as connection:
+        print_rows(DETECTION_COLUMNS, detection_rows(connection), Format.CSV)
+
+
+@app.command()
 def states(at: Annotated[str, typer.Option(help="UTC, such as 2025-09-02T00:00:00Z.")]) -> None:
     """CSV with the GCRF state and position covariance of each confirmed object."""
     from catalog.store.exports import STATE_COLUMNS, state_rows

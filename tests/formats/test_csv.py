@@ -105,7 +105,7 @@ def test_an_ambiguous_date_needs_the_option_or_a_day_past_twelve(read):
         ("10:00:05", "10:00:00", 3, "two different detections"),
         ("2025-03-04T10:00:05.500Z", "45720.5", 3, "spreadsheet"),
         ("40.25", '"40.25', 2, "quotation mark"),
-        ("track", "remark", 1, "no track column"),
+        ("track", "trak", 1, "did you mean track"),
         ("range_km", "range", 1, "call it range_km"),
         ("azimuth_deg", "azimut_deg", 1, "did you mean azimuth_deg"),
         ("range_rate_km_s", "range_m", 1, "both give the range"),

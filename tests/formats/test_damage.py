@@ -78,7 +78,7 @@ def numbers_in(content, sensors):
     if name in ORBIT_READERS:
         fields = [field for orbit in ORBIT_READERS[name](text) for field in orbit[3:]]
         return np.concatenate([np.ravel(field) for field in fields if field is not None])
-    found = [passes.detections for passes in read_passes(name, text, sensors)]
+    found = [getattr(batch, "detections", batch) for batch in read_passes(name, text, sensors)]
     return [x for one in found for x in (*one.time_s, *np.nanmax(one.values, axis=1))]
 
 

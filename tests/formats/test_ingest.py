@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from catalog.astro.time import from_utc, to_utc
 from catalog.formats import table as table_module
+from catalog.formats.observations import read_passes
 from catalog.formats.omm import write_omm
 from catalog.formats.opm import write_opm
 from catalog.formats.records import ElementSet, StateVector
@@ -206,3 +207,21 @@ def test_the_command_checks_without_storing_and_settles_dates(orbcat, tmp_path, 
     stored = orbcat("ingest", "--date-order", "dmy", folder / "a.csv", check=False)
     assert "'401' is not described" in stored.stderr  # so the check did not keep the sensors
     assert "a.csv: not used: snr" in orbcat("ingest", folder).stderr
+
+
+def test_a_file_that_crashes_the_reader_is_set_aside_alone(
+    connection, engine, drain, flyby, sensors_toml, monkeypatch
+):
+    def crashing(name, text, *options):
+        if "crash" in text.head():
+            raise RuntimeError("a fault of our own")
+        return read_passes(name, text, *options)
+
+    monkeypatch.setattr("catalog.pipeline.ingest.read_passes", crashing)
+    for k, label in enumerate(("a", "crash", "b", "c")):
+        receive(connection, label, (HEADER + rows(flyby, label, 900 * k)).encode())
+    receive(connection, "sensors.toml", sensors_toml.encode())
+    connection.commit()
+    drain(engine, [INGEST], allow_set_aside=True)
+    assert tracklets(connection) == [("a", 12), ("b", 12), ("c", 12)]
+    assert query(connection, "SELECT ids FROM jobs WHERE state = 'set_aside'") == [([2],)]
