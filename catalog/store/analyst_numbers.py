@@ -35,7 +35,9 @@ def holder_of(number: int) -> sa.ScalarSelect[int]:
 def numbers_in_use(connection: sa.Connection) -> dict[int, int]:
     """Each object's analyst number. Of those that a merger brought together, the oldest."""
     outside = objects.alias()
-    free = ~sa.exists().where(outside.c.catalogue_number == _NUMBER)
+    free = ~sa.exists().where(
+        outside.c.catalogue_number == _NUMBER, outside.c.status != "dissolved"
+    )
     rows = connection.execute(_GIVEN.where(free).order_by(_NUMBER.desc()))
     return {row[1]: row[0] for row in rows}
 

@@ -46,7 +46,7 @@ def take_census(connection: sa.Connection) -> Census:
         sa.func.count().filter(free, tracklets.c.state == "unusable"),
         sa.func.max(tracklets.c.end_s).filter(admitted),
         sa.func.max(tracklets.c.end_s),
-    )
+    ).where(tracklets.c.detections > 0)  # a withdrawn file leaves its tracklets empty
     return Census(
         count_by(files.c.state), count_by(objects.c.status), *connection.execute(counts).one()
     )
