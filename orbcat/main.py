@@ -24,6 +24,7 @@ COMMANDS = (
     "verify",
     "objects",
     "breakups",
+    "passes",
     "export",
     "simulate",
     "service",

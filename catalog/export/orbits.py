@@ -31,13 +31,14 @@ from catalog.store.weather import load_weather
 
 OBJECTS_AT_ONCE, STATES_AT_ONCE = 1000, 100_000  # these bound the memory
 MOST_STATES, MOST_STATES_OF_ONE = 50_000_000, 200_000  # a day of a full catalogue; 5 GB
-POOR_FIT_KM = 5.0  # several times what SGP4 usually leaves
+POOR_FIT_KM = 10.0  # beyond what SGP4 leaves even of a transfer orbit
 DOWN = "not in orbit at that time"
 
 
 class _Fitted(NamedTuple):
     object_id: int
     elements: ElementSet
+    span_s: float
     rms_km: float
     worst_km: float
 
@@ -48,7 +49,7 @@ def _chosen(connection: Connection, wanted: Selection) -> dict[int, Identity]:
     raise OperatorError("No object with an orbit meets the filters, so there is nothing to export.")
 
 
-def _batches(
+def orbit_batches(
     connection: Connection, ids: list[int], time_s: float | None, size: int = OBJECTS_AT_ONCE
 ) -> Iterator[tuple[list[int], Orbits]]:
     """The objects in their order, with the orbits that were fitted nearest to a time."""
@@ -69,12 +70,12 @@ def _epochs_s(orbits: Orbits, at_s: float | None) -> FloatArray:
 
 def _fit(connection: Connection, wanted: OrbitsAt, omitted: Omissions) -> Iterator[_Fitted]:
     names, weather = _chosen(connection, wanted), load_weather(connection)
-    for ids, orbits in _batches(connection, list(names), wanted.at):
+    for ids, orbits in orbit_batches(connection, list(names), wanted.at):
         fitted = fit_sets(orbits, _epochs_s(orbits, wanted.at), weather)
-        table = np.column_stack([*fitted.sets, fitted.rms_km, fitted.worst_km])
+        table = np.column_stack([*fitted.sets, *fitted[1:]])
         for object_id, row in zip(ids, table.tolist(), strict=True):
             if np.isfinite(row).all():
-                yield _Fitted(object_id, ElementSet(*names[object_id], *row[:-2]), *row[-2:])
+                yield _Fitted(object_id, ElementSet(*names[object_id], *row[:-3]), *row[-3:])
             else:
                 omitted.add(object_id, f"{DOWN} or beyond what SGP4 can follow")
 
@@ -112,7 +113,14 @@ def export_omm(connection: Connection, wanted: Omm, write: Write) -> list[str]:
     omitted = Omissions()
     fits = list(_fit(connection, wanted, omitted))
     sets = [fit.elements for fit in fits]
-    errors = [{"FIT_RMS_KM": fit.rms_km, "FIT_WORST_KM": fit.worst_km} for fit in fits]
+    errors = [
+        {
+            "FIT_SPAN_DAYS": fit.span_s / DAY_S,
+            "FIT_RMS_KM": fit.rms_km,
+            "FIT_WORST_KM": fit.worst_km,
+        }
+        for fit in fits
+    ]
     if wanted.encoding == "kvn":
         for one, error in zip(sets, errors, strict=True):
             write(f"{one.catalogue_number}.omm", write_omm([one], "kvn", user_defined=[error]))
@@ -129,7 +137,7 @@ def _if_known(covariance: FloatArray) -> FloatArray | None:
 
 def export_opm(connection: Connection, wanted: Opm, write: Write) -> list[str]:
     names, weather, omitted = _chosen(connection, wanted), load_weather(connection), Omissions()
-    for ids, orbits in _batches(connection, list(names), wanted.at):
+    for ids, orbits in orbit_batches(connection, list(names), wanted.at):
         epoch_s = _epochs_s(orbits, wanted.at)
         states, spreads = to_gcrf(
             predict_numerically(orbits, np.arange(len(ids)), epoch_s, weather)
@@ -168,7 +176,7 @@ def export_oem(connection: Connection, wanted: Oem, write: Write) -> list[str]:
             "Take fewer objects, a longer step or a shorter time."
         )
     size, cut_short = max(1, STATES_AT_ONCE // len(time_s)), []
-    for ids, orbits in _batches(connection, list(names), float(time_s.mean()), size):
+    for ids, orbits in orbit_batches(connection, list(names), float(time_s.mean()), size):
         which, times_s = np.arange(len(ids)).repeat(len(time_s)), np.tile(time_s, len(ids))
         states, spreads = trajectory_gcrf(orbits, which, times_s, weather), None
         if wanted.covariance:

@@ -52,6 +52,15 @@ class Objects(Selection):
     format: Literal["csv", "json"] = "csv"
 
 
+class Passes(Selection):
+    """When sensors can see objects."""
+
+    sensor: str | None = None
+    start: Time | None = None
+    hours: float = Field(default=24.0, ge=0.001, le=30 * 24)
+    every: bool = False
+
+
 REQUESTS: dict[str, type[Selection]] = {
     model.__name__.lower(): model for model in (Tle, Omm, Opm, Oem, Tdm, Objects)
 }

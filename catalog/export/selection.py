@@ -1,5 +1,6 @@
 """Which objects, and which times, an export or a prediction is of."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -53,16 +54,21 @@ class Selection(ObjectFilter):
         return bool(self.model_dump(include=filters, exclude_defaults=True))
 
 
+def standing(connection: sa.Connection, object_ids: Sequence[int]) -> list[int]:
+    """Each id itself, or that of the object that it was merged into."""
+    kept = sa.select(objects.c.id, sa.func.coalesce(objects.c.merged_into, objects.c.id))
+    rows = connection.execute(kept.where(among(objects.c.id, object_ids)))
+    found = {row[0]: row[1] for row in rows}
+    if unknown := set(object_ids) - found.keys():
+        raise OperatorError(f"No object has the id {min(unknown)}.")
+    return [found[object_id] for object_id in object_ids]
+
+
 def selected(connection: sa.Connection, wanted: Selection, *statuses: str) -> Query:
     """The objects. `statuses` narrows them, unless a status or particular objects were named."""
     query = objects_query(wanted)
     if wanted.object:
-        standing = sa.select(objects.c.id, sa.func.coalesce(objects.c.merged_into, objects.c.id))
-        rows = connection.execute(standing.where(among(objects.c.id, wanted.object)))
-        found = {row[0]: row[1] for row in rows}
-        if unknown := set(wanted.object) - found.keys():
-            raise OperatorError(f"No object has the id {min(unknown)}.")
-        return query.where(among(objects.c.id, found.values()))
+        return query.where(among(objects.c.id, standing(connection, wanted.object)))
     if statuses and not (wanted.status or wanted.search):
         return query.where(objects.c.status.in_(statuses))
     return query

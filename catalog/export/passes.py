@@ -1,0 +1,115 @@
+"""When sensors can next see objects, where to point, and how wide to search."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from catalog.astro.arrays import FloatArray
+from catalog.astro.constants import HOUR_S, TWO_PI
+from catalog.astro.frames import gcrf_to_cirs
+from catalog.astro.space_weather import SpaceWeather
+from catalog.astro.time import to_utc_strings
+from catalog.errors import OperatorError
+from catalog.estimate.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.export.element_sets import trajectory_gcrf
+from catalog.export.orbits import orbit_batches
+from catalog.export.requests import Passes
+from catalog.export.selection import present_s, selected
+from catalog.observe.geometry import sky_axes_cirs
+from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE, RANGE_RATE
+from catalog.observe.model import observe
+from catalog.observe.sensors import Sensor
+from catalog.observe.visibility import Sightlines, Trajectories, grid_s, sightlines
+from catalog.store.sensors import load_sensors, require_sensor
+from catalog.store.tables.catalogue import objects
+from catalog.store.weather import load_weather
+
+SEARCH_SIGMAS = 3.0
+STATES_AT_ONCE = 300_000
+URGENCY = ("candidate", "lost", "confirmed")  # one more pass confirms or recovers the first two
+PASS_COLUMNS = (
+    *("object", "catalogue_number", "name", "status", "sensor", "start", "end", "time"),
+    *("azimuth_deg", "elevation_deg", "range_km", "range_rate_km_s", "ra_deg", "dec_deg"),
+    *("search_length_deg", "search_width_deg", "search_angle_deg", "search_range_km"),
+    "search_time_s",
+)
+
+
+class Forecast(NamedTuple):
+    """Rows of `PASS_COLUMNS`, the most urgent first, and the time that they cover."""
+
+    rows: list[list[Any]]
+    start_s: float
+    end_s: float
+
+
+def _search(
+    sensor: Sensor, time_s: FloatArray, seen: FloatArray, states: FloatArray, spread: FloatArray
+) -> FloatArray:
+    """The ellipse on the sky that holds each object, and how far off its range and time may be."""
+    axes = sky_axes_cirs(sensor, time_s, seen[:, LONGITUDE], seen[:, LATITUDE])
+    axes = axes @ gcrf_to_cirs(time_s)
+    local = axes @ spread @ axes.transpose(0, 2, 1)
+    across, upward, mixed = local[:, 1, 1], local[:, 2, 2], local[:, 1, 2]
+    half_gap = np.hypot((upward - across) / 2, mixed)
+    variances = (upward + across) / 2 + np.array([half_gap, -half_gap])
+    half_axes_rad = np.arctan(SEARCH_SIGMAS * np.sqrt(np.abs(variances)) / seen[:, RANGE])
+    angle_rad = np.arctan2(2 * mixed, upward - across) % TWO_PI / 2
+    velocity = states[:, 3:]
+    timing_s = np.sqrt(np.einsum("ni,nij,nj->n", velocity, spread, velocity))
+    timing_s /= (velocity**2).sum(axis=1)
+    sigmas = np.array([np.sqrt(local[:, 0, 0]), timing_s])
+    return np.column_stack([*np.degrees([*half_axes_rad, angle_rad]), *(SEARCH_SIGMAS * sigmas)])
+
+
+def _aims(
+    sensor: Sensor, orbits: Orbits, found: Sightlines, weather: SpaceWeather
+) -> list[list[Any]]:
+    """The columns from `start` on."""
+    time_s = np.round(found.highest_s, 3)
+    states, covariance = to_gcrf(predict_numerically(orbits, found.object, time_s, weather))
+    local = observe(replace(sensor, kind="radar"), time_s, states)
+    celestial = observe(replace(sensor, kind="optical"), time_s, states)
+    own = local if sensor.kind == "radar" else celestial
+    numbers = np.column_stack(
+        [
+            np.degrees(local[:, LONGITUDE:]),
+            local[:, [RANGE, RANGE_RATE]],
+            np.degrees(celestial[:, LONGITUDE:]),
+            _search(sensor, time_s, own, states, covariance[:, :3, :3]),
+        ]
+    )
+    times = zip(*map(to_utc_strings, (found.start_s, found.end_s, time_s)), strict=True)
+    return [[*when, *row] for when, row in zip(times, numbers.round(5).tolist(), strict=True)]
+
+
+def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
+    """Each object's next pass over each sensor, or every pass."""
+    if wanted.sensor is not None:
+        sensors = [require_sensor(connection, wanted.sensor)]
+    elif not (sensors := list(load_sensors(connection).values())):
+        raise OperatorError("There are no sensors yet. Ingest a sensors.toml first.")
+    start_s = present_s(connection) if wanted.start is None else wanted.start
+    end_s = start_s + wanted.hours * HOUR_S
+    columns = objects.c["id", "catalogue_number", "name", "status"]
+    query = selected(connection, wanted).where(objects.c.status.in_(URGENCY))
+    named = {row.id: row for row in connection.execute(query.with_only_columns(*columns))}
+    time_s, weather, rows = grid_s(start_s, end_s), load_weather(connection), []
+    size = max(1, STATES_AT_ONCE // len(time_s))
+    for ids, orbits in orbit_batches(connection, list(named), start_s, size):
+        which = np.arange(len(ids)).repeat(len(time_s))
+        states = trajectory_gcrf(orbits, which, np.tile(time_s, len(ids)), weather)
+        paths = Trajectories(time_s, states[:, :3].reshape(len(ids), -1, 3))
+        for sensor in sensors:
+            found = sightlines(sensor, paths)
+            if not wanted.every:
+                first = np.unique(found.object, return_index=True)[1]
+                found = Sightlines._make(column[first] for column in found)
+            if len(found.object):
+                aims = zip(found.object, _aims(sensor, orbits, found, weather), strict=True)
+                rows += [[*named[ids[k]], sensor.id, *aim] for k, aim in aims]
+    status, start = PASS_COLUMNS.index("status"), PASS_COLUMNS.index("start")
+    rows.sort(key=lambda row: (URGENCY.index(row[status]), row[start]))
+    return Forecast(rows, start_s, end_s)
