@@ -115,7 +115,7 @@ def write_tdm(
     Range and Doppler follow the sensor's TDM settings, so that they read back the same. Where it
     has none they are one-way and positive when receding. A comment in each segment says which.
     """
-    return kvn(header("TDM", originator, created)) + "".join(map(_write_segment, tracks))
+    return kvn(header("TDM", originator, created)) + "".join(map(write_segment, tracks))
 
 
 def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
@@ -145,7 +145,8 @@ def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
         raise FormatError(f"the file ends before {_MARKERS[expected]}: it was cut short", line)
 
 
-def _write_segment(track: TdmTrack) -> str:
+def write_segment(track: TdmTrack) -> str:
+    """One more track for the end of a message."""
     sensor = track.sensor
     radar = sensor.kind == "radar"
     ranging = sensor.tdm_range or "one-way"
@@ -169,6 +170,8 @@ def _write_segment(track: TdmTrack) -> str:
         metadata |= {"RANGE_UNITS": "km", "ANGLE_TYPE": "AZEL"}
     else:
         metadata |= {"ANGLE_TYPE": "RADEC", "REFERENCE_FRAME": "ICRF"}
+        # Or else a sensor whose angles carry aberration would have it corrected a second time.
+        metadata |= {"CORRECTION_ABERRATION_YEARLY": "0.0", "CORRECTIONS_APPLIED": "YES"}
     comment = f"COMMENT Range is {ranging}; Doppler is {doppler}, positive when {positive}\n"
     keys = ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")
     values = np.round(track.values * factors, 9)
