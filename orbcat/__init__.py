@@ -1,1 +1,35 @@
-"""A catalogue of space objects, built from radar and optical tracks."""
+"""A catalogue of space objects, built from radar and optical tracks.
+
+These names are the whole public API. Each is imported on first use, so the command starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from catalog.errors import OperatorError
+
+if TYPE_CHECKING:
+    from orbcat._catalogue import Catalogue, File, Object, States
+    from orbcat._correlation import Link, Tracklet, correlate
+
+__all__ = [
+    "Catalogue",
+    "File",
+    "Link",
+    "Object",
+    "OperatorError",
+    "States",
+    "Tracklet",
+    "correlate",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'orbcat' has no attribute {name!r}")
+    module = "_correlation" if name in ("Link", "Tracklet", "correlate") else "_catalogue"
+    return getattr(import_module(f"orbcat.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

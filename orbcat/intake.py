@@ -18,11 +18,11 @@ from orbcat.printing import plain, remark
 class Intake:
     new: set[int] = field(default_factory=set)  # ids of files
     known: set[int] = field(default_factory=set)
-    unreadable: int = 0
+    unreadable: list[str] = field(default_factory=list)  # why, for each
 
     def cannot_read(self, error: OSError) -> None:
-        remark(f"Cannot read {error.filename}: {error.strerror}.")
-        self.unreadable += 1
+        self.unreadable.append(f"Cannot read {error.filename}: {error.strerror}.")
+        remark(self.unreadable[-1])
 
 
 def _files_under(path: Path, intake: Intake) -> Iterator[Path]:
