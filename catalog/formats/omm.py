@@ -37,6 +37,7 @@ _OTHER_KEYS = re.compile(
     r"REF_FRAME_EPOCH|SEMI_MAJOR_AXIS|GM|MASS|(SOLAR_RAD|DRAG)_(AREA|COEFF)|BTERM|AGOM"
     r"|COV_REF_FRAME|C[XYZ](_DOT)?_[XYZ](_DOT)?|USER_DEFINED\w*"
 )
+_NO_LAUNCH = "0000-000A"  # Orekit makes no element set of the standard's UNKNOWN
 _USER = "USER_DEFINED_"
 _NUMBERS = frozenset((*_ELEMENTS[1:], *_PARAMETERS)) - {"CLASSIFICATION_TYPE"}
 
@@ -181,7 +182,7 @@ def _element_set(block: Block, date_order: DateOrder | None) -> ElementSet:
 def _keywords(one: ElementSet, epoch: str) -> dict[str, str]:
     angles = (one.inclination_rad, one.node_rad, one.perigee_rad, one.mean_anomaly_rad)
     values = (
-        *(one.name or "UNKNOWN", one.designator or "UNKNOWN", "EARTH", "TEME", "UTC", "SGP4"),
+        *(one.name or "UNKNOWN", one.designator or _NO_LAUNCH, "EARTH", "TEME", "UTC", "SGP4"),
         epoch,
         f"{one.mean_motion_rad_s / REVOLUTION_PER_DAY_RAD_S:.12f}",
         f"{one.eccentricity:.12f}",
