@@ -1,4 +1,4 @@
-"""How long the pages take with 30,000 objects and a million tracklets, idle and under load.
+"""How long the pages take with 30,000 objects and 1.4 million tracklets, idle and under load.
 
 python benchmarks/pages.py
 """
@@ -31,18 +31,22 @@ PATHS = (
     "/objects?search=deb&sort=name",
     "/objects?min_inclination_deg=60&sort=perigee_km&page=200",
     "/objects/12345",
+    "/ring",
     "/ucts",
+    "/ucts?clutter=true",
     "/ucts/999999",
     "/sensors",
     "/files",
     "/jobs",
     "/charts/growth",
     "/charts/pool",
+    "/charts/ring",
     "/charts/breakups/1/gabbard?step=90",
     "/api/v1/objects?page=100",
     "/api/v1/events",
 )
 # The last 5,000 objects are new, 3,000 of them fragments. The last 30,000 tracklets are UCTs.
+# The first 1,000 are geostationary, and a fence adds 400,000 false alarms, a tenth not yet aged.
 # A month of data from 8e8 s, and five orbit versions for each object.
 SEED = """
 SELECT setseed(0.5);
@@ -64,6 +68,7 @@ INSERT INTO orbits (object_id, source, epoch_s, parameters, covariance, first_ep
     random() / 50, 2 * random(), 6 * random(), 6 * random(), random()
   FROM generate_series(0, 149999) k, array_fill(0.1::float8, ARRAY[8]) p,
     (SELECT array_agg(random()) c FROM generate_series(1, 64)) covariance;
+UPDATE orbits SET semi_major_axis_km = 42166, inclination_rad = 0.1 WHERE object_id <= 1000;
 UPDATE objects SET orbit_id = id + 120000;
 INSERT INTO tracklets (sensor_id, label, file_id, start_s, end_s, detections, state, object_id,
     linked_by, linked_s, log_odds, chi2, residuals, residual_sigmas)
@@ -72,7 +77,14 @@ INSERT INTO tracklets (sensor_id, label, file_id, start_s, end_s, detections, st
     CASE WHEN k <= 970000 THEN 'association' END,
     CASE WHEN k <= 970000 THEN 8e8 + 2.6 * k END, 12, 4, v, v
   FROM generate_series(1, 1000000) k, array_fill(0.01::float8, ARRAY[5]) v;
-INSERT INTO attributables SELECT k, 8e8, v, v, 0, 0, 7000, 0.01, 2 * random(), 6 * random(), v, v,
+UPDATE sensors SET description = description || '{"false_alarms_per_s": 1}' WHERE id = 'R0';
+INSERT INTO tracklets (sensor_id, label, file_id, start_s, end_s, detections, state)
+  SELECT 'R0', 'F' || k, 1, 8e8 + 6.5 * k, 8e8 + 6.5 * k, 1,
+    CASE WHEN k > 360000 THEN 'admitted' ELSE 'aged' END FROM generate_series(1, 400000) k;
+INSERT INTO attributables (tracklet_id, epoch_s, position_cirs_km, position_covariance_km2,
+    range_rate_km_s, range_rate_sigma_km_s, semi_major_axis_km, eccentricity, inclination_rad,
+    node_rad, scatter, biases, reduction)
+  SELECT k, 8e8, v, v, 0, 0, 7000, 0.01, 2 * random(), 6 * random(), v, v,
     CASE WHEN k > 970000 THEN decode(repeat(md5(k::text), 75), 'hex') ELSE '' END
   FROM generate_series(1, 1000000) k, array_fill(0.01::float8, ARRAY[3]) v;
 INSERT INTO candidate_pairs (tracklet_id, partner_id, revolutions, gate_chi2)

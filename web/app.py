@@ -10,9 +10,10 @@ from catalog.settings import Settings
 from web import api, context, errors, formatting, guards, login, openapi
 from web.charts import catalogue as catalogue_charts
 from web.charts import objects as object_charts
+from web.charts import optical as optical_charts
 from web.charts import sensors as sensor_charts
 from web.health import health_blueprint
-from web.pages import breakups, files, jobs, objects, overview, review, sensors, ucts
+from web.pages import breakups, files, jobs, objects, overview, review, ring, sensors, ucts
 
 MIB = 2**20
 YEAR_S = 365 * 86400
@@ -27,8 +28,9 @@ def create_app(engine: Engine, settings: Settings) -> Flask:
     guards.install(app, engine, settings)
     errors.install(app)
     formatting.install(app)
-    pages = (overview, breakups, review, objects, ucts, sensors, files, jobs, login)
-    for module in (*pages, catalogue_charts, object_charts, sensor_charts, api, openapi):
+    pages = (overview, breakups, review, objects, ring, ucts, sensors, files, jobs, login)
+    charts = (catalogue_charts, object_charts, optical_charts, sensor_charts)
+    for module in (*pages, *charts, api, openapi):
         app.register_blueprint(module.blueprint)
     app.register_blueprint(health_blueprint(engine, settings))
     app.jinja_env.globals["plotly_version"] = version("plotly")

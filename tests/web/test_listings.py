@@ -6,14 +6,15 @@ import json
 
 import pytest
 
-PAGES = ("/", "/breakups", "/review", "/objects", "/ucts", "/sensors", "/files", "/jobs")
+PAGES = ("/", "/breakups", "/review", "/objects", "/ring", "/ucts", "/sensors", "/files", "/jobs")
 CHARTS = ("growth", "ucts", "pool", "sensors/coverage", "sensors/volume", "sensors/residuals")
+OPTICAL_CHARTS = ("ring", "ring/tracklets", "tracklets/1/sky")
 
 
 def test_an_empty_catalogue_says_what_will_appear(client):
     for path in PAGES:
         assert 'class="empty"' in client.get(path).text, path
-    for name in CHARTS:
+    for name in CHARTS + OPTICAL_CHARTS:
         assert client.get(f"/charts/{name}").json["empty"], name
 
 

@@ -13,7 +13,7 @@ from catalog.astro.constants import DAY_S, WGS84_FLATTENING
 from catalog.astro.time import to_utc_strings
 from catalog.store.listings.objects import orbits_query
 from catalog.store.listings.records import fetch
-from catalog.store.listings.tracklets import links_query
+from catalog.store.listings.tracklets import RESIDUALS, links_query
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
 from web.charts.figures import TIME, Figure, axis, column, dots, figure, line, links
@@ -37,12 +37,15 @@ ELEMENTS = {
     "inclination": ("Inclination (°)", {"inclination_deg": "Inclination"}),
     "node": ("Right ascension of the node (°)", {"node_deg": "Node"}),
 }
+# The axis, the place among the residuals, and the kinds of sensor whose residual that is.
 RESIDUAL_AXES = {
-    "range": ("Range residual (m)", "range_residual_m"),
-    "rate": ("Range-rate residual (m/s)", "range_rate_residual_m_s"),
-    "azimuth": ("Azimuth or RA residual (0.001°)", "first_angle_residual_mdeg"),
-    "elevation": ("Elevation or Dec residual (0.001°)", "second_angle_residual_mdeg"),
-    "time": ("Time residual (ms)", "time_residual_ms"),
+    "range": ("Range residual (m)", 0, ("radar",)),
+    "rate": ("Range-rate residual (m/s)", 1, ("radar",)),
+    "azimuth": ("Azimuth residual (″)", 2, ("radar",)),
+    "elevation": ("Elevation residual (″)", 3, ("radar",)),
+    "right ascension": ("Right ascension residual (″)", 2, ("optical",)),
+    "declination": ("Declination residual (″)", 3, ("optical",)),
+    "time": ("Time residual (ms)", 4, ("radar", "optical")),
 }
 
 
@@ -66,8 +69,10 @@ def elements(object_id: int) -> Figure:
 
 @blueprint.get("/residuals")
 def residuals(object_id: int) -> Figure:
-    title, key = RESIDUAL_AXES[chosen(list(RESIDUAL_AXES))]
-    found = fetch(database(), links_query(object_id).limit(MOST_POINTS))
+    title, place, kinds = RESIDUAL_AXES[chosen(list(RESIDUAL_AXES))]
+    key, query = "{}_residual_{}".format(*RESIDUALS[place]), links_query(object_id)
+    query = query.where(query.selected_columns.sensor_kind.in_(kinds))
+    found = fetch(database(), query.limit(MOST_POINTS))
     traces = []
     for series, sensor in enumerate(sorted(set(column(found, "sensor")))):
         own = [link for link in found if link["sensor"] == sensor]

@@ -81,14 +81,14 @@ def volume() -> Figure:
 
 @blueprint.get("/residuals")
 def residuals() -> Figure:
-    choice = chosen(list(RESIDUAL_AXES))
-    place = list(RESIDUAL_AXES).index(choice)
+    title, place, kinds = RESIDUAL_AXES[chosen(list(RESIDUAL_AXES))]
+    sensors = load_sensors(database())
 
     def scaled(days: list[Record], name: str) -> list[float | None]:
         return [v[place] and v[place] * RESIDUALS[place][2] for v in column(days, name)]
 
     traces = []
-    for series, sensor, days in _days():
+    for series, sensor, days in (one for one in _days() if sensors[one[1]].kind in kinds):
         trace = line(sensor, column(days, "day"), scaled(days, "mean_residuals"), series)
         bars = {
             "array": scaled(days, "mean_sigmas"),
@@ -96,5 +96,5 @@ def residuals() -> Figure:
             "color": trace["line"]["color"],
         }
         traces.append(trace | {"mode": "lines+markers", "error_y": bars})
-    y = axis(RESIDUAL_AXES[choice][0], zeroline=True)
+    y = axis(title, zeroline=True)
     return figure(traces, DAY, y, "No linked tracklet measured this.", showlegend=True)

@@ -7,7 +7,7 @@ from catalog.review.decisions import version_of
 from catalog.store.listings.dossier import load_dossier
 from catalog.store.listings.objects import ObjectFilter, claimants_query, objects_query
 from catalog.store.listings.records import Record, fetch
-from catalog.store.listings.tracklets import links_query
+from catalog.store.listings.tracklets import links_query, sensor_kinds
 from web.context import database, page_of, parse, standing_id
 from web.exports import KINDS, download
 
@@ -48,4 +48,5 @@ def show(object_id: int) -> ResponseReturnValue:
         return redirect(url_for(".show", object_id=kept_id))
     case = load_case(object_id)
     page = page_of(links_query(object_id), TRACKLETS_ON_A_PAGE)
-    return render_template("object.html", case=case, page=page)
+    kinds = sensor_kinds(database(), object_id)
+    return render_template("object.html", case=case, page=page, kinds=kinds)

@@ -9,7 +9,7 @@ from catalog.store.listings.breakups import BREAKUPS
 from catalog.store.listings.events import EventFilter, events_query
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
 from catalog.store.listings.records import count, fetch, fetch_one, instant
-from catalog.store.listings.tracklets import UctFilter, ucts_query
+from catalog.store.listings.tracklets import UctFilter, count_ucts
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets, windows
 from web.context import database
@@ -29,10 +29,12 @@ def show() -> str:
         instant(sa.select(sa.func.max(tracklets.c.start_s)).scalar_subquery(), "received"),
         instant(sa.select(sa.func.max(windows.c.clock_s)).scalar_subquery(), "worked"),
     )
+    ucts, clutter = count_ucts(connection, UctFilter())
     return render_template(
         "overview.html",
         statuses=dict(connection.execute(statuses).all()),
-        ucts=count(connection, ucts_query(UctFilter())),
+        ucts=ucts,
+        clutter=clutter,
         waiting={concern: len(ids) for concern, ids in waiting_ids(connection).items()},
         events=fetch(connection, events_query(EventFilter()).limit(LATEST_EVENTS)),
         breakups=fetch(connection, BREAKUPS.limit(LATEST_BREAKUPS)),

@@ -2,17 +2,17 @@
 
 from flask import Blueprint, render_template, request
 
-from catalog.store.listings.records import fetch
+from catalog.store.listings.records import Page, fetch
 from catalog.store.listings.tracklets import (
-    LONE,
+    TRACKLET,
     UctFilter,
+    count_ucts,
     measurements_query,
     pairs_query,
     ucts_query,
 )
 from catalog.store.sensors import load_sensors
-from catalog.store.tables.tracklets import tracklets
-from web.context import database, one_by_id, page_of, parse
+from web.context import ROWS_ON_A_PAGE, database, one_by_id, page_number, page_of, parse
 
 blueprint = Blueprint("ucts", __name__)
 
@@ -22,18 +22,27 @@ PAIRS_ON_A_PAGE = 20
 
 @blueprint.get("/ucts")
 def index() -> str:
-    page = page_of(ucts_query(parse(UctFilter, request.args)))
-    return render_template("ucts.html", page=page, sensors=load_sensors(database()))
+    connection, wanted, number = database(), parse(UctFilter, request.args), page_number()
+    ucts, clutter = count_ucts(connection, wanted)
+    total, skipped = clutter if wanted.clutter else ucts, (number - 1) * ROWS_ON_A_PAGE
+    # Without the second limit, the last page would be sought through all the clutter.
+    left = min(ROWS_ON_A_PAGE, max(total - skipped, 0))
+    items = fetch(connection, ucts_query(wanted).limit(left).offset(skipped))
+    return render_template(
+        "ucts.html",
+        page=Page(items, total, number, ROWS_ON_A_PAGE),
+        wanted=wanted,
+        ucts=ucts,
+        clutter=clutter,
+        sensors=load_sensors(connection),
+    )
 
 
 @blueprint.get("/ucts/<id:tracklet_id>")
 def show(tracklet_id: int) -> str:
-    query = LONE.add_columns(tracklets.c.state, tracklets.c.linked_s.is_not(None).label("linked"))
-    tracklet = one_by_id(query, tracklet_id, "tracklet")
     return render_template(
         "tracklet.html",
-        tracklet=tracklet,
-        kind=load_sensors(database())[tracklet["sensor"]].kind,
+        tracklet=one_by_id(TRACKLET, tracklet_id, "tracklet"),
         page=page_of(pairs_query(tracklet_id), PAIRS_ON_A_PAGE),
         measurements=fetch(database(), measurements_query(tracklet_id).limit(MEASUREMENTS_SHOWN)),
     )

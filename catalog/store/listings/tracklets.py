@@ -1,26 +1,28 @@
 """Tracklets: an object's, the uncorrelated ones, and the pairs that one of them is in."""
 
-import math
-
 import sqlalchemy as sa
 from pydantic import Field
 
+from catalog.astro.constants import ARCSEC_RAD
+from catalog.store.clutter import IS_CLUTTER, IS_WORKED
 from catalog.store.listings.records import WITHOUT_NUL, Filter, Query, degrees, instant
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.inputs import measurements, sensors
 from catalog.store.tables.tracklets import attributables, candidate_pairs, tracklets
 
 # The stored order of residuals and biases: each one's name, unit, and the factor into that unit.
 RESIDUALS = (
     ("range", "m", 1e3),
     ("range_rate", "m_s", 1e3),
-    ("first_angle", "mdeg", 1e3 * 180 / math.pi),
-    ("second_angle", "mdeg", 1e3 * 180 / math.pi),
+    ("first_angle", "arcsec", 1 / ARCSEC_RAD),
+    ("second_angle", "arcsec", 1 / ARCSEC_RAD),
     ("time", "ms", 1e3),
 )
 
+_KIND = sa.select(sensors.c.description["kind"].astext).where(sensors.c.id == tracklets.c.sensor_id)
 _TRACKLET = (
     tracklets.c.id,
     tracklets.c.sensor_id.label("sensor"),
+    _KIND.scalar_subquery().label("sensor_kind"),
     tracklets.c.label,
     instant(tracklets.c.start_s, "start"),
     (tracklets.c.end_s - tracklets.c.start_s).label("duration_s"),
@@ -33,33 +35,70 @@ LONE: Query = sa.select(
     *attributables.c["semi_major_axis_km", "eccentricity"],
     degrees(attributables.c.inclination_rad, "inclination_deg"),
     degrees(attributables.c.node_rad, "node_deg"),
+    degrees(attributables.c.angles_rad[1], "ra_deg"),
+    degrees(attributables.c.angles_rad[2], "dec_deg"),
+    (attributables.c.angle_rates_rad_s[1] / ARCSEC_RAD).label("east_rate_arcsec_s"),
+    (attributables.c.angle_rates_rad_s[2] / ARCSEC_RAD).label("north_rate_arcsec_s"),
 ).outerjoin_from(tracklets, attributables)
-LINKS: Query = sa.select(
-    *_TRACKLET,
+_LINK = (
     *tracklets.c["linked_by", "log_odds", "chi2"],
     *(
         (tracklets.c.residuals[k] * scale).label(f"{name}_residual_{unit}")
         for k, (name, unit, scale) in enumerate(RESIDUALS, 1)
     ),
 )
+LINKS: Query = sa.select(*_TRACKLET, *_LINK)
+# All that a tracklet's own page tells.
+TRACKLET: Query = LONE.add_columns(
+    *_LINK,
+    tracklets.c.state,
+    tracklets.c.formed,
+    tracklets.c.linked_s.is_not(None).label("linked"),
+    IS_CLUTTER.label("clutter"),
+    instant(attributables.c.epoch_s, "epoch"),
+    *(
+        (
+            sa.func.sqrt(sa.func.abs(attributables.c.angles_covariance[1 + 5 * k])) / ARCSEC_RAD
+        ).label(name)
+        for k, name in enumerate(("ra_sigma", "dec_sigma", "east_rate_sigma", "north_rate_sigma"))
+    ),
+)
 
 
 class UctFilter(Filter):
     sensor: str | None = Field(default=None, max_length=200, pattern=WITHOUT_NUL)
+    clutter: bool = Field(default=False, description="List the likely false alarms instead.")
 
 
 def ucts_query(wanted: UctFilter) -> Query:
     """The tracklets that no confirmed object has, latest first."""
-    query = LONE.where(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
-    if wanted.sensor:
-        query = query.where(tracklets.c.sensor_id == wanted.sensor)
+    query = LONE.where(*_pool(wanted), IS_CLUTTER if wanted.clutter else ~IS_CLUTTER)
     return query.order_by(tracklets.c.start_s.desc(), tracklets.c.id)
+
+
+def count_ucts(connection: sa.Connection, wanted: UctFilter) -> tuple[int, int]:
+    """How many UCTs there are apart from the clutter, and how much clutter."""
+    counts = sa.select(sa.func.count(), sa.func.count().filter(IS_CLUTTER)).where(*_pool(wanted))
+    every, clutter = connection.execute(counts).one()
+    return every - clutter, clutter
+
+
+def _pool(wanted: UctFilter) -> list[sa.ColumnElement[bool]]:
+    of_sensor = [tracklets.c.sensor_id == wanted.sensor] if wanted.sensor else []
+    return [tracklets.c.linked_s.is_(None), IS_WORKED, *of_sensor]
 
 
 def links_query(object_id: int) -> Query:
     """An object's tracklets, latest first, with why each was linked."""
     query = LINKS.where(tracklets.c.object_id == object_id)
     return query.order_by(tracklets.c.start_s.desc(), tracklets.c.id)
+
+
+def sensor_kinds(connection: sa.Connection, object_id: int) -> list[str]:
+    """The kinds of sensor that have seen an object."""
+    seen = sa.select(tracklets.c.sensor_id).where(tracklets.c.object_id == object_id)
+    query = sa.select(sensors.c.description["kind"].astext).where(sensors.c.id.in_(seen))
+    return list(connection.scalars(query.distinct()))
 
 
 def pairs_query(tracklet_id: int) -> Query:

@@ -1,0 +1,16 @@
+"""Clutter: tracklets with no object that are most likely false alarms. Lists leave them out."""
+
+import sqlalchemy as sa
+
+from catalog.store.tables.inputs import sensors
+from catalog.store.tables.tracklets import tracklets
+
+_HAS_FALSE_ALARMS = sensors.c.description["false_alarms_per_s"].as_float() > 0
+_NOISY_SENSORS = sa.select(sensors.c.id).where(_HAS_FALSE_ALARMS).correlate(None)
+_SINGLE = (
+    (tracklets.c.state == "admitted")
+    & (tracklets.c.detections == 1)
+    & tracklets.c.sensor_id.in_(_NOISY_SENSORS)
+)
+IS_WORKED = tracklets.c.state.in_(("admitted", "aged"))
+IS_CLUTTER = tracklets.c.object_id.is_(None) & ((tracklets.c.state == "aged") | _SINGLE)
