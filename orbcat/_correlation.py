@@ -158,7 +158,9 @@ def correlate(
         seen.append((known[sensor_id], found))
         places += own
     links = []
-    for link in link_tracklets(tracklets_from(seen, weather), weather):
+    for link in link_tracklets(
+        tracklets_from(seen, weather), weather, [sensor for sensor, _ in seen]
+    ):
         no_spread = np.zeros((1, PARAMETERS, PARAMETERS))
         state = to_gcrf(Orbits(np.array([link.epoch_s]), link.orbit[None], no_spread))[0][0]
         links.append(

@@ -3,12 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, registry, types
+
+from catalog.astro.link_only import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,6 +43,16 @@ def _without_loop_vectoriser(compile_one: Callable[[Any], Any]) -> Callable[[Any
     return compile_plainly
 
 
+class _Kernel(registry.CPUDispatcher):
+    """Called from Python it runs its own machine code. Other kernels call its `inner` twin."""
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.inner)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     """Compile `function` on first use, and keep the machine code on disk.
 
@@ -54,12 +66,15 @@ def _compile(function: Function, **options: bool) -> Function:
         "fastmath": _FAST_MATH,
         "no_cfunc_wrapper": True,
     }
-    compiled: Any = cast(Any, numba.njit)(**common, **options)(function)
+    jit = partial(cast(Any, numba.njit), **common, **options)
+    compiled: Any = jit()(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         store: Any = caching.FunctionCache(function)
         store._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
         compiled._cache = store
         compiled.compile = _without_loop_vectoriser(compiled.compile)
+        compiled.__class__ = _Kernel
+        compiled.inner = jit(no_cpython_wrapper=True, pipeline_class=LinkOnly)(function)
     return cast(Function, compiled)
 
 

@@ -1,4 +1,4 @@
-"""What each tracklet says by itself: an orbit if it can, and how many objects would look like it."""
+"""What each tracklet says by itself: an orbit if it can, and how many objects look like it."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.constants import MU_KM3_S2
+from catalog.astro.constants import MU_KM3_S2, TWO_PI
 from catalog.astro.elements import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS, wrapped
 from catalog.astro.matrices import assign, assign_block
 from catalog.astro.secular import Medium
@@ -30,12 +30,17 @@ from catalog.estimate.tracklets import (
     LoneOrbits,
     analytic_fit,
 )
-from catalog.observe.false_alarms import RANGE_RATE_SPAN_KM_S, log_cells, log_clutter
+from catalog.observe.false_alarms import (
+    RANGE_RATE_SPAN_KM_S,
+    USUAL_RANGE_KM,
+    log_cells,
+    log_clutter,
+)
 from catalog.observe.measurements import LONGITUDE, RANGE, RANGE_RATE
 from catalog.observe.normal_points import NormalPoints, used_nodes
 from catalog.observe.optical import SIGHT_WIDTH, optical_attributables
 from catalog.observe.sensors import Sensor
-from catalog.observe.sightings import SIGHT, SITE, VALUES
+from catalog.observe.sightings import OFFSET, SIGHT, SITE, VALUES
 
 # A pass of a few seconds can fit a hyperbola. This pull towards a circle keeps it an ellipse, and
 # is too weak to move a longer one. A pass that strains against it gets one three times as weak.
@@ -46,6 +51,7 @@ ROUND_CHI2 = 22.0  # the most that assuming a circle may add to a pass's χ²
 SECOND_HEADING_ODDS = 6.0  # in log; the mirror heading is allowed for unless it is this unlikely
 SPARE_CHI2 = 6.0  # three optical normal points hold two values beyond the angles and rates
 OBJECTS_PER_SR = 3000.0  # on the sky, where telescopes look
+OBJECTS_IN_VIEW = 1000.0  # of a radar
 LOG_SPARSE_CROWDING = 10.0  # about a thousand objects, spread over all orbits
 
 
@@ -80,7 +86,7 @@ def _keep(lone: LoneOrbits, k: int, fit: Fit, pull: float, log_volume: float) ->
 
 @kernel
 def _level_state(state: FloatArray, site: FloatArray, side: float) -> FloatArray:
-    """The circular orbit with a state's position and range rate, to one side of the line of sight."""
+    """The circular orbit with a state's position and range rate, to one side of the sight."""
     position = vector(state, 0)
     line, radius2 = plus(position, -1.0, vector(site, 0)), dot(position, position)
     away = plus(line, -dot(line, position) / radius2, position)
@@ -138,7 +144,7 @@ def _from_ranges(
 def _from_angles(
     points: NormalPoints, k: int, state: FloatArray, medium: Medium, lone: LoneOrbits
 ) -> None:
-    """The pass's arc began as the circle through its first and last sightings: Weigel's other way."""
+    """Weigel's other circle, through the first and last sightings, is where `state` began."""
     sight, circular = lone.sights[k], np.empty(6)
     circular_state(sight, max(range_and_rate(sight, state)[0], 100.0), circular)
     fit, pull, log_volume = _fit_round(points, k, circular, medium, ROUND_SIGMA)
@@ -166,6 +172,15 @@ def _fit_each(
             _from_ranges(points, k, states[k], medium, lone)
 
 
+def _log_alike_in_range(points: NormalPoints) -> FloatArray:
+    """The log number of objects that have a tracklet's range and rate, whatever their direction."""
+    worth = np.linalg.norm(points.weights.sum(axis=3), axis=2)[:, [RANGE, RANGE_RATE]]
+    slope = np.linalg.norm(points.weights[:, RANGE] @ points.sightings[:, :, [OFFSET]], axis=(1, 2))
+    worth[:, 1] = np.hypot(worth[:, 1], slope)
+    spans = np.array([USUAL_RANGE_KM, RANGE_RATE_SPAN_KM_S]) * worth / math.sqrt(TWO_PI)
+    return math.log(OBJECTS_IN_VIEW) - np.log(np.maximum(spans, 1.0)).sum(axis=1)
+
+
 def unfitted(sensor: Sensor, points: NormalPoints) -> LoneOrbits:
     """All that can be said without a fit, which for single detections is all there is."""
     count, ranks = len(points.epoch_s), used_nodes(points).sum(axis=2)
@@ -183,15 +198,15 @@ def unfitted(sensor: Sensor, points: NormalPoints) -> LoneOrbits:
     in_space = range_km**2 * densities_per_km3(np.linalg.norm(position, axis=1))
     in_space /= RANGE_RATE_SPAN_KM_S ** ranks[:, RANGE_RATE]
     log_volume = np.select(
-        [kind == POSITION, single & (radial == 0) & (angular == 2)],
-        [cell + np.log(in_space), cell + math.log(OBJECTS_PER_SR)],
+        [kind == POSITION, single & (radial == 0) & (angular == 2), angular == 0],
+        [cell + np.log(in_space), cell + math.log(OBJECTS_PER_SR), _log_alike_in_range(points)],
         np.nan,
     )
     return LoneOrbits(
         np.full((count, ELEMENTS), np.nan),
         np.zeros((count, ELEMENTS, ELEMENTS)),
         np.zeros(count),
-        radial + angular,
+        np.where(angular == 0, ranks.sum(axis=1), radial + angular),
         log_volume,
         kind,
         log_clutter(sensor, points),

@@ -19,11 +19,12 @@ from catalog.link.passes import PassIndex, index_passes, seen_in_view
 # An orbit that may be further off than this, about 350 km in low orbit, takes no tracklet by
 # itself. Its object is found again by linking a new orbit and identifying that.
 VAGUEST_LONGITUDE_RAD = 0.05
+VAGUEST_NAMED_RAD = 0.15
 LEAST_LOG_ODDS = 0.0
 LONGEST_PASS_S = 3600.0
 FITTED_REACH_S = 30 * DAY_S
 # The errors of an element set have long tails: its object may have manoeuvred many times. An older
-# set takes no tracklet by itself either.
+# set takes no tracklet by itself either, unless the sensor names the object.
 IMPORTED_REACH_S = 10 * DAY_S
 
 
@@ -55,14 +56,18 @@ def analytic_track(orbits: Orbits, row: int, rates: FloatArray) -> Track:
 
 @kernel
 def _analytic_matches(
-    searches: Searches, rates: FloatArray, tracklets: Tracklets, index: PassIndex
+    searches: Searches,
+    rates: FloatArray,
+    tracklets: Tracklets,
+    index: PassIndex,
+    vaguest_rad: float,
 ) -> IntArray:
     found = [0][:0]
     for row in range(len(searches.from_s)):
         track = analytic_track(searches.orbits, row, rates[row])
         from_s, to_s = searches.from_s[row], searches.to_s[row]
         for k in seen_in_view(
-            track, index, tracklets.points.sightings, from_s, to_s, 2 * VAGUEST_LONGITUDE_RAD
+            track, index, tracklets.points.sightings, from_s, to_s, 2 * vaguest_rad
         ):
             if is_near(track, tracklets, k):
                 elapsed_s = tracklets.points.epoch_s[k] - track.epoch_s
@@ -94,7 +99,12 @@ def _numerical_odds(
     return odds
 
 
-def find_matches(searches: Searches, tracklets: Tracklets, weather: SpaceWeather) -> Matches:
+def find_matches(
+    searches: Searches,
+    tracklets: Tracklets,
+    weather: SpaceWeather,
+    vaguest_rad: float = VAGUEST_LONGITUDE_RAD,
+) -> Matches:
     """Every tracklet that is likelier to be of a searching orbit than of an unknown object."""
     time_s = tracklets.points.epoch_s
     active = np.flatnonzero(
@@ -105,11 +115,13 @@ def find_matches(searches: Searches, tracklets: Tracklets, weather: SpaceWeather
     searches = Searches(orbits, searches.from_s[active], searches.to_s[active])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     index = index_passes(tracklets, np.arange(len(tracklets.ids)))
-    which, rows = _analytic_matches(searches, rates, tracklets, index).reshape(-1, 2).T.copy()
+    which, rows = (
+        _analytic_matches(searches, rates, tracklets, index, vaguest_rad).reshape(-1, 2).T.copy()
+    )
     time_s = tracklets.points.epoch_s[rows]
     predicted = predict_each(orbits.take(which), rates[which], time_s)
     predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s, weather)
     odds = _numerical_odds(predicted, rates[which], tracklets, rows)
-    sure = predicted.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE] < VAGUEST_LONGITUDE_RAD**2
+    sure = predicted.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE] < vaguest_rad**2
     kept = sure & (odds > LEAST_LOG_ODDS)
     return Matches(active[which[kept]], rows[kept], odds[kept])

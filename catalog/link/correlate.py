@@ -25,7 +25,7 @@ from catalog.astro.matrices import assign
 from catalog.astro.secular import Medium, zonal_rates_rad_s
 from catalog.astro.short_period import to_means, to_states
 from catalog.estimate.arc_fit import TYPICAL_DRAG_M2_KG
-from catalog.estimate.tracklets import Tracklets
+from catalog.estimate.tracklets import WHOLE, Tracklets
 from catalog.link.element_gate import lone_track
 from catalog.link.lone_gap import fused_orbit, measure_gap, new_gap
 from catalog.link.pairs import CandidatePairs
@@ -147,7 +147,8 @@ def correlate(tracklets: Tracklets, pairs: CandidatePairs, medium: Medium) -> Co
         tracklets.lone.covariance[:, EX, EX] + tracklets.lone.covariance[:, EY, EY]
         > VAGUE_ECCENTRICITY**2
     )
-    failed = (result.verdict == NO_ORBIT) & np.isnan(pairs.start[:, MOTION])
+    whole = tracklets.lone.kind == WHOLE
+    failed = (result.verdict == NO_ORBIT) & whole[pairs.tracklet] & whole[pairs.partner]
     rows = np.flatnonzero(failed & (vague[pairs.tracklet] | vague[pairs.partner]))
     if len(rows):
         starts = lambert_starts(tracklets, pairs.take(rows))

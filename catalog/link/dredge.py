@@ -22,7 +22,7 @@ from catalog.astro.elements import (
     wrapped,
 )
 from catalog.astro.secular import BY_DRAG, Medium, drift, zonal_rates_rad_s
-from catalog.astro.short_arc import cross, dot, vector
+from catalog.astro.short_arc import cross, dot, plus, times, vector
 from catalog.astro.tides import tidal_offsets
 from catalog.estimate.orbits import predict
 from catalog.estimate.process_noise import ANALYTIC, noise_on
@@ -34,6 +34,7 @@ from catalog.observe.measurements import LONGITUDE, RANGE
 from catalog.observe.sightings import SIGHT, SITE, VALUES
 
 VAGUEST_LONGITUDE_RAD = 0.3  # beyond this a prediction points nowhere
+VAGUEST_FOR_POINT_RAD = 0.03  # and beyond this, some false alarm always lies where it points
 LONGITUDE_SIGMAS = 4.0
 LEAST_PROMISE = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
 SAME_PLANE_S = 900.0  # one plane serves for this long
@@ -111,14 +112,14 @@ def _in_plane(track: Track, lines: FloatArray, places: IntArray, due: IntArray) 
     axis_km = semi_major_axis_km(track.orbit[MOTION])
     swing = math.hypot(track.orbit[EX], track.orbit[EY])
     swing += COARSE_SIGMAS * math.sqrt(p[EX, EX] + p[EY, EY]) + PLANE_MARGIN_RAD
-    pole, reach_km, vague = (0.0, 0.0, 1.0), 0.0, False
+    pole, ahead, reach_km, least_cos, variance = (0.0, 0.0, 1.0), (1.0, 0.0, 0.0), 0.0, -1.0, 0.0
     for place in places:
         line = lines[place]
         if line[LINE_TIME] > plane_s + SAME_PLANE_S / 2:
             plane_s = line[LINE_TIME] + SAME_PLANE_S / 2
             drift(track.orbit, track.rates, plane_s - track.epoch_s, mean)
             variance = longitude_variance(track, plane_s - track.epoch_s)
-            vague = variance > VAGUEST_LONGITUDE_RAD**2 or not is_ellipse(mean)
+            variance = variance if is_ellipse(mean) else math.inf
             fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
             pole, stretch = (
                 cross((fx, fy, fz), (gx, gy, gz)),
@@ -126,8 +127,22 @@ def _in_plane(track: Track, lines: FloatArray, places: IntArray, due: IntArray) 
             )
             tilt_rad = math.sqrt(stretch**2 * (p[IX, IX] + p[IY, IY]) + 1e-5 * variance)
             reach_km = axis_km * (1 + swing) * (COARSE_SIGMAS * tilt_rad + PLANE_MARGIN_RAD)
+            sin, cos = math.sin(mean[MEAN_LONGITUDE]), math.cos(mean[MEAN_LONGITUDE])
+            ahead = plus(times(cos, (fx, fy, fz)), sin, (gx, gy, gz))
+            apart_rad = (
+                mean[MOTION] * SAME_PLANE_S / 2 + 3 * swing + COARSE_SIGMAS * math.sqrt(variance)
+            )
+            least_cos = math.cos(min(apart_rad, math.pi))
         near_km = far_km = line[LINE_RANGE]
-        if math.isnan(near_km):
+        vague = (
+            variance
+            > (VAGUEST_LONGITUDE_RAD if math.isnan(near_km) else VAGUEST_FOR_POINT_RAD) ** 2
+        )
+        if not math.isnan(near_km):
+            spot = plus(vector(line, LINE_SITE), near_km, vector(line, LINE_SIGHT))
+            if dot(spot, ahead) < least_cos * math.sqrt(dot(spot, spot)):
+                continue
+        else:
             near_km, far_km = (
                 max(axis_km * (1 - swing) - EARTH_RADIUS_KM, 0.0),
                 axis_km * (1 + swing),
@@ -136,7 +151,10 @@ def _in_plane(track: Track, lines: FloatArray, places: IntArray, due: IntArray) 
         off_km = abs(base_km + 0.5 * (near_km + far_km) * slope) - 0.5 * (far_km - near_km) * abs(
             slope
         )
-        if vague or off_km < reach_km + COARSE_SIGMAS * line[LINE_BLUR] * far_km:
+        if (
+            variance > VAGUEST_LONGITUDE_RAD**2
+            or off_km < reach_km + COARSE_SIGMAS * line[LINE_BLUR] * far_km
+        ):
             places[kept], kept = place, kept + 1
             if not vague:
                 due[count], count = place, count + 1

@@ -112,8 +112,8 @@ def _truncated_states(spots: FloatArray, pairs: CandidatePairs) -> FloatArray:
     elapsed_s, places = other[:, TIME] - one[:, TIME], np.stack([one, other])[..., PLACE:RADIUS]
     sense, turned = (pairs.revolutions * np.sign(elapsed_s))[:, None], places[1].copy()
     for _ in range(3):
-        pole = sense * np.cross(places[0], turned)
-        pole /= np.linalg.norm(pole, axis=1, keepdims=True)
+        normal = np.cross(places[0], turned)
+        pole = sense * normal / np.linalg.norm(normal, axis=1, keepdims=True)
         drift_rad = -3 * math.pi * J2 * (EARTH_RADIUS_KM / one[:, RADIUS]) ** 2 * pole[:, 2]
         level = (places[1, :, 0] + 1j * places[1, :, 1]) * np.exp(
             -1j * drift_rad * np.sign(elapsed_s)
@@ -159,7 +159,7 @@ def fence_pairs(
         pairs.chi2[:] = LEAST_LOG_RATIO
         _gate_all(spots, rows[own[rows]], mates[np.argsort(spots[mates, TIME])], waiting, pairs)
         found.append(pairs.filled())
-    pairs = CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
+    pairs = CandidatePairs.joined(found)
     states = _truncated_states(spots, pairs)
     means = to_means(states.reshape(-1, 6)).reshape(2, -1, ELEMENTS)
     ratio = pairs.chi2.copy()

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.secular import Medium
 from catalog.estimate.tracklets import Tracklets
@@ -27,4 +25,4 @@ def candidate_pairs(
         optical_pairs(tracklets, rows, waiting),
         fence_pairs(tracklets, rows, waiting, sensors),
     )
-    return CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
+    return CandidatePairs.joined(found)

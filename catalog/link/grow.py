@@ -26,6 +26,7 @@ MOST_MEMBERS = 10  # enough to confirm; the catalogue's own search finds the res
 LONGEST_REACH_S = 25 * DAY_S
 SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
 MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
+AMPLE_GAIN = 4.0  # with a radar pass this promising, lesser tracklets are left for later
 FAR_BEHIND_RAD = 0.01  # a fit that starts further from a tracklet than this may not find it
 
 
@@ -116,7 +117,7 @@ def _grow_one(
         if size == MOST_MEMBERS:
             return count
         addition, gain = likeliest_addition(track, tracklets, own, mates, gap)
-        if len(places):
+        if len(places) and gain < AMPLE_GAIN:
             other, other_gain, left = likeliest_sighting(
                 track, tracklets, own, pool.sighted, pool.lines, places, medium
             )

@@ -28,7 +28,7 @@ from catalog.astro.short_period import mean_to_state
 from catalog.estimate.admissible import range_and_rate
 from catalog.estimate.arc_fit import Arc, fit_arc, prior_from
 from catalog.estimate.process_noise import Noise
-from catalog.estimate.tracklets import ANGLES, Tracklets, log_background
+from catalog.estimate.tracklets import ANGLES, POSITION, Tracklets, log_background
 from catalog.link.scoring import misfit_limit
 from catalog.observe.measurements import LONGITUDE, RANGE
 from catalog.observe.optical import DIRECTION, SIGHT_SITE_VELOCITY, SIGMA_RATE, TURNING
@@ -120,7 +120,7 @@ def behind_rad(tracklets: Tracklets, k: int, mean: FloatArray) -> float:
 
 @kernel
 def _turns_alike(tracklets: Tracklets, k: int, abreast: FloatArray, share: float) -> bool:
-    """Whether an optical tracklet crosses the sky as the orbit does, to within a share of its rate."""
+    """Whether an optical tracklet crosses the sky as the orbit does, within a share of its rate."""
     sight, state = tracklets.lone.sights[k], np.empty(6)
     mean_to_state(abreast, state)
     range_km, rate_km_s = range_and_rate(sight, state)
@@ -175,6 +175,14 @@ def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
     if behind_km > stretch * margin_km + scale_km * math.sqrt(along2):
         return False
     mean[MEAN_LONGITUDE] = longitude
+    if tracklets.lone.kind[k] == POSITION:
+        state = np.empty(6)
+        mean_to_state(mean, state)
+        above_km = math.sqrt(dot(position, position)) - math.sqrt(
+            dot(vector(state, 0), vector(state, 0))
+        )
+        axis2 = (p[MOTION, MOTION] + along2 / max(elapsed_s**2, 1e7)) / mean[MOTION] ** 2
+        return abs(above_km) < margin_km + scale_km * math.sqrt(shape2 + axis2)
     share = 2 * (margin_km + scale_km * math.sqrt(shape2 + across2)) / min(range_km, axis_km)
     return tracklets.lone.kind[k] != ANGLES or _turns_alike(tracklets, k, mean, share)
 

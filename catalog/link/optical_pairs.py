@@ -208,4 +208,4 @@ def optical_pairs(
                 tracklets, pieces, rows[own[rows]], np.flatnonzero(mates), waiting, most, pairs
             )
             found.append(pairs.filled())
-    return CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
+    return CandidatePairs.joined(found)

@@ -1,6 +1,7 @@
 """Candidate pairs: what every gate gives, and the one fit takes."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class CandidatePairs(NamedTuple):
             np.zeros(size),
             np.full((size, PARAMETERS), np.nan),
         )
+
+    @staticmethod
+    def joined(parts: Iterable[Sequence[Any]]) -> "CandidatePairs":
+        """Several sets of pairs as one."""
+        return CandidatePairs._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: IntArray) -> "CandidatePairs":
         """Some of the pairs."""

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, func, insert, select, update
 
 from catalog.astro.constants import HOUR_S
-from catalog.pipeline.step import Step
+from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.ownership import clock_s
 from catalog.store.tables.tracklets import tracklets, windows
@@ -12,11 +12,7 @@ from catalog.store.tables.tracklets import tracklets, windows
 WINDOW_S = 8 * HOUR_S
 
 _WAITING = (tracklets.c.state == "new", tracklets.c.window_id.is_(None))
-
-
-def _earliest(connection: Connection) -> list[int]:
-    query = select(tracklets.c.id).where(*_WAITING).order_by(tracklets.c.start_s).limit(1)
-    return list(connection.scalars(query))
+_EARLIEST = select(tracklets.c.id).where(*_WAITING).order_by(tracklets.c.start_s).limit(1)
 
 
 def admit(connection: Connection, ids: list[int]) -> None:
@@ -34,4 +30,4 @@ def admit(connection: Connection, ids: list[int]) -> None:
     connection.execute(update(tracklets).where(*inside).values(window_id=window_id))
 
 
-ADMIT = Step("admit", _earliest, admit)
+ADMIT = Step("admit", PendingQuery(_EARLIEST), admit)

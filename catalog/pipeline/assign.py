@@ -1,13 +1,12 @@
 """Give matched tracklets to their objects, where one assignment is clearly right."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from sqlalchemy import Connection, Double, and_, case, delete, exists, select
 
 from catalog.link.assignment import match_probabilities, pass_numbers
-from catalog.pipeline.step import Step
+from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import Column, among, fetch_arrays
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import TRACKED, clock_s, dissolve, recount
@@ -76,10 +75,5 @@ def assign(connection: Connection, _: list[int]) -> None:
     recount(connection, set(owners.tolist()), to_fit=True)
 
 
-def _any_match(connection: Connection) -> Sequence[int]:
-    return connection.scalars(
-        select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1)
-    ).all()
-
-
-ASSIGN = Step("assign", _any_match, assign)
+_ANY_MATCH = PendingQuery(select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1))
+ASSIGN = Step("assign", _ANY_MATCH, assign)

@@ -5,7 +5,15 @@ from sqlalchemy import Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimate.orbits import Orbits
-from catalog.link.associate import FITTED_REACH_S, IMPORTED_REACH_S, Searches, find_matches
+from catalog.estimate.tracklets import Tracklets
+from catalog.link.associate import (
+    FITTED_REACH_S,
+    IMPORTED_REACH_S,
+    VAGUEST_NAMED_RAD,
+    Matches,
+    Searches,
+    find_matches,
+)
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
@@ -18,16 +26,29 @@ from catalog.store.updates import staged
 from catalog.store.weather import load_weather
 
 
-def _searches(versions: Versions) -> Searches:
+def _searches(versions: Versions, imported_reach_s: float) -> Searches:
     """Two for each version: forward from its arc's middle, and back from there."""
     last, first = versions.last, versions.first
-    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, IMPORTED_REACH_S)
+    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, imported_reach_s)
     middle_s = 0.5 * (first.epoch_s + last.epoch_s)
     return Searches(
         Orbits(*map(np.concatenate, zip(last, first, strict=True))),
         np.concatenate([middle_s, first.epoch_s - reach_s]),
         np.concatenate([last.epoch_s + reach_s, middle_s]),
     )
+
+
+def _store(connection: Connection, versions: Versions, pool: Tracklets, found: Matches) -> None:
+    if len(found.search):
+        columns = {
+            "object_id": np.tile(versions.object_ids, 2)[found.search],
+            "tracklet_id": pool.ids[found.tracklet],
+            "log_odds": found.log_odds,
+        }
+        rows = select(staged(matches, columns))
+        connection.execute(
+            insert(matches).from_select(list(columns), rows).on_conflict_do_nothing()
+        )
 
 
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
@@ -47,16 +68,27 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
         sources.append(load_around(connection, late.tolist(), latest_s))
     for source in sources:
-        found = find_matches(_searches(source), pool, load_weather(connection))
-        columns = {
-            "object_id": np.tile(source.object_ids, 2)[found.search],
-            "tracklet_id": pool.ids[found.tracklet],
-            "log_odds": found.log_odds,
-        }
-        rows = select(staged(connection, matches, columns))
-        connection.execute(
-            insert(matches).from_select(list(columns), rows).on_conflict_do_nothing()
+        found = find_matches(_searches(source, IMPORTED_REACH_S), pool, load_weather(connection))
+        _store(connection, source, pool, found)
+
+
+def _check_names(connection: Connection, ids: list[int]) -> None:
+    """Try tracklets on the object that their sensor names, even from an orbit too old to search."""
+    named = (IN_POOL, tracklets.c.stage == "gate", among(objects.c.id, ids), TRACKED)
+    query = select(objects.c.id, tracklets.c.id).join_from(
+        tracklets, objects, objects.c.catalogue_number == tracklets.c.claimed_number
+    )
+    if claims := {tuple(row) for row in connection.execute(query.where(*named))}:
+        owners, claimed = zip(*claims, strict=True)
+        versions = load_current(connection, among(objects.c.id, owners))
+        pool = load_tracklets(connection, among(tracklets.c.id, claimed))
+        searches, weather = _searches(versions, FITTED_REACH_S), load_weather(connection)
+        found = find_matches(searches, pool, weather, VAGUEST_NAMED_RAD)
+        pairs = zip(
+            np.tile(versions.object_ids, 2)[found.search], pool.ids[found.tracklet], strict=True
         )
+        right = np.array([pair in claims for pair in pairs], dtype=bool)
+        _store(connection, versions, pool, Matches._make(column[right] for column in found))
 
 
 def associate(connection: Connection, ids: list[int]) -> None:
@@ -69,9 +101,10 @@ def associate(connection: Connection, ids: list[int]) -> None:
     for scope in ("fresh", "pool", "blips"):
         if (chosen := waiting["id"][scopes == scope]).size:
             _search(connection, chosen.tolist(), scope)
+    _check_names(connection, ids)
     connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
 
 
 ASSOCIATE = Step(
-    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 20
+    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 50
 )

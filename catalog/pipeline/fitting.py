@@ -11,7 +11,7 @@ from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import MOTION
 from catalog.estimate.refine import Arcs, Refined, refine
 from catalog.estimate.tracklets import Tracklets
-from catalog.link.associate import IMPORTED_REACH_S
+from catalog.link.associate import FITTED_REACH_S
 from catalog.store.arcs import Member
 from catalog.store.bulk import among
 from catalog.store.orbits import Versions, load_imported
@@ -55,7 +55,7 @@ def fit_arcs(
         if len(recent) < SELF_SUPPORTING_TRACKLETS:
             source = imported_rows[row]
             with_prior[row] = source >= 0 and any(
-                abs(imported.last.epoch_s[source] - member.start_s) < IMPORTED_REACH_S
+                abs(imported.last.epoch_s[source] - member.start_s) < FITTED_REACH_S
                 for member in recent
             )
             if with_prior[row]:

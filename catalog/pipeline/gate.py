@@ -28,7 +28,7 @@ def _store(connection: Connection, pool: Tracklets, pairs: CandidatePairs) -> No
         "gate_chi2": pairs.chi2,
         "orbit": pairs.start,
     }
-    found = select(*staged(connection, candidate_pairs, columns).c[tuple(columns)])
+    found = select(*staged(candidate_pairs, columns).c[tuple(columns)])
     connection.execute(
         insert(candidate_pairs).from_select(list(columns), found).on_conflict_do_nothing()
     )
@@ -50,7 +50,8 @@ def gate(connection: Connection, ids: list[int]) -> None:
         pairs = gates.candidate_pairs(
             pool._replace(log_crowding=crowding), rows, waiting, medium, keyed_sensors(connection)
         )
-        _store(connection, pool, pairs)
+        if len(pairs.tracklet):
+            _store(connection, pool, pairs)
         # Most blips pair with nothing, and no later step need touch them.
         unpaired = np.setdiff1d(np.intersect1d(rows, blips), pairs.tracklet)
         rows, spent = np.setdiff1d(rows, unpaired), pool.ids[unpaired].tolist()

@@ -1,7 +1,13 @@
 """Reduce tracklets to attributables and normal points, and set their outliers aside."""
 
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
-from sqlalchemy import Connection, case, delete, select, update
+from sqlalchemy import Connection, Row, case, delete, func, select, update
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.medium import medium_at
@@ -20,12 +26,13 @@ from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
 from catalog.store.ownership import call_on_catalogue, recount
 from catalog.store.sensors import load_sensors
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.inputs import measurement_details, measurements
 from catalog.store.tables.tracklets import attributables, tracklets
 from catalog.store.tracklets import load_measurements, pack_reductions
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 
+_STATED = ("sigma_angle_rad", "sigma_time_s")
 _PENDING = (tracklets.c.state == "new", tracklets.c.window_id.is_not(None))
 
 
@@ -90,6 +97,29 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
     _set_aside(connection, ids, found, outliers)
 
 
+def _by_sensor(
+    connection: Connection, rows: Sequence[Row[Any]], sensors: dict[str, Sensor]
+) -> dict[Sensor, list[int]]:
+    """Where a telescope's description gives no noise, that which the file gives for a pass does."""
+    details = measurement_details.c
+    unsure = [row.id for row in rows if sensors[row.sensor_id].sigma_angle_rad is None]
+    worst = (func.max(func.nullif(details[name], math.nan)) for name in _STATED)
+    query = select(details.tracklet_id, *worst).where(among(details.tracklet_id, unsure))
+    stated = connection.execute(query.group_by(details.tracklet_id)) if unsure else ()
+    noise = {row[0]: dict(zip(_STATED, row[1:], strict=True)) for row in stated if row[1]}
+    groups = defaultdict(list)
+    for row in rows:
+        sensor = sensors[row.sensor_id]
+        if given := noise.get(row.id):
+            sensor = replace(
+                sensor,
+                sigma_angle_rad=given["sigma_angle_rad"],
+                sigma_time_s=sensor.sigma_time_s or given["sigma_time_s"],
+            )
+        groups[sensor].append(row.id)
+    return groups
+
+
 def reduce(connection: Connection, ids: list[int]) -> None:
     """Reduce new tracklets, and those whose measurements or sensor have changed."""
     query = select(*tracklets.c["id", "sensor_id", "detections"]).where(
@@ -100,10 +130,8 @@ def reduce(connection: Connection, ids: list[int]) -> None:
     connection.execute(delete(attributables).where(among(attributables.c.tracklet_id, ids)))
     noisy = [name for name, sensor in sensors.items() if sensor.false_alarms_per_s]
     kept = [row for row in rows if row.detections > 1 or row.sensor_id not in noisy]
-    for sensor_id in sorted({row.sensor_id for row in kept}):
-        _reduce_for(
-            connection, sensors[sensor_id], [row.id for row in kept if row.sensor_id == sensor_id]
-        )
+    for sensor, wanted in _by_sensor(connection, kept, sensors).items():
+        _reduce_for(connection, sensor, wanted)
 
     # A blip has no crowding to be weighed, and goes straight to the gate.
     blip = (tracklets.c.detections == 1) & tracklets.c.sensor_id.in_(noisy)

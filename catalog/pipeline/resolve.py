@@ -47,7 +47,7 @@ def _choices(connection: Connection, pool_ids: np.ndarray) -> list[Choice]:
 def _propose_orbits(connection: Connection, changed: dict[int, Choice]) -> None:
     """Give each object its hypothesis's orbit, for the numerical fit to start from."""
     owners = {tuple(choice.hypothesis): object_id for object_id, choice in changed.items()}
-    wanted = staged(connection, hypotheses, {"members": [list(key) for key in owners]})
+    wanted = staged(hypotheses, {"members": [list(key) for key in owners]})
     query = select(*hypotheses.c["members", "epoch_s", "orbit"])
     rows = connection.execute(query.join(wanted, wanted.c.members == hypotheses.c.members)).all()
     ids = np.array([owners[tuple(row.members)] for row in rows])

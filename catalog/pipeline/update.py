@@ -81,6 +81,8 @@ def _settle_candidates(
 
 def _fall_back(connection: Connection, ids: list[int]) -> None:
     """Deal with confirmed objects whose own tracklets no longer give an orbit."""
+    if not ids:
+        return
     imported = sa.select(orbits.c.id).where(
         orbits.c.object_id == objects.c.id, orbits.c.source == "imported"
     )
@@ -191,4 +193,4 @@ def update(connection: Connection, ids: list[int]) -> None:
         _contest(connection, doubtful)
 
 
-UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 16)
+UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 40)

@@ -77,7 +77,7 @@ def late_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list[M
     unchecked = (among(tracklets.c.object_id, object_ids), tracklets.c.chi2.is_(None), _USABLE)
     earliest = select(tracklets.c.object_id, func.min(tracklets.c.start_s)).where(*unchecked)
     times = {row[0]: row[1] for row in connection.execute(earliest.group_by(tracklets.c.object_id))}
-    burns, arcs = burn_times(connection, list(times)), {}
+    burns, arcs = burn_times(connection, list(times)) if times else {}, {}
     for object_id, time_s in times.items():
         own, start_s = (
             select(*_MEMBER).where(tracklets.c.object_id == object_id, _USABLE),

@@ -24,6 +24,8 @@ class Open(NamedTuple):
 
 def store_hypotheses(connection: Connection, pool: Tracklets, grown: Hypotheses) -> None:
     """Add the hypotheses that are new. Of two orbits for the same tracklets the likelier stays."""
+    if not len(grown.score):
+        return
     best = np.argsort(-grown.score)
     ids = np.sort(np.where(grown.members >= 0, pool.ids[grown.members], -1)[best], axis=1)
     ids, first = np.unique(ids, axis=0, return_index=True)
@@ -34,7 +36,7 @@ def store_hypotheses(connection: Connection, pool: Tracklets, grown: Hypotheses)
         "epoch_s": pool.points.epoch_s[grown.members[rows, 0]],
         "orbit": grown.orbit[rows],
     }
-    stage = staged(connection, hypotheses, columns)
+    stage = staged(hypotheses, columns)
     # Rows go in by key, so that two workers that hold the same hypotheses cannot deadlock.
     new = insert(hypotheses).from_select(
         list(columns), select(*stage.c[tuple(columns)]).order_by(stage.c.members)
@@ -58,12 +60,11 @@ def load_open(connection: Connection, pool_ids: IntArray) -> Open:
     ids[filled] = list(chain.from_iterable(row.members for row in found))
     members = rows_of(pool_ids, ids)
     whole = ((members >= 0) == filled).all(axis=1)
-    broken = staged(
-        connection, hypotheses, {"members": [found[k].members for k in np.flatnonzero(~whole)]}
-    )
-    connection.execute(
-        delete(hypotheses).where(exists().where(broken.c.members == hypotheses.c.members))
-    )
+    if not whole.all():
+        broken = staged(hypotheses, {"members": [found[k].members for k in np.flatnonzero(~whole)]})
+        connection.execute(
+            delete(hypotheses).where(exists().where(broken.c.members == hypotheses.c.members))
+        )
     whole &= np.array([row.rejected_by is None for row in found], dtype=bool)
     for group in barred:
         whole &= np.isin(ids, group).sum(axis=1) < 2

@@ -18,6 +18,7 @@ from catalog.store.tables.tracklets import refusals, tracklets, windows
 
 TRACKED = objects.c.status.in_(("confirmed", "lost"))
 YOUNG_TRACKLETS = 16
+_CLOCK = sa.select(windows.c.clock_s).order_by(windows.c.id.desc()).limit(1)
 _IDLE = {
     "to_fit": False,
     "to_confirm": False,
@@ -32,8 +33,7 @@ _UNLINKED = dict.fromkeys(
 
 def clock_s(connection: sa.Connection) -> float | None:
     """The catalogue's time: that of the latest data that it has begun to work."""
-    latest = sa.select(windows.c.clock_s).order_by(windows.c.id.desc()).limit(1)
-    return connection.scalar(latest)
+    return connection.scalar(_CLOCK)
 
 
 def record_event(
@@ -53,6 +53,8 @@ def record_event(
 
 def recount(connection: sa.Connection, object_ids: Iterable[int], **changes: Any) -> None:
     """Bring objects' tracklet counts and times up to date."""
+    if not (object_ids := list(object_ids)):
+        return
     own = tracklets.c.object_id == objects.c.id
     totals = {
         "tracklets": sa.func.count(),
@@ -99,6 +101,8 @@ def release(
     connection: sa.Connection, tracklet_ids: Iterable[int], *, by_operator: bool = False
 ) -> None:
     """Return tracklets to the UCTs, and bar them from the objects that had them."""
+    if not (tracklet_ids := list(tracklet_ids)):
+        return
     chosen = sa.and_(among(tracklets.c.id, tracklet_ids), tracklets.c.object_id.is_not(None))
     held = sa.select(tracklets.c.object_id, tracklets.c.id, sa.literal(by_operator)).where(chosen)
     barred = insert(refusals).from_select(list(refusals.c), held)
@@ -114,7 +118,8 @@ def dissolve(
     connection: sa.Connection, object_ids: Iterable[int], reason: str, stage: str | None
 ) -> None:
     """End objects that were never real. Their tracklets go back to the linking step `stage`."""
-    ids = list(object_ids)
+    if not (ids := list(object_ids)):
+        return
     held = among(tracklets.c.object_id, ids)
     waiting = sa.func.coalesce(tracklets.c.stage, stage)
     connection.execute(sa.update(tracklets).where(held).values(**_UNLINKED, stage=waiting))
@@ -168,6 +173,8 @@ def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
 
 def confirm(connection: sa.Connection, object_ids: list[int]) -> None:
     """Take candidates into the catalogue. Their tracklets leave the pool."""
+    if not object_ids:
+        return
     now_s = clock_s(connection)
     held = among(tracklets.c.object_id, object_ids)
     connection.execute(sa.update(tracklets).where(held).values(linked_s=now_s, stage=None))
@@ -185,6 +192,8 @@ def lose(connection: sa.Connection, object_id: int, reason: str, **evidence: Any
 
 def mark_seen(connection: sa.Connection, object_ids: list[int]) -> None:
     """Note that objects have new tracklets that fit. The lost among them are recovered."""
+    if not object_ids:
+        return
     seen = among(objects.c.id, object_ids)
     found = (
         sa.update(objects)

@@ -16,6 +16,7 @@ from catalog.observe.normal_points import NormalPoints, reduce_tracklets
 from catalog.observe.sensors import Sensor
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.calibrations import load_calibration
+from catalog.store.database import BINARY_ROWS
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -29,6 +30,18 @@ IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
 # A blip is a single detection by a sensor that has false alarms. Most are noise, so their normal
 # points are not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)
+_REDUCTIONS = (
+    select(
+        tracklets.c.id,
+        tracklets.c.sensor_id,
+        (tracklets.c.end_s - tracklets.c.start_s) * 0.5,
+        tracklets.c.log_crowding,
+        attributables.c.epoch_s,
+        attributables.c.reduction,
+    )
+    .outerjoin_from(tracklets, attributables)
+    .where(REDUCED | (tracklets.c.detections == 1))
+)
 
 
 def pack_reductions(points: NormalPoints, lone: LoneOrbits) -> list[bytes]:
@@ -88,23 +101,7 @@ def _blips(connection: Connection, rows: list[Any]) -> Iterator[Tracklets]:
 
 def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> Tracklets:
     """The admitted tracklets that meet the conditions, in time order."""
-    query = (
-        select(
-            tracklets.c.id,
-            tracklets.c.sensor_id,
-            (tracklets.c.end_s - tracklets.c.start_s) / 2,
-            tracklets.c.log_crowding,
-            attributables.c.epoch_s,
-            attributables.c.reduction,
-        )
-        .outerjoin_from(tracklets, attributables)
-        .where(REDUCED | (tracklets.c.detections == 1), *conditions)
-    )
-    compiled = query.compile(connection)
-    driver: Any = connection.connection.driver_connection
-    connection.execute(select(1))  # begins the transaction, if this is its first statement
-    with driver.cursor(binary=True) as cursor:
-        rows = cursor.execute(compiled.string, compiled.params).fetchall()
+    rows = connection.execute(_REDUCTIONS.where(*conditions), execution_options=BINARY_ROWS).all()
     parts = [_unpacked([row for row in rows if row[-1] is not None])]
     if len(parts[0].ids) < len(rows):
         parts += _blips(connection, [row for row in rows if row[-1] is None])

@@ -14,9 +14,7 @@ from catalog.store.bulk import Column, as_parameter
 _BOUND = sa.Integer()
 
 
-def staged(
-    connection: sa.Connection, table: sa.Table, columns: Mapping[str, Column]
-) -> sa.Subquery:
+def staged(table: sa.Table, columns: Mapping[str, Column]) -> sa.Subquery:
     """These values for some of `table`'s columns, as rows that a statement can read."""
     return _rows(table, tuple(columns), _parameters(table, columns))
 

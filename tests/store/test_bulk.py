@@ -124,13 +124,13 @@ def test_an_update_stores_what_a_copy_would(connection, given):
     rows = connection.execute(sa.select(*samples.c[tuple(given)]).order_by(samples.c.id)).all()
     assert rows[3:6] == rows[:3] and set(rows[6]) == {None}
     for name, values in given.items():
-        sent = connection.scalars(sa.select(staged(connection, samples, {name: values}))).all()
+        sent = connection.scalars(sa.select(staged(samples, {name: values}))).all()
         assert sent == [getattr(rows[k - 1], name) for k in ids]
 
 
 def test_no_rows_can_be_staged(connection):
     nothing = {"id": [], "label": [], "members": [], "vector": np.empty((0, 3))}
-    assert connection.execute(sa.select(staged(connection, samples, nothing))).all() == []
+    assert connection.execute(sa.select(staged(samples, nothing))).all() == []
 
 
 def test_a_cached_query_takes_its_new_parameters(connection):
