@@ -1,7 +1,9 @@
 """Lambert's problem: the orbit that joins two positions in a given time.
 
-The solver uses Lancaster's variable x, with the starting values of Izzo (2015), and a bracket that
-keeps Halley's iteration on the chosen branch. An arc is named by three things:
+The solver uses Lancaster's variable x, and a bracket that keeps Householder's iteration on the
+chosen branch. Within one revolution the starting values are those of Izzo (2015).
+
+An arc is named by three things:
 
 - `revolutions`: whole turns made on the way;
 - `pole`: any vector within 90 degrees of the angular momentum, which gives the sense of motion
@@ -10,17 +12,20 @@ keeps Halley's iteration on the chosen branch. An arc is named by three things:
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel
-from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
+from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.short_arc import Vector, dot, plus, times, vector
 
 _ITERATIONS = 60  # enough for bisection alone
 _X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
+_LAST_STEP = 3e-4  # where the slope changes as little, the next would be about its fourth power
+_LEAST_SHARE = 0.1  # of a turn, in the time of an upper arc; it only sets the starting value
 _NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
 _IN_LINE_RAD = 1e-10
 _DRIFT_TOLERANCE_RAD = 1e-10
@@ -40,6 +45,13 @@ def _cross(a: Vector, b: Vector) -> Vector:
 
 
 @kernel
+def _angle(sine: float, cosine: float) -> float:
+    """The angle from 0 to pi of a unit vector, by its half. This is quicker than `atan2`."""
+    half = math.atan(sine / (1 + abs(cosine)))
+    return 2 * half if cosine >= 0 else math.pi - 2 * half
+
+
+@kernel
 def _flight_time(x: float, lam: float, turns: float) -> tuple[float, float, float, float]:
     """The dimensionless time of flight, and its first three derivatives by x."""
     z = 1 - x * x
@@ -52,7 +64,7 @@ def _flight_time(x: float, lam: float, turns: float) -> tuple[float, float, floa
             series += term
         time = 2 / 3 * eta**3 * series + 2 * lam * eta
     else:
-        psi = math.atan2(eta * root, x * y + lam * z) if z > 0 else math.asinh(eta * root)
+        psi = _angle(eta * root, x * y + lam * z) if z > 0 else math.asinh(eta * root)
         time = ((psi + turns * math.pi) / root - x + lam * y) / z
     cube = lam**3 / y
     bend = (1 - lam * lam) * cube / (y * y)
@@ -89,8 +101,9 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
         if math.isnan(middle):
             return math.nan
         low, high = (middle, 1.0) if rising else (-1.0, middle)
-        ratio = 8 * time / (turns * math.pi) if rising else (turns + 1) * math.pi / (8 * time)
-        x: float = 1 - 2 / (ratio ** (2 / 3) + 1)
+        # Kepler's third law, with the share of a turn that an arc of this branch tends to add.
+        periods = turns + (_LEAST_SHARE if rising else 1 - _LEAST_SHARE)
+        x: float = math.sqrt(1 - (periods * math.pi / time) ** (2 / 3)) * (1 if rising else -1)
     else:
         low, high = -1.0, math.inf
         least_energy, parabolic = (
@@ -106,10 +119,12 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
     for _ in range(_ITERATIONS):
         if not low < x < high:
             x = (low + high) / 2 if high < math.inf else 2 * low + 2
-        flight, first, second, _third = _flight_time(x, lam, turns)
-        miss = flight - time
-        step = miss * first / (first * first - miss * second / 2)
-        if abs(step) < _X_TOLERANCE and abs(miss) < 1e-3 * time:
+        flight, first, second, third = _flight_time(x, lam, turns)
+        miss, square = flight - time, first * first
+        step = miss * (square - miss * second / 2)
+        step /= first * (square - miss * second) + third * miss * miss / 6
+        smooth = abs(miss * second) < _LAST_STEP * square and abs(step) < _LAST_STEP
+        if (smooth or abs(step) < _X_TOLERANCE) and abs(miss) < 1e-3 * time:
             return x - step
         low, high = (low, x) if (miss > 0) == rising else (x, high)
         x -= step
@@ -118,17 +133,20 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
 
 @kernel
 def _in_plane(
-    start_km: float, end_km: float, swept_rad: float, elapsed_s: float, upper: bool
+    start_km: float, end_km: float, swept: Vector, elapsed_s: float, upper: bool
 ) -> tuple[float, float, float]:
-    """The radial speed at each end and the angular momentum, from the radii and the angle."""
-    if not (swept_rad >= 0 and elapsed_s > 0):
+    """The radial speed at each end and the angular momentum, from the radii and the angle.
+
+    `swept` is the whole turns, then the sine and the cosine of half the rest.
+    """
+    turns, half_sin, half_cos = swept
+    if not (turns >= 0 and elapsed_s > 0):
         return _NOWHERE
-    turns = np.floor(swept_rad / TWO_PI)
-    half_rad, mean_km = swept_rad / 2 - turns * math.pi, math.sqrt(start_km * end_km)
-    across_km = 2 * mean_km * math.sin(half_rad)
+    mean_km = math.sqrt(start_km * end_km)
+    across_km = 2 * mean_km * half_sin
     chord_km = math.sqrt((start_km - end_km) ** 2 + across_km**2)
     half_perimeter_km = (start_km + end_km + chord_km) / 2
-    lam = mean_km * math.cos(half_rad) / half_perimeter_km
+    lam = mean_km * half_cos / half_perimeter_km
     x = _solve_x(lam, elapsed_s * math.sqrt(2 * MU_KM3_S2 / half_perimeter_km**3), turns, upper)
     y = math.sqrt(1 - lam * lam * (1 - x * x))
     scale = math.sqrt(MU_KM3_S2 * half_perimeter_km / 2)
@@ -141,17 +159,20 @@ def _in_plane(
 
 
 @kernel
-def _plane(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, float]:
-    """The unit normal on the side of `pole`, and the angle about it from start to end."""
+def _plane(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, float, float]:
+    """The unit normal on the side of `pole`; the sine and cosine of half the angle about it."""
     normal, along = _cross(start, end), dot(start, end)
     size = math.sqrt(dot(normal, normal))
-    angle_rad = math.atan2(size, along)
+    both = math.sqrt(size * size + along * along)
+    greater = math.sqrt((both + abs(along)) / (2 * both))
+    lesser = size / (2 * both * greater)
+    half_sin, half_cos = (lesser, greater) if along > 0 else (greater, lesser)
     if size < _IN_LINE_RAD * abs(along):
         normal = plus(pole, -dot(pole, start) / dot(start, start), start)
-        return times(1 / math.sqrt(dot(normal, normal)), normal), angle_rad
+        return times(1 / math.sqrt(dot(normal, normal)), normal), half_sin, half_cos
     if dot(normal, pole) < 0:
-        return times(-1 / size, normal), TWO_PI - angle_rad
-    return times(1 / size, normal), angle_rad
+        return times(-1 / size, normal), half_sin, -half_cos
+    return times(1 / size, normal), half_sin, half_cos
 
 
 @kernel
@@ -172,10 +193,10 @@ def kepler_arc(
     start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
 ) -> tuple[Vector, Vector]:
     """The velocities at both ends of a two-body arc; NaN if there is none."""
-    normal, angle_rad = _plane(start, end, pole)
+    normal, half_sin, half_cos = _plane(start, end, pole)
     start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
-    swept_rad = angle_rad + TWO_PI * revolutions
-    leaving, arriving, momentum = _in_plane(start_km, end_km, swept_rad, elapsed_s, upper)
+    swept = float(revolutions), half_sin, half_cos
+    leaving, arriving, momentum = _in_plane(start_km, end_km, swept, elapsed_s, upper)
     return _velocity(start, normal, leaving, momentum), _velocity(end, normal, arriving, momentum)
 
 
@@ -198,14 +219,15 @@ def j2_arc(
     for _ in range(_ITERATIONS):
         drift_rad = oblateness * motion * elapsed_s
         turned = _about_z(end, -node_rad)
-        normal, angle_rad = _plane(start, turned, pole)
+        normal, half_sin, half_cos = _plane(start, turned, pole)
         cos = normal[2]
         perigee_rad = drift_rad * (2.5 * cos * cos - 0.5)
         pace = 1 + oblateness * eta * (1.5 * cos * cos - 0.5)
-        swept_rad = angle_rad + TWO_PI * revolutions - perigee_rad
-        leaving, arriving, momentum = _in_plane(
-            start_km, end_km, swept_rad, pace * elapsed_s, upper
-        )
+        half_rad = _angle(half_sin, half_cos) - perigee_rad / 2
+        wraps = np.floor(half_rad / math.pi)
+        half_rad -= wraps * math.pi
+        swept = revolutions + wraps, math.sin(half_rad), math.cos(half_rad)
+        leaving, arriving, momentum = _in_plane(start_km, end_km, swept, pace * elapsed_s, upper)
         inverse_axis = 2 / start_km - (leaving**2 + (momentum / start_km) ** 2) / MU_KM3_S2
         if not inverse_axis > 0:
             break
@@ -250,6 +272,13 @@ def _solve_all(
             arcs.departure_km_s[k, axis], arcs.arrival_km_s[k, axis] = first[axis], last[axis]
 
 
+def _for_each(values: ArrayLike, kind: type, *shape: int) -> NDArray[Any]:
+    """One type of array for the kernel, which is a copy only where it must be."""
+    given: NDArray[Any] = np.asarray(values, kind)
+    whole = given.shape == shape and given.flags.c_contiguous and given.flags.writeable
+    return given if whole else np.full(shape, given)
+
+
 def solve_lambert(
     start_km: FloatArray,
     end_km: FloatArray,
@@ -264,12 +293,12 @@ def solve_lambert(
     count = len(start_km)
     arcs = Arcs(np.empty((count, 3)), np.empty((count, 3)))
     _solve_all(
-        np.full((count, 3), start_km, dtype=np.float64),
-        np.full((count, 3), end_km, dtype=np.float64),
-        np.full(count, elapsed_s, dtype=np.float64),
-        np.full(count, revolutions, dtype=np.int64),
-        np.full((count, 3), pole, dtype=np.float64),
-        np.full(count, upper, dtype=np.bool_),
+        _for_each(start_km, np.float64, count, 3),
+        _for_each(end_km, np.float64, count, 3),
+        _for_each(elapsed_s, np.float64, count),
+        _for_each(revolutions, np.int64, count),
+        _for_each(pole, np.float64, count, 3),
+        _for_each(upper, np.bool_, count),
         with_j2,
         arcs,
     )
