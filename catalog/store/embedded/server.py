@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -15,6 +16,7 @@ from catalog.errors import OperatorError
 
 PATIENCE_S = 300.0  # recovery after a crash, or a last checkpoint, can take minutes on a slow disk
 POLL_S = 0.01
+FULL_BYTES = 1 << 24  # one segment of PostgreSQL's write-ahead log
 LOG_LIMIT_BYTES = 10_000_000  # a longer log is moved to NAME.log.old when the server next starts
 
 
@@ -98,5 +100,10 @@ class Server:
             )
 
     def _failure(self, what: str) -> OperatorError:
+        if shutil.disk_usage(self.home).free < FULL_BYTES:  # then the log may not say so
+            return OperatorError(
+                f"The embedded {self.name} {what}, and the disk of {self.home} is full. "
+                "Make room and run the command again."
+            )
         last = "\n".join(self.log.read_text(errors="replace").splitlines()[-8:])
         return OperatorError(f"The embedded {self.name} {what}. {self.log} ends:\n{last}")
