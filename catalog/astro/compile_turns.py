@@ -16,10 +16,11 @@ from numba.core.dispatcher import Dispatcher
 def compile_in_turns() -> None:
     """Give a lock to each kernel that is imported by now. Call this once."""
     modules = [module for name, module in sys.modules.items() if name.startswith("catalog.")]
-    found = {it for module in modules for it in vars(module).values() if isinstance(it, Dispatcher)}
-    for kernel in found:
+    named = (it for module in modules for it in vars(module).values())
+    kernels: set[Any] = {it for it in named if isinstance(it, Dispatcher)}
+    for kernel in kernels:
         lock = Path(kernel.stats.cache_path, f"{kernel.__module__}.{kernel.__name__}.lock")
-        kernel.compile = in_turn(kernel.compile, lock)  # type: ignore[method-assign]
+        kernel.compile = in_turn(kernel.compile, lock)
 
 
 def in_turn(compile_one: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:

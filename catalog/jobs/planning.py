@@ -72,7 +72,7 @@ def _survey(steps: tuple[Step, ...]) -> str:
     query = sa.select(
         sa.exists().where(IS_OPEN).label("any_open"),
         sa.exists().where(IS_SET_ASIDE).label("any_set_aside"),
-        postgresql.array(worth_asking, type_=sa.Boolean).label("worth_asking"),
+        postgresql.array[Any](worth_asking, type_=sa.Boolean()).label("worth_asking"),
         latest.with_only_columns(jobs.c.backlog_digest).label("backlog_digest"),
         latest.with_only_columns(jobs.c.repeats).label("repeats"),
     )

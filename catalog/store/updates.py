@@ -73,7 +73,7 @@ def _rows(
     """The parameters as rows. If none are `given`, they must come with the statement."""
 
     def array(key: str, kind: sa.types.TypeEngine[Any]) -> sa.ColumnElement[Any]:
-        bound = {} if given is None else {"value": given[key], "unique": True}
+        bound: dict[str, Any] = {} if given is None else {"value": given[key], "unique": True}
         return sa.cast(sa.bindparam(key, type_=sa.types.NullType(), **bound), ARRAY(kind))
 
     kinds: dict[str, sa.types.TypeEngine[Any]] = {}
