@@ -55,7 +55,8 @@ def read_formed_truth(folder: Path, detections: Iterable[Mapping[str, str]]) -> 
     def key(row: Mapping[str, str]) -> tuple[str, str, float]:
         return row["sensor"], row["time"], float(row.get("range_km") or row["dec_deg"])
 
-    truth, origins = read_truth(folder), {}
+    truth = read_truth(folder)
+    origins: dict[tuple[str, str, float], str | None] = {}
     for path in folder.glob("truth/labelled-*.csv.gz"):
         with gzip.open(path, "rt", encoding="utf-8", newline="") as rows:
             origins |= {key(r): truth.get((r["sensor"], r["track"])) for r in csv.DictReader(rows)}

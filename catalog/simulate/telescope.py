@@ -86,7 +86,8 @@ def is_in_view(sensor: Sensor, position_gcrf_km: FloatArray, time_s: FloatArray)
 def expose(telescope: Telescope, objects: Objects, which: IntArray, first_s: FloatArray) -> Frames:
     """A series of frames of object `which[j]` from `first_s[j]` on."""
     sensor, shape = telescope.sensor, (len(which), telescope.frames)
-    time_s = np.round(first_s[:, None] + telescope.frame_s * np.arange(shape[1]), 3).ravel()
+    later_s = telescope.frame_s * np.arange(shape[1], dtype=np.float64)
+    time_s: FloatArray = (first_s[:, None] + later_s).round(3).ravel()  # files hold milliseconds
     states = states_at(objects, which.repeat(shape[1]), time_s)
     visible = is_alive(objects, which.repeat(shape[1]), time_s)
     visible &= is_sunlit(states[:, :3], time_s) & is_in_view(sensor, states[:, :3], time_s)

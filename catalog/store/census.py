@@ -46,7 +46,7 @@ def take_census(connection: sa.Connection) -> Census:
         sa.func.count(),
         sa.func.count(tracklets.c.object_id),
         sa.func.count().filter(free, IS_WORKED, ~IS_CLUTTER),
-        sa.func.count().filter(IS_CLUTTER),
+        sa.func.count().filter(free, IS_CLUTTER),
         sa.func.count().filter(free, tracklets.c.state == "unusable"),
         sa.func.max(tracklets.c.end_s).filter(IS_WORKED),
         sa.func.max(tracklets.c.end_s),

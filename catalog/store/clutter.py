@@ -1,4 +1,4 @@
-"""Clutter: tracklets with no object that are most likely false alarms. Lists leave them out."""
+"""Clutter: the UCTs that are most likely false alarms. They are aged, or single detections."""
 
 import sqlalchemy as sa
 
@@ -7,10 +7,11 @@ from catalog.store.tables.tracklets import tracklets
 
 _HAS_FALSE_ALARMS = sensors.c.description["false_alarms_per_s"].as_float() > 0
 _NOISY_SENSORS = sa.select(sensors.c.id).where(_HAS_FALSE_ALARMS).correlate(None)
-_SINGLE = (
-    (tracklets.c.state == "admitted")
+IS_WORKED = tracklets.c.state.in_(("admitted", "aged"))
+IS_AGED = tracklets.c.state == "aged"
+IS_SINGLE = (
+    tracklets.c.object_id.is_(None)
     & (tracklets.c.detections == 1)
     & tracklets.c.sensor_id.in_(_NOISY_SENSORS)
 )
-IS_WORKED = tracklets.c.state.in_(("admitted", "aged"))
-IS_CLUTTER = tracklets.c.object_id.is_(None) & ((tracklets.c.state == "aged") | _SINGLE)
+IS_CLUTTER = IS_WORKED & (IS_AGED | IS_SINGLE)

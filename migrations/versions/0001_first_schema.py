@@ -512,6 +512,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
     )
     op.create_index(
+        "tracklets_aged_idx",
+        "tracklets",
+        ["sensor_id"],
+        unique=False,
+        postgresql_where=sa.text("linked_s IS NULL AND state = 'aged'"),
+    )
+    op.create_index(
         "tracklets_free_idx",
         "tracklets",
         ["start_s"],
@@ -527,6 +534,14 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("tracklets_object_id_start_s_idx"), "tracklets", ["object_id", "start_s"], unique=False
+    )
+    op.create_index(
+        "tracklets_pool_idx",
+        "tracklets",
+        ["start_s"],
+        unique=False,
+        postgresql_include=["sensor_id", "detections", "object_id"],
+        postgresql_where=sa.text("linked_s IS NULL AND state = 'admitted'"),
     )
     op.create_index(
         op.f("tracklets_sensor_id_end_s_idx"), "tracklets", ["sensor_id", "end_s"], unique=False

@@ -114,3 +114,16 @@ def test_a_telescope_follows_low_orbits_across_the_sky():
     score = scored(tracks)
     assert score.exact >= 0.85 * score.passes > 10
     assert not score.impure
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sensor", [SURVEY_SENSORS[0], RING_SENSORS[0]], ids=lambda s: s.kind)
+def test_no_tracklet_has_two_detections_at_one_instant_whatever_the_values(sensor):
+    random = np.random.default_rng(7)
+    choices = [1e-9, 900, 901, 1e12], [0, 7, -1e6], [0, 1e-6, np.pi], [-np.pi / 2, 0, np.pi / 2]
+    for scan_s in None, 5.0:
+        values = np.column_stack([random.choice([*one, np.nan], 600) for one in choices])
+        values[:, :LONGITUDE] *= 1 if sensor.kind == "radar" else np.nan
+        time_s = START_S + random.choice([1e-3, 5.0, 40.0], 600) * random.integers(0, 20, 600)
+        formed = form_tracklets(replace(sensor, scan_interval_s=scan_s), time_s, values)
+        assert len(set(zip(formed, time_s, strict=True))) == 600

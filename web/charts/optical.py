@@ -9,7 +9,7 @@ from catalog.store.listings.records import fetch
 from catalog.store.listings.ring import ring_objects, ring_tracklets
 from catalog.store.listings.tracklets import measurements_query
 from web.charts.catalogue import MOST_UCTS
-from web.charts.figures import Figure, as_text, axis, column, dots, figure, links
+from web.charts.figures import Figure, Trace, as_text, axis, column, dots, figure, links
 from web.charts.objects import MOST_POINTS, chosen
 from web.context import database
 from web.formatting import called, utc
@@ -62,7 +62,7 @@ def sky(tracklet_id: int) -> Figure:
         "Set aside": [it for it in found if it["set_aside"]],
         "First": found[:1],
     }
-    traces = [
+    traces: list[Trace] = [
         dots(name, column(part, "x"), column(part, "second_angle_deg"), series)
         | {"hovertext": [utc(time, seconds=True) for time in column(part, "time")]}
         for series, (name, part) in enumerate(parts.items())

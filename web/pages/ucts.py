@@ -25,9 +25,7 @@ def index() -> str:
     connection, wanted, number = database(), parse(UctFilter, request.args), page_number()
     ucts, clutter = count_ucts(connection, wanted)
     total, skipped = clutter if wanted.clutter else ucts, (number - 1) * ROWS_ON_A_PAGE
-    # Without the second limit, the last page would be sought through all the clutter.
-    left = min(ROWS_ON_A_PAGE, max(total - skipped, 0))
-    items = fetch(connection, ucts_query(wanted).limit(left).offset(skipped))
+    items = fetch(connection, ucts_query(wanted).limit(ROWS_ON_A_PAGE).offset(skipped))
     return render_template(
         "ucts.html",
         page=Page(items, total, number, ROWS_ON_A_PAGE),

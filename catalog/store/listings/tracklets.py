@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from catalog.astro.constants import ARCSEC_RAD
-from catalog.store.clutter import IS_CLUTTER, IS_WORKED
+from catalog.store.clutter import IS_AGED, IS_CLUTTER, IS_SINGLE
 from catalog.store.listings.records import WITHOUT_NUL, Filter, Query, degrees, instant
 from catalog.store.tables.inputs import measurements, sensors
 from catalog.store.tables.tracklets import attributables, candidate_pairs, tracklets
@@ -63,6 +63,8 @@ TRACKLET: Query = LONE.add_columns(
         for k, name in enumerate(("ra_sigma", "dec_sigma", "east_rate_sigma", "north_rate_sigma"))
     ),
 )
+_IS_FREE = tracklets.c.linked_s.is_(None)
+_IN_POOL = _IS_FREE & (tracklets.c.state == "admitted")
 
 
 class UctFilter(Filter):
@@ -72,20 +74,21 @@ class UctFilter(Filter):
 
 def ucts_query(wanted: UctFilter) -> Query:
     """The tracklets that no confirmed object has, latest first."""
-    query = LONE.where(*_pool(wanted), IS_CLUTTER if wanted.clutter else ~IS_CLUTTER)
+    chosen = (_IS_FREE, IS_CLUTTER) if wanted.clutter else (_IN_POOL, ~IS_SINGLE)
+    query = LONE.where(*chosen, _of_sensor(wanted))
     return query.order_by(tracklets.c.start_s.desc(), tracklets.c.id)
 
 
 def count_ucts(connection: sa.Connection, wanted: UctFilter) -> tuple[int, int]:
-    """How many UCTs there are apart from the clutter, and how much clutter."""
-    counts = sa.select(sa.func.count(), sa.func.count().filter(IS_CLUTTER)).where(*_pool(wanted))
-    every, clutter = connection.execute(counts).one()
-    return every - clutter, clutter
+    """How many UCTs there are apart from the clutter, and how much clutter. Indexes alone tell."""
+    counts = sa.select(sa.func.count()).where(_of_sensor(wanted))
+    in_pool = counts.add_columns(sa.func.count().filter(IS_SINGLE)).where(_IN_POOL)
+    every, single = connection.execute(in_pool).one()
+    return every - single, single + connection.execute(counts.where(_IS_FREE, IS_AGED)).scalar_one()
 
 
-def _pool(wanted: UctFilter) -> list[sa.ColumnElement[bool]]:
-    of_sensor = [tracklets.c.sensor_id == wanted.sensor] if wanted.sensor else []
-    return [tracklets.c.linked_s.is_(None), IS_WORKED, *of_sensor]
+def _of_sensor(wanted: UctFilter) -> sa.ColumnElement[bool]:
+    return tracklets.c.sensor_id == wanted.sensor if wanted.sensor else sa.true()
 
 
 def links_query(object_id: int) -> Query:

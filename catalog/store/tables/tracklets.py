@@ -68,6 +68,18 @@ tracklets = Table(
     Index("tracklets_new_idx", "start_s", postgresql_where=text("state = 'new'")),
     Index("tracklets_stage_idx", "stage", postgresql_where=text("stage IS NOT NULL")),
     Index("tracklets_free_idx", "start_s", postgresql_where=text("linked_s IS NULL")),
+    # These two let pages list and count the UCTs, however many false alarms have aged.
+    Index(
+        "tracklets_pool_idx",
+        "start_s",
+        postgresql_include=["sensor_id", "detections", "object_id"],
+        postgresql_where=text("linked_s IS NULL AND state = 'admitted'"),
+    ),
+    Index(
+        "tracklets_aged_idx",
+        "sensor_id",
+        postgresql_where=text("linked_s IS NULL AND state = 'aged'"),
+    ),
 )
 
 
