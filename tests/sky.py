@@ -11,6 +11,8 @@ from catalog.astro.time import from_utc
 from catalog.estimate.orbits import means_of
 from catalog.estimate.tracklets import Tracklets
 from catalog.link.arrays import tracklets_from
+from catalog.observe.measurements import Measurements
+from catalog.observe.model import observe
 from catalog.simulate.detections import detect
 from catalog.simulate.objects import states_at
 from catalog.simulate.population import low_orbit_population
@@ -42,3 +44,25 @@ def survey(count, days, seed):
     tracks = detect(objects, radars, START_S, START_S + days * DAY_S, random)
     tracklets = tracklets_from([(t.sensor, t.measurements) for t in tracks], WEATHER)
     return Sky(objects, tracklets, np.concatenate([t.object for t in tracks])[tracklets.ids])
+
+
+def sky_of(simulation):
+    """The tracklets of a whole simulation. A false alarm's truth is -1."""
+    tracks = simulation.tracks
+    tracklets = tracklets_from([(t.sensor, t.measurements) for t in tracks], WEATHER)
+    truth = np.concatenate([t.object for t in tracks])[tracklets.ids]
+    return Sky(simulation.objects, tracklets, truth)
+
+
+def watched(sensor, objects, which, times_s, random):
+    """A pass of each object at each row of times, wherever it is, with the sensor's own noise."""
+    time_s, size = np.ravel(times_s), np.shape(times_s)[1]
+    values = observe(sensor, time_s, states_at(objects, np.repeat(which, size), time_s))
+    angles = sensor.sigma_angle_rad * random.normal(size=(len(time_s), 2))
+    if sensor.kind == "optical":
+        shared = (sensor.sigma_track_bias_rad or 0.0) * random.normal(size=(len(which), 2))
+        angles += np.repeat(shared, size, axis=0)
+        angles[:, 0] /= np.cos(values[:, 3])
+    sigmas = np.array([sensor.sigma_range_km, sensor.sigma_range_rate_km_s], dtype=float)
+    values += np.column_stack([sigmas * random.normal(size=(len(time_s), 2)), angles])
+    return Measurements(np.arange(0, len(time_s) + 1, size), time_s, values)

@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.short_period import to_states
 from catalog.estimate.orbits import Orbits, predict_numerically
 
@@ -70,6 +70,27 @@ def could_meet(
     swept = 0.5 * np.abs(gap[:, MOTION] * (to_s - from_s))
     doubt = ABREAST_RAD + np.sqrt(FARTHEST_CHI2 * (variance[others] + variance[row]))
     return np.abs((middle + math.pi) % TWO_PI - math.pi) < swept + doubt
+
+
+def came_abreast(
+    own: Orbits, others: Orbits, time_s: FloatArray, weather: SpaceWeather
+) -> BoolArray:
+    """`could_meet` by integration, between the two times in each row, for the crowded high orbits.
+
+    There the tides, which the long-term model leaves out, are wider than the gaps between objects.
+    """
+    count = len(time_s)
+    both = Orbits(*map(np.concatenate, zip(others, own, strict=True)))
+    which = np.repeat(np.append(np.arange(count), np.full(count, count)), 2)
+    paths = predict_numerically(both, which, np.tile(time_s.ravel(), 2), weather)
+    theirs, ours = paths.parameters.reshape(2, count, 2, -1)
+    gap = (theirs - ours)[..., MEAN_LONGITUDE]
+    gap = (gap + math.pi) % TWO_PI - math.pi
+    variance = paths.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE].reshape(2, count, 2).sum(axis=0)
+    swing = 3 * np.linalg.norm((theirs - ours)[..., EX : EY + 1], axis=2)
+    close = np.abs(gap) < swing + np.sqrt(FARTHEST_CHI2 * variance)
+    met: BoolArray = close.any(axis=1) | (gap[:, 0] * gap[:, 1] < 0)
+    return met
 
 
 def whiten(gaps: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:

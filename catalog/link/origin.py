@@ -23,6 +23,7 @@ FEWEST_FRAGMENTS = 6  # so many orbits do not meet in one point by chance
 NEIGHBOUR_PLANE_RAD, NEIGHBOUR_MOTION_SHARE = 0.015, 0.03
 MEETING_KM = 15.0  # as near as the analytic model can bring them
 MEETING_STEP_S = 120.0
+LOW_MOTION_RAD_S = 9e-4  # slower orbits than this take longer steps
 MOST_SAMPLED = 60
 POSITION_FLOOR_KM = 0.05
 # A bystander in the cloud's plane could be anywhere in a ring of 44,000 by 100 by 100 km, at any
@@ -97,7 +98,8 @@ def rough_meeting(
 ) -> tuple[float, int] | None:
     """The time at which most of the orbits are together, and the row of one in their midst."""
     rows = np.argsort(orbits.epoch_s)[:MOST_SAMPLED]
-    time_s = np.arange(from_s, to_s, MEETING_STEP_S)
+    pace = min(1.0, float(np.median(orbits.parameters[rows, MOTION])) / LOW_MOTION_RAD_S)
+    time_s = np.arange(from_s, to_s, MEETING_STEP_S / pace)
     closeness = _closeness(orbits.take(rows), rates[rows], time_s)
     instant, row = np.unravel_index(closeness.argmax(), closeness.shape)
     return (

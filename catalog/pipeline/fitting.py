@@ -1,5 +1,6 @@
 """Fit objects' arcs as they stand in the database."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ from sqlalchemy import Connection
 
 from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import MOTION
+from catalog.astro.elements import DRAG, MOTION
+from catalog.estimate.process_noise import DRAG_WANDER, LEAST_DRAG_M2_KG
 from catalog.estimate.refine import Arcs, Refined, refine
 from catalog.estimate.tracklets import Tracklets
 from catalog.link.associate import FITTED_REACH_S
@@ -22,6 +24,9 @@ from catalog.store.weather import load_weather
 # Older tracklets say nothing more of an orbit, and would only have to be propagated to.
 LONGEST_ARC_REVOLUTIONS, LONGEST_ARC_S = 200, 45 * DAY_S
 SELF_SUPPORTING_TRACKLETS = 4  # with fewer, an imported orbit still counts as knowledge
+# An orbit of this many tracklets is carried forward as a filter would, at a cost that its history
+# does not change. Each time that it has gained as many again, its arc is fitted afresh.
+STEADY_TRACKLETS = 8
 
 
 class FittedArcs(NamedTuple):
@@ -30,9 +35,23 @@ class FittedArcs(NamedTuple):
     object_ids: IntArray
     result: Refined
     with_prior: BoolArray
+    earlier: IntArray  # the tracklets that a carried orbit stood for
     tracklet_ids: IntArray
     owners: IntArray  # rows of `object_ids`
     checked: BoolArray
+
+
+def _within_reach(members: list[Member], motion_rad_s: float) -> list[Member]:
+    span_s = min(LONGEST_ARC_S, LONGEST_ARC_REVOLUTIONS * TWO_PI / motion_rad_s)
+    return [member for member in members if member.start_s > members[-1].start_s - span_s]
+
+
+def _additions(members: list[Member], epoch_s: float, held: int) -> list[Member]:
+    """The new tracklets, if an orbit that holds so many can take them without a fit of its arc."""
+    fresh = [member for member in members if not member.checked]
+    steady = min(held, len(members) - len(fresh)) >= STEADY_TRACKLETS
+    due = held // STEADY_TRACKLETS != (held + len(fresh)) // STEADY_TRACKLETS
+    return fresh if steady and not due and fresh and fresh[0].start_s > epoch_s else []
 
 
 def fit_arcs(
@@ -40,30 +59,39 @@ def fit_arcs(
     arcs: dict[int, list[Member]],
     start: Versions,
     alter: Callable[[Tracklets], Tracklets] = lambda reduced: reduced,
+    *,
+    carry: bool = False,
 ) -> FittedArcs:
-    """Fit the arc of each object in `start`, from that orbit or from its imported one."""
+    """Fit the arc of each object in `start`, from that orbit or from its imported one.
+
+    With `carry`, a steady orbit stands for its old tracklets, and only the new ones are fitted.
+    """
     ids, orbits = start.object_ids, start.last.take(np.arange(len(start.object_ids)))
-    imported = load_imported(connection, ids.tolist())
-    imported_rows, with_prior = rows_of(imported.object_ids, ids), np.zeros(len(ids), dtype=bool)
-    chosen = []
+    chosen, carried = [], np.zeros(len(ids), dtype=bool)
     for row, object_id in enumerate(ids.tolist()):
-        members = arcs[object_id]
-        span_s = min(
-            LONGEST_ARC_S, LONGEST_ARC_REVOLUTIONS * TWO_PI / orbits.parameters[row, MOTION]
-        )
-        recent = [member for member in members if member.start_s > members[-1].start_s - span_s]
-        if len(recent) < SELF_SUPPORTING_TRACKLETS:
-            source = imported_rows[row]
+        recent = _within_reach(arcs[object_id], orbits.parameters[row, MOTION])
+        added = _additions(recent, orbits.epoch_s[row], start.tracklets[row]) if carry else []
+        chosen.append(added or recent)
+        if added:
+            carried[row], days = True, (added[-1].start_s - orbits.epoch_s[row]) / DAY_S
+            drag = math.hypot(orbits.parameters[row, DRAG], LEAST_DRAG_M2_KG)
+            orbits.covariance[row, DRAG, DRAG] += (DRAG_WANDER * drag) ** 2 * days
+
+    with_prior = carried.copy()
+    thin = [row for row in np.flatnonzero(~carried) if len(chosen[row]) < SELF_SUPPORTING_TRACKLETS]
+    if thin:
+        imported = load_imported(connection, ids[thin].tolist())
+        for row, source in zip(thin, rows_of(imported.object_ids, ids[thin]), strict=True):
             with_prior[row] = source >= 0 and any(
                 abs(imported.last.epoch_s[source] - member.start_s) < FITTED_REACH_S
-                for member in recent
+                for member in chosen[row]
             )
             if with_prior[row]:
                 for column, known in zip(orbits, imported.last, strict=True):
                     column[row] = known[source]
             else:
-                recent = members[-SELF_SUPPORTING_TRACKLETS:]
-        chosen.append(recent)
+                chosen[row] = arcs[ids[row]][-SELF_SUPPORTING_TRACKLETS:]
+
     every = [member for members in chosen for member in members]
     tracklet_ids = np.array([member.id for member in every], dtype=np.int64)
     reduced = alter(load_tracklets(connection, among(tracklets.c.id, tracklet_ids)))
@@ -71,7 +99,8 @@ def fit_arcs(
     trusted = np.array([member.trusted for member in every], dtype=bool)
     laid_out = Arcs(np.cumsum([0, *sizes]), rows_of(reduced.ids, tracklet_ids), trusted, with_prior)
     result = refine(reduced, laid_out, orbits, load_weather(connection))
+    for column, known in zip(result.first, start.first, strict=True):
+        column[carried] = known[carried]
     checked = np.array([member.checked for member in every], dtype=bool)
-    return FittedArcs(
-        ids, result, with_prior, tracklet_ids, np.repeat(np.arange(len(ids)), sizes), checked
-    )
+    owners, earlier = np.repeat(np.arange(len(ids)), sizes), np.where(carried, start.tracklets, 0)
+    return FittedArcs(ids, result, with_prior, earlier, tracklet_ids, owners, checked)

@@ -9,11 +9,14 @@ from sqlalchemy import Connection, Row
 
 from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S
+from catalog.astro.elements import MOTION
 from catalog.estimate.arc_fit import LOG_EVIDENCE
 from catalog.estimate.orbits import Orbits
+from catalog.estimate.population import SLOWEST_LOW_RAD_S
 from catalog.link.identify import (
     LONGEST_BURN_GAP_S,
     Burn,
+    came_abreast,
     could_meet,
     find_burn,
     likeness,
@@ -21,7 +24,7 @@ from catalog.link.identify import (
     nearby,
 )
 from catalog.link.scoring import log_unknown_density
-from catalog.pipeline.fitting import fit_arcs
+from catalog.pipeline.fitting import LONGEST_ARC_S, fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.orbits import Versions, load_around, load_before
 from catalog.store.tables.catalogue import objects
@@ -132,11 +135,11 @@ def _explain(
     connection: Connection, new: Row[Any], known: Row[Any], orbit: Versions, density: float
 ) -> tuple[float, Burn | None]:
     """The density of a new orbit given an object that was known days before, and any burn."""
-    burn = _burn_between(connection, new, known)
     if known.tracklets and math.isfinite(density):
         if not _fit_together(connection, orbit, known.id)[0]:
             return density, None
         density = -math.inf
+    burn = _burn_between(connection, new, known)
     if burn is None or burn.log_density < density:
         return density, None
     missing = min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS
@@ -165,16 +168,19 @@ def matches_of(
     if not len(near) or new.first_seen_s is None:
         return []
     last_s, first_s = versions.last.epoch_s[near], versions.first.epoch_s[near]
-    met = could_meet(
-        now, row, near, np.minimum(last_s, new.first_seen_s), np.maximum(first_s, new.first_seen_s)
-    )
+    from_s, to_s = np.minimum(last_s, new.first_seen_s), np.maximum(first_s, new.first_seen_s)
+    met = could_meet(now, row, near, from_s, to_s)
     densities, chi2s = likeness(now, row, near[met])
     # Most of a cloud was seen both before and after the object, and is nowhere near it.
     in_turn = (
         (versions.tracklets[near] == 0) | (last_s < new.first_seen_s) | (first_s > new.last_seen_s)
     )
     worth = in_turn[met] | (chi2s < BENT_CHI2)
-    orbit = versions.take(np.array([row]))
+    orbit, high = versions.take(np.array([row])), now.parameters[row, MOTION] < SLOWEST_LOW_RAD_S
+    if high and len(rivals := np.flatnonzero(worth & (versions.tracklets[near[met]] > 0))):
+        others = versions.last.take(near[met][rivals])
+        time_s = np.column_stack([from_s, to_s])[met][rivals]
+        worth[rivals] = came_abreast(orbit.first, others, time_s, load_weather(connection))
 
     for other, density, chi2 in zip(near[met][worth], densities[worth], chi2s[worth], strict=True):
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
@@ -189,7 +195,7 @@ def matches_of(
         elif follows or (
             chi2 < INTERLEAVED_CHI2 and not _seen_together(connection, new.id, known.id)
         ):
-            if recent:
+            if recent or (high and age_s < LONGEST_ARC_S):
                 density, burn = _explain(connection, new, known, orbit, density)
             if burn and not follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
                 continue

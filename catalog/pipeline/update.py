@@ -34,7 +34,7 @@ def _keep_fits(
 ) -> None:
     """Store the orbits of the `good` objects, and the residuals of their fresh tracklets."""
     result = fitted.result
-    sizes = np.bincount(fitted.owners, result.kept, len(good)).astype(np.int64)
+    sizes = np.bincount(fitted.owners, result.kept, len(good)).astype(np.int64) + fitted.earlier
     versions = Versions(fitted.object_ids, result.last, result.first, sizes)
     add_versions(
         connection,
@@ -118,7 +118,8 @@ def _apply(connection: Connection, fitted: FittedArcs, rows: dict[int, Row[Any]]
     ownership.mark_seen(connection, ids[tracked & fits & gained].tolist())
     blameless = np.bincount(owners, aliens, len(ids)) == 0
     few = np.bincount(owners, ~aliens, len(ids)) < FEWEST_TRACKLETS
-    _fall_back(connection, ids[thin | (tracked & ~fits & (blameless | few))].tolist())
+    broken = tracked & ~fits & (blameless | few) & (fitted.earlier == 0)
+    _fall_back(connection, ids[thin | broken].tolist())
 
 
 def _doubtful(fitted: FittedArcs) -> IntArray:
@@ -178,11 +179,15 @@ def update(connection: Connection, ids: list[int]) -> None:
     """Fit the objects. Only storing the outcome takes the ownership lock."""
     rows = _pending_rows(connection, ids)
     arcs = latest_arcs(connection, list(rows))
-    fitted = fit_arcs(connection, arcs, load_current(connection, among(objects.c.id, arcs)))
+    fitted = fit_arcs(
+        connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
+    )
     lock_ownership(connection)
     if (now := _pending_rows(connection, ids)) != rows:  # an operator acted meanwhile
         rows, arcs = now, latest_arcs(connection, list(now))
-        fitted = fit_arcs(connection, arcs, load_current(connection, among(objects.c.id, arcs)))
+        fitted = fit_arcs(
+            connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
+        )
     _apply(connection, fitted, rows)
     _fall_back(connection, [k for k in rows if k not in arcs])
     done = among(objects.c.id, rows)

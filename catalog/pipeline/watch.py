@@ -7,11 +7,12 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.constants import DAY_S, HOUR_S
+from catalog.astro.constants import DAY_S
 from catalog.astro.medium import medium_at
 from catalog.estimate.orbits import Orbits, orbit_rates
 from catalog.link.expected_passes import pass_starts, views
 from catalog.link.long_term import predict_far
+from catalog.link.misses import AWAKE_S, SURE_SCANS
 from catalog.observe.sensors import Sensor
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -30,7 +31,6 @@ from catalog.store.weather import load_weather
 MISSES_TO_LOSE = 5  # at nine detections in ten passes, this happens by chance once in 100,000
 LOOK_INTERVAL_S = 10.0
 SHORTEST_PASS_S = 50.0  # a glancing pass may give too few detections for a tracklet
-AWAKE_S = HOUR_S / 2  # a sensor was working if it reported within this, both before and after
 SUREST_DRAG_SHARE = 0.5  # an object has re-entered if even this share of its drag brings it down
 RECENT_TRACKLETS = 16
 
@@ -96,9 +96,14 @@ def _missed(
     good = awake[seen.instant] & (
         seen.range_km < _reach_km(connection, sensor, ids, window.start_s)[seen.orbit]
     )
+    shortest_s = (
+        (SURE_SCANS + 1) * (sensor.scan_interval_s or LOOK_INTERVAL_S)
+        if sensor.fence
+        else SHORTEST_PASS_S
+    )
     starts = pass_starts(seen)
     good_s = LOOK_INTERVAL_S * np.diff(np.append(0, np.cumsum(good))[starts])
-    return np.bincount(seen.orbit[starts[:-1]][good_s >= SHORTEST_PASS_S], minlength=len(ids))
+    return np.bincount(seen.orbit[starts[:-1]][good_s >= shortest_s], minlength=len(ids))
 
 
 def watch(connection: Connection, ids: list[int]) -> None:
@@ -122,7 +127,7 @@ def watch(connection: Connection, ids: list[int]) -> None:
     )
     missed = np.zeros(len(up), dtype=np.int64)
     for sensor in load_sensors(connection).values():
-        if len(up) and sensor.kind == "radar" and sensor.elevation_rad:
+        if len(up) and sensor.kind == "radar" and (sensor.elevation_rad or sensor.fence):
             missed += _missed(connection, sensor, known[up], orbits.take(up), window)
 
     lock_ownership(connection)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from catalog.link.conflicts import choose, member_probabilities
+from catalog.link.correlate import PASSED, correlate, lambert_starts
 from catalog.link.element_gate import gate_pairs
 from catalog.link.grow import Proposals, grow
 from catalog.link.planes import index_planes, same_plane
-from catalog.link.correlate import PASSED, correlate, lambert_starts
 from tests.sky import survey
 
 

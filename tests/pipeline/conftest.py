@@ -32,15 +32,14 @@ class World:
         if radars is None:
             radars = [survey_radar(sensor) for sensor in SURVEY_SENSORS]
             radars[1] = replace(radars[1], **second or {})
-        self.folder, end_s = self._folder / str(next(self._runs)), START_S + days * DAY_S
-        write_scenario(
-            self.folder,
-            objects,
-            detect(objects, radars, START_S, end_s, self.random),
-            START_S,
-            end_s,
-            known,
+        end_s = START_S + days * DAY_S
+        return self.take(
+            (objects, detect(objects, radars, START_S, end_s, self.random), START_S, end_s, known)
         )
+
+    def take(self, simulation):
+        self.folder = self._folder / str(next(self._runs))
+        write_scenario(self.folder, *simulation)
         self.truth = read_truth(self.folder)
         return self
 

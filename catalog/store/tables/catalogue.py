@@ -69,7 +69,7 @@ orbits = Table(
     Column("first_parameters", ARRAY(Double), nullable=False),
     Column("first_covariance", ARRAY(Double), nullable=False),
     Column("tracklets", Integer, nullable=False),  # in the arc
-    Column("chi2", Double, nullable=False),
+    Column("chi2", Double, nullable=False),  # if it was carried on, of the added tracklets
     # The same orbit, for people to read and search. Elements are mean ones.
     Column("semi_major_axis_km", Double, nullable=False),
     Column("eccentricity", Double, nullable=False),
