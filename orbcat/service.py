@@ -8,9 +8,11 @@ from contextlib import ExitStack, suppress
 from importlib import import_module
 
 from catalog.errors import OperatorError
+from catalog.jobs.trouble import tolerating_outages
 from catalog.settings import Settings
 from catalog.store.servers import Servers, open_servers
 from orbcat.printing import remark
+from orbcat.status_socket import answer
 from workers.broker import check_broker
 from workers.supervisor import Supervisor
 
@@ -40,6 +42,8 @@ def run_service(
             remark(f"Workers: {settings.workers}")
         if beat:
             parts |= _beat_parts(servers.settings)
+        if beat and settings.database_url is None:
+            parts["status"] = lambda: _answer_status(servers)
         if web:
             parts |= _web_parts(servers, stack)
         supervisor = stack.enter_context(Supervisor(parts))
@@ -64,6 +68,18 @@ def _beat_parts(settings: Settings) -> dict[str, Callable[[], None]]:
         ) from error
     remark(f"Inbox: {settings.inbox_folder}")
     return beat_parts(settings)
+
+
+def _answer_status(servers: Servers) -> None:
+    from orbcat.status_report import describe_status
+
+    def describe(**options: bool) -> str | None:
+        with tolerating_outages():  # the command then looks for itself, and explains
+            return describe_status(servers.engine, **options)
+        return None
+
+    servers.engine.dispose(close=False)  # the supervisor keeps its connections
+    answer(servers.settings.home, describe)
 
 
 def _web_parts(servers: Servers, stack: ExitStack) -> dict[str, Callable[[], None]]:

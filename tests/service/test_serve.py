@@ -1,10 +1,13 @@
 import json
 import signal
 import socket
+import sys
 import urllib.error
 import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
+
+from orbcat.status_socket import ask
 
 DETECTIONS = """time,sensor,track,range_km,range_rate_km_s,azimuth_deg,elevation_deg
 2024-01-01T00:00:00Z,radar,a,1000,1,10,20
@@ -47,6 +50,15 @@ def test_the_service_takes_files_from_its_inbox_heals_and_stops(
     assert figures["orbcat_detections",] == 2
     assert figures["orbcat_files", "refused"] == 1
     assert figures["orbcat_step_jobs_total", "ingest"] >= 1
+
+    orbcat.program = [sys.executable, "-m", "orbcat"]
+    status = orbcat("status", "--json", env={"PYTHONPROFILEIMPORTTIME": 1})
+    assert json.loads(status.stdout)["detections"] == 2
+    assert "sqlalchemy" not in status.stderr, "the service should have answered"
+    copy = inbox / "refused"
+    (copy / "sockets").symlink_to((orbcat.home / "sockets").readlink())
+    assert ask(copy, as_json=False, errors=False) is None
+    assert "Workers:   2" in ask(orbcat.home, as_json=False, errors=False)
 
     service.send_signal(signal.SIGTERM)
     _, err = service.communicate(timeout=120)
