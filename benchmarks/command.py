@@ -9,8 +9,11 @@ import time
 from typing import NamedTuple
 
 import psutil
+import psycopg
 
 from catalog.simulate.scoring import read_truth, score_links
+from catalog.store.embedded.postgres import DATABASE, PORT, USER
+from orbcat.status_socket import ask
 
 PROGRAM = (sys.executable, "-m", "orbcat")
 
@@ -31,6 +34,30 @@ def output(home, *words):
     if done.returncode:
         raise RuntimeError(f"orbcat {words[0]} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+def seconds(home, *words):
+    start = time.perf_counter()
+    output(home, *words)
+    return time.perf_counter() - start
+
+
+def status_times_s(home, repeats=5):
+    """How long `orbcat status` takes while `orbcat serve` runs."""
+    words, quiet = [*PROGRAM, "serve", "--port", "0"], subprocess.DEVNULL
+    with subprocess.Popen(words, env=environment(home), stdout=quiet, stderr=quiet) as service:
+        try:
+            while service.poll() is None and ask(home, as_json=True, errors=False) is None:
+                time.sleep(0.1)
+            return [seconds(home, "status") for _ in range(repeats)]
+        finally:
+            service.terminate()
+
+
+def look_into(home):
+    """A connection that, unlike a command's, neither starts the servers nor keeps them running."""
+    sockets = str((home / "sockets").readlink() / "postgres")
+    return psycopg.connect(host=sockets, port=PORT, user=USER, dbname=DATABASE, autocommit=True)
 
 
 def links(home):

@@ -1,19 +1,16 @@
 """What the machinery costs: a run with no work, and a chain of steps that do next to nothing.
 
-python benchmarks/job_overhead.py
+python -m benchmarks.job_overhead
 """
 
-import os
-import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import sqlalchemy as sa
 
 import catalog.pipeline.steps
+from benchmarks.command import seconds, status_times_s
+from benchmarks.timing import spread
 from catalog.pipeline.step import Step
 from catalog.settings import Settings
 from catalog.store.servers import open_servers
@@ -23,18 +20,8 @@ REPEATS = 5
 ROUNDS = 500
 
 
-def seconds(home, *words):
-    clean = {name: value for name, value in os.environ.items() if not name.startswith("ORBCAT_")}
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "orbcat", *words]
-    subprocess.run(command, env=clean | {"ORBCAT_HOME": str(home)}, capture_output=True, check=True)
-    return time.perf_counter() - start
-
-
 def report(what, samples, unit="s"):
-    print(
-        f"{what}: {statistics.median(samples):.2f} {unit} ({min(samples):.2f}-{max(samples):.2f})"
-    )
+    print(f"{what}: {spread(samples)} {unit}", flush=True)
 
 
 def pending(connection):
@@ -53,8 +40,9 @@ def main():
         report("--help", [seconds(home, "--help") for home in homes])
         report("process, new home", [seconds(home, "process") for home in homes])
         report("process, existing home", [seconds(home, "process") for home in homes])
+        report("status, service running", status_times_s(homes[0]))
         with open_servers(Settings(home=homes[0])) as servers:
-            report("status, servers running", [seconds(homes[0], "status") for _ in homes])
+            report("status, only the servers running", [seconds(homes[0], "status") for _ in homes])
             catalog.pipeline.steps.STEPS = (Step("advance", pending, advance),)
             from workers.shift import work_until_done
 

@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 import psycopg
 
-from benchmarks.command import PROGRAM, environment, links, output
+from benchmarks.command import PROGRAM, environment, links, look_into, output
 from catalog.astro.time import from_utc
 from catalog.simulate.scenarios import simulate_survey
 from catalog.simulate.scoring import read_truth, score_links
@@ -45,12 +45,9 @@ class Run:
             self.process = subprocess.Popen(words, env=env, stdout=log, stderr=log)
 
     def _last_done(self):
-        with suppress(OSError, psycopg.Error):
-            sockets = (self.home / "sockets").readlink() / "postgres"
-            address = {"host": str(sockets), "port": 5432, "user": "orbcat", "dbname": "postgres"}
-            with psycopg.connect(**address) as connection:
-                query = "SELECT count(*) FROM jobs WHERE state = 'done'"
-                return connection.execute(query).fetchone()[0]
+        with suppress(OSError, psycopg.Error), look_into(self.home) as connection:
+            query = "SELECT count(*) FROM jobs WHERE state = 'done'"
+            return connection.execute(query).fetchone()[0]
 
     def await_progress(self):
         """Return once a further job is done, or the run has ended."""

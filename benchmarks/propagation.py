@@ -3,12 +3,14 @@
 All three use EGM2008 to degree and order 20. The peers have no other force, which favours them.
 Each peer runs at the loosest tolerance that keeps its worst error under a metre, measured against
 its own tightest run. The peers are timed on the first orbits only, since their cost is linear.
+
+heyoka is timed with its code unrolled, which runs several times as fast as its compact mode but
+takes minutes to compile. That time is not counted. With the argument `quick`, it stays compact.
 """
 
 import os
-import time
+import sys
 from importlib.metadata import version
-from statistics import median
 
 os.environ |= {"BRAHE_NETWORK_MODE": "offline", "RAYON_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -16,13 +18,14 @@ import brahe
 import heyoka
 import numpy as np
 
-from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
+from benchmarks.timing import processor_times_s, spread
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S, MU_KM3_S2
 from catalog.astro.numerical import Forces, propagate
-from catalog.astro.time import TT_MINUS_TAI_S, from_utc
+from catalog.astro.time import from_utc
 from catalog.simulate.population import low_orbit_population
 
 EPOCH_S = from_utc("2024-03-18")
-COUNT, PEER_COUNT, REPEATS = 1000, 8, 3
+COUNT, PEER_COUNT = 1000, 8
 ALLOWED_M = 1.0
 TOLERANCES, TIGHTEST = [10.0**-k for k in range(8, 14)], 1e-14
 OBJECTS = low_orbit_population(COUNT, EPOCH_S, np.random.default_rng(1))
@@ -35,24 +38,27 @@ def with_orbcat(forces, surface_forces, count=COUNT):
     return lambda: propagate(*arguments)
 
 
-def with_heyoka(tolerance):
+def with_heyoka(tolerance, compact=True):
+    """In axes that turn steadily with the Earth, which spares it all work on frames."""
     variables = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
-    centuries = (heyoka.time + EPOCH_S + TT_MINUS_TAI_S) / (36525 * DAY_S)
-    fixed = heyoka.model.rot_icrs_itrs(variables[:3], centuries, thresh=1e-2)
-    field = heyoka.model.egm2008_acc(fixed, 20, 20, mu=MU_KM3_S2, a=EARTH_RADIUS_KM)
-    rates = [*variables[3:], *heyoka.model.rot_itrs_icrs(field, centuries, thresh=1e-2)]
+    x, y, _, vx, vy, _ = variables
+    ax, ay, az = heyoka.model.egm2008_acc(variables[:3], 20, 20, mu=MU_KM3_S2, a=EARTH_RADIUS_KM)
+    spin = EARTH_ROTATION_RAD_S
+    rates = [*variables[3:], ax + spin * (2 * vy + spin * x), ay - spin * (2 * vx - spin * y), az]
     width = heyoka.recommended_simd_size()
     integrator = heyoka.taylor_adaptive_batch(
         list(zip(variables, rates, strict=True)),
         np.zeros((6, width)),
         tol=tolerance,
-        compact_mode=True,
+        compact_mode=compact,
         fast_math=True,
     )
+    starts = OBJECTS.states_gcrf[:PEER_COUNT].copy()
+    starts[:, 3:] -= np.cross([0, 0, spin], starts[:, :3])
 
     def run():
         results = []
-        for batch in OBJECTS.states_gcrf[:PEER_COUNT].reshape(-1, width, 6):
+        for batch in starts.reshape(-1, width, 6):
             integrator.set_time(0.0)
             integrator.state[:] = batch.T
             integrator.propagate_until(DAY_S)
@@ -65,7 +71,10 @@ def with_heyoka(tolerance):
 def with_brahe(tolerance):
     brahe.set_global_eop_provider(brahe.StaticEOPProvider.from_zero())
     epoch = brahe.Epoch.from_datetime(2024, 3, 18, 0, 0, 0.0, 0.0, brahe.TimeSystem.UTC)
-    forces = brahe.ForceModelConfig(gravity=brahe.GravityConfiguration.spherical_harmonic(20, 20))
+    forces = brahe.ForceModelConfig(
+        gravity=brahe.GravityConfiguration.spherical_harmonic(20, 20),
+        frame_transform=brahe.FrameTransformationModel.EARTH_ROTATION_ONLY,
+    )
     settings = brahe.NumericalPropagationConfig.with_method(brahe.IntegrationMethod.RKN1210)
     settings = settings.with_rel_tol(tolerance).with_abs_tol(tolerance * 1e3)
 
@@ -85,39 +94,35 @@ def worst_m(states, reference):
 
 
 def report(name, run, reference):
-    error_m, costs_ms = worst_m(run(), reference), []
-    for _ in range(REPEATS):
-        began = time.process_time()
-        run()
-        costs_ms.append((time.process_time() - began) * 1000 / len(reference))
-    spread = f"({min(costs_ms):.2f} to {max(costs_ms):.2f})"
-    print(f"{name:42} {median(costs_ms):7.2f} ms {spread}, worst error {error_m:.2f} m", flush=True)
-    return median(costs_ms)
+    error_m = worst_m(run(), reference)
+    costs_s = processor_times_s(run) / len(reference)
+    print(f"{name:46} {spread(costs_s, 1000)} ms, worst error {error_m:.2f} m", flush=True)
+    return np.median(costs_s)
 
 
-def report_peer(name, build):
+def report_peer(name, build, **final_options):
     reference = build(TIGHTEST)()
-    for tolerance in TOLERANCES:
-        run = build(tolerance)
-        if worst_m(run(), reference) < ALLOWED_M:
-            break
+    tolerance = next(it for it in TOLERANCES if worst_m(build(it)(), reference) < ALLOWED_M)
+    run = build(tolerance, **final_options)
     return report(f"{name} {version(name)}, tolerance {tolerance:g}", run, reference)
 
 
-def main():
+def main(quick):
     gravity = with_orbcat(Forces(sun_and_moon=False), False)
     report("orbcat, gravity", gravity, with_orbcat(Forces(20, False, step_s=15), False)())
     fine = with_orbcat(Forces(step_s=15), True)()
-    ours_ms = report("orbcat, all forces", with_orbcat(Forces(), True), fine)
+    ours_s = report("orbcat, all forces", with_orbcat(Forces(), True), fine)
     for count in 8, 1:
         report(
             f"orbcat, all forces, {count} at a time",
             with_orbcat(Forces(), True, count),
             fine[:count],
         )
-    peer_ms = min(report_peer("heyoka", with_heyoka), report_peer("brahe", with_brahe))
-    print(f"With all forces, orbcat is {peer_ms / ours_ms:.1f} times as fast as the faster peer.")
+    peer_s = min(
+        report_peer("brahe", with_brahe), report_peer("heyoka", with_heyoka, compact=quick)
+    )
+    print(f"With all forces, orbcat is {peer_s / ours_s:.1f} times as fast as the faster peer.")
 
 
 if __name__ == "__main__":
-    main()
+    main(quick=sys.argv[1:] == ["quick"])
