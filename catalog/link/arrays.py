@@ -46,7 +46,9 @@ def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWe
             )
             count += size
     every = in_time_order(parts)
-    crowding = log_crowding(every.points.epoch_s, every.lone, np.arange(count))
+    crowding = log_crowding(
+        every.points.epoch_s, every.lone, np.arange(count), (s for s, _ in seen)
+    )
     return every._replace(log_crowding=crowding)
 
 

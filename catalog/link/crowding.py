@@ -7,6 +7,7 @@ radar orbit has no place in the elements, and takes the population's density, sc
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from catalog.astro.matrices import cholesky, solve_lower
 from catalog.estimate.population import HIGH_OBJECTS, LOW_OBJECTS, SLOWEST_LOW_RAD_S
 from catalog.estimate.tracklets import ANGLES, POSITION, TRUNCATED, LoneOrbits
 from catalog.link.planes import Planes, index_planes, same_inclination, same_plane
+from catalog.observe.sensors import Sensor
 
 SLOW = MEAN_LONGITUDE  # the elements before λ
 CROWD_SPAN_S = DAY_S
@@ -96,17 +98,32 @@ def _log_densities(planes: Planes, lone: LoneOrbits, rows: IntArray) -> FloatArr
     return result
 
 
-def log_crowding(epoch_s: FloatArray, lone: LoneOrbits, rows: IntArray) -> FloatArray:
-    """`Tracklets.log_crowding` of the tracklets `rows`, among the uncorrelated ones given."""
+def _unknown_low_objects(epoch_s: FloatArray, lone: LoneOrbits, false_alarms_per_s: float) -> float:
+    """From a day's radar arcs, and the single detections beyond what noise explains."""
+    recent = epoch_s > epoch_s[-1] - CROWD_SPAN_S
+    single_s = epoch_s[recent & (lone.kind == POSITION)]
+    false = false_alarms_per_s * (np.ptp(single_s) if len(single_s) else 0.0)
+    excess = max(0.0, len(single_s) - false - 3 * math.sqrt(false))
+    return float(excess + (recent & (lone.kind <= TRUNCATED)).sum())
+
+
+def log_crowding(
+    epoch_s: FloatArray, lone: LoneOrbits, rows: IntArray, sensors: Iterable[Sensor] = ()
+) -> FloatArray:
+    """`Tracklets.log_crowding` of the tracklets `rows`, among the uncorrelated ones given.
+
+    Name the sensors if their false alarms are among those.
+    """
     result = _log_densities(index_planes(epoch_s, lone), lone, rows)
-    # No more objects are unknown than there are tracklets, less those that are probably noise.
-    real = lone.log_clutter < lone.log_volume
-    low = (lone.elements[:, MOTION] > SLOWEST_LOW_RAD_S) | (lone.kind == POSITION)
-    recent = np.abs(epoch_s - epoch_s[rows].max(initial=-np.inf)) < CROWD_SPAN_S
+    if not len(rows):
+        return result
+    # No more objects are unknown than there are tracklets.
+    optical, low = lone.kind == ANGLES, lone.elements[:, MOTION] > SLOWEST_LOW_RAD_S
+    noise_per_s = sum(sensor.false_alarms_per_s for sensor in sensors if sensor.kind == "radar")
     for among, unknown, population in (
-        ((lone.kind == ANGLES) & ~low, (lone.kind == ANGLES) & ~low, HIGH_OBJECTS),
-        ((lone.kind == ANGLES) & low, (lone.kind == ANGLES) & low, LOW_OBJECTS),
-        (lone.kind == POSITION, recent & low & (real | (lone.kind <= TRUNCATED)), LOW_OBJECTS),
+        (optical & ~low, (optical & ~low).sum(), HIGH_OBJECTS),
+        (optical & low, (optical & low).sum(), LOW_OBJECTS),
+        (lone.kind == POSITION, _unknown_low_objects(epoch_s, lone, noise_per_s), LOW_OBJECTS),
     ):
-        result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + unknown.sum()) / population))
+        result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + unknown) / population))
     return result

@@ -19,7 +19,7 @@ FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
 UNKNOWN_SHARE = 0.2  # of the objects that look like a catalogued one, so many are not catalogued
 
 NEAR_PLANE_RAD, NEAR_MOTION_SHARE = 0.012, 0.015  # what a burn of about 50 m/s can change
-ABREAST_RAD = 0.01
+ABREAST_RAD, ABREAST_SIGMAS = 0.01, 5.0
 LOST_PHASE_RAD = 0.03  # with a sigma beyond this, the tails may reach round the orbit
 LONGEST_BURN_GAP_S = 10 * DAY_S
 BURN_TIMES_PER_REVOLUTION = 24
@@ -88,7 +88,7 @@ def came_abreast(
     gap = (gap + math.pi) % TWO_PI - math.pi
     variance = paths.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE].reshape(2, count, 2).sum(axis=0)
     swing = 3 * np.linalg.norm((theirs - ours)[..., EX : EY + 1], axis=2)
-    close = np.abs(gap) < swing + np.sqrt(FARTHEST_CHI2 * variance)
+    close = np.abs(gap) < swing + ABREAST_SIGMAS * np.sqrt(variance)
     met: BoolArray = close.any(axis=1) | (gap[:, 0] * gap[:, 1] < 0)
     return met
 

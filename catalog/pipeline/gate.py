@@ -44,11 +44,11 @@ def gate(connection: Connection, ids: list[int]) -> None:
         # The catalogue has taken its own, so the pool is less crowded than when they were enlisted.
         blips = np.flatnonzero((pool.lone.kind >= POSITION) & (pool.lone.log_clutter > -np.inf))
         weighed = np.union1d(rows, blips)
-        crowding = pool.log_crowding.copy()
-        crowding[weighed] = log_crowding(pool.points.epoch_s, pool.lone, weighed)
+        crowding, sensors = pool.log_crowding.copy(), keyed_sensors(connection)
+        crowding[weighed] = log_crowding(pool.points.epoch_s, pool.lone, weighed, sensors.values())
         medium = medium_at(pool.points.epoch_s[rows[0]], load_weather(connection))
         pairs = gates.candidate_pairs(
-            pool._replace(log_crowding=crowding), rows, waiting, medium, keyed_sensors(connection)
+            pool._replace(log_crowding=crowding), rows, waiting, medium, sensors
         )
         if len(pairs.tracklet):
             _store(connection, pool, pairs)

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
 from catalog.astro.arrays import FloatArray
-from catalog.astro.constants import DAY_S
+from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import MOTION
 from catalog.estimate.arc_fit import LOG_EVIDENCE
 from catalog.estimate.orbits import Orbits
@@ -139,7 +139,11 @@ def _explain(
         if not _fit_together(connection, orbit, known.id)[0]:
             return density, None
         density = -math.inf
-    burn = _burn_between(connection, new, known)
+    # One night's orbit is too loose for a burn to be told from its errors.
+    period_s = TWO_PI / orbit.last.parameters[0, MOTION]
+    spans_s = [row.last_seen_s - row.first_seen_s for row in (new, known) if row.tracklets]
+    loose = period_s > TWO_PI / SLOWEST_LOW_RAD_S and min(spans_s) < 0.5 * period_s
+    burn = None if loose else _burn_between(connection, new, known)
     if burn is None or burn.log_density < density:
         return density, None
     missing = min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS

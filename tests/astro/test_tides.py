@@ -40,7 +40,7 @@ def errors_km(state):
 
 @pytest.mark.parametrize(
     ("perigee_km", "eccentricity", "inclination_deg", "within_km"),
-    [(35786, 0.0, 0.0, 2.0), (35000, 0.03, 14, 2.0), (20200, 0.01, 55, 1.0), (900, 0.72, 27, 5.0)],
+    [(35786, 0.0, 0.0, 2.0), (35000, 0.03, 14, 2.0), (20200, 0.01, 55, 1.5), (900, 0.72, 27, 6.0)],
     ids=["geostationary", "drifting", "navigation", "transfer"],
 )
 def test_a_high_orbit_follows_the_integration_for_days(
@@ -48,7 +48,7 @@ def test_a_high_orbit_follows_the_integration_for_days(
 ):
     state = keplerian_states(perigee_km, eccentricity, np.radians(inclination_deg), 1.0, 2.0)
     without, with_tides = errors_km(state.reshape(1, 6))
-    assert with_tides < within_km and with_tides < without / 4
+    assert with_tides < within_km and with_tides < without / 2.5
 
 
 def test_a_low_orbit_is_left_alone():

@@ -16,6 +16,7 @@ from catalog.link.arrays import link_tracklets, tracklets_from
 from catalog.link.correlate import PASSED, correlate
 from catalog.link.optical_pairs import optical_pairs
 from catalog.observe.geometry import spherical_angles
+from catalog.observe.normal_points import used_nodes
 from catalog.simulate.campaigns import (
     ECCENTRIC_SENSORS,
     RING_SENSORS,
@@ -129,14 +130,11 @@ def true_fused_pairs(sky):
 def test_distances_of_true_radar_optical_pairs_follow_their_chi_distribution(fused):
     sky, fits = fused
     true, lone = true_fused_pairs(sky), sky.tracklets.lone
-    # Ten values less six elements, and the two that an optical pass has to spare.
-    chi2 = [
-        fits[pair][0] + lone.chi2[[*pair]] @ (lone.kind[[*pair]] == ANGLES)
-        for pair in true
-        if pair in fits
-    ]
-    assert len(chi2) > 0.97 * len(true) > 100
-    assert stats.kstest(np.sqrt(chi2), stats.chi(6).cdf).pvalue > 0.01
+    found = [pair for pair in true if pair in fits]
+    chi2 = [fits[pair][0] + lone.chi2[[*pair]].sum() for pair in found]
+    freedom = used_nodes(sky.tracklets.points)[np.array(found)].sum(axis=(1, 2, 3)) - 6
+    assert len(found) > 0.97 * len(true) > 100
+    assert stats.kstest(stats.chi(freedom).cdf(np.sqrt(chi2)), "uniform").statistic < 0.12
 
 
 def test_distances_of_true_optical_pairs_follow_their_chi_distribution(fused):
