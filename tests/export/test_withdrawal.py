@@ -12,6 +12,7 @@ from catalog.formats.tle import read_tle, write_tle
 from catalog.pipeline.withdrawal import withdraw
 from catalog.simulate.objects import states_at as true_states
 from catalog.store.census import take_census
+from catalog.store.invariants import find_breaches
 from catalog.store.states import states_at
 from catalog.store.tables.catalogue import objects
 from tests.sky import START_S
@@ -26,7 +27,9 @@ def take_back(desk, file):
     if isinstance(file, str):
         [(file,)] = desk.rows(f"SELECT id FROM files WHERE name LIKE '{file}'")
     with desk.engine.begin() as connection:
+        before = {breach.what for breach in find_breaches(connection)}
         outcome = withdraw(connection, file)
+        assert {breach.what for breach in find_breaches(connection)} <= before
     desk.drain()
     return outcome
 
