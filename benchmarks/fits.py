@@ -1,10 +1,11 @@
 """CPU time for the batch fit of an orbit, beside Orekit and brahe: `python -m benchmarks.fits [N]`.
 
 Each of 100 low objects has two days of passes from two radars, as range, azimuth and elevation
-every 5 s, and a first guess that drifts some 20 km off. The truth moves in EGM2008 to degree 20. The
-peers get that very force and solve for six elements. orbcat runs as it always does, with the Sun,
-the Moon, drag and radiation pressure, and its time includes reducing the passes. The peers' cost is
-linear, so Orekit is timed on the first N objects (default 4), and brahe on a quarter of those.
+every 5 s, and a first guess that is 30 m and 3 cm/s off on each axis. The truth moves in EGM2008 to
+degree 20. The peers get that very force and solve for six elements. orbcat runs as it always does,
+with the Sun, the Moon, drag and radiation pressure, and its time includes reducing the passes. The
+peers' cost is linear, so Orekit is timed on the first N objects (default 4), and brahe on a quarter
+of those.
 
 Accuracy is the distance from the truth at the last pass.
 """
