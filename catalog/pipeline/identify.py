@@ -119,14 +119,16 @@ def identify(connection: Connection, ids: list[int]) -> None:
         sa.select(objects).where(among(objects.c.id, versions.object_ids)).order_by(objects.c.id)
     )
     now = predict_far(versions.last, now_s, medium_at(now_s, load_weather(connection)), 1.0)
-    catalogue = Catalogue(list(connection.execute(query)), versions, now)
+    rows = list(connection.execute(query))
+    nameless = np.array([row.catalogue_number is None for row in rows], dtype=bool)
+    catalogue = Catalogue(rows, versions, now, nameless)
     rejected = sa.select(*identifications.c["object_id", "known_id"]).where(
         identifications.c.rejected
     )
     barred = {frozenset(pair) for pair in connection.execute(rejected)}
     # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
     parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
-    unnamed = {k for k, row in enumerate(catalogue.rows) if row.catalogue_number is None}
+    unnamed = set(np.flatnonzero(nameless).tolist())
     waiting = sorted(
         unnamed.intersection(np.flatnonzero(np.isin(versions.object_ids, ids)).tolist())
     )

@@ -7,8 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.astro.arrays import BoolArray, FloatArray
+from catalog.astro.constants import DAY_S
 from catalog.astro.elements import MOTION
 from catalog.estimate.arc_fit import LOG_EVIDENCE
 from catalog.estimate.orbits import Orbits
@@ -33,6 +33,8 @@ from catalog.store.tracklets import load_tracklets
 from catalog.store.weather import load_weather
 
 CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
+CLOUD_OBJECTS = 25  # unnamed, in one plane and at one height
+NIGHT_S = 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
 INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
@@ -58,6 +60,7 @@ class Catalogue(NamedTuple):
     rows: list[Row[Any]]
     versions: Versions
     now: Orbits
+    unnamed: BoolArray
 
 
 def _seen_together(connection: Connection, first_id: int, second_id: int) -> bool:
@@ -132,18 +135,19 @@ def _burn_between(connection: Connection, new: Row[Any], known: Row[Any]) -> Bur
 
 
 def _explain(
-    connection: Connection, new: Row[Any], known: Row[Any], orbit: Versions, density: float
+    connection: Connection,
+    new: Row[Any],
+    known: Row[Any],
+    orbit: Versions,
+    density: float,
+    may_burn: bool,
 ) -> tuple[float, Burn | None]:
     """The density of a new orbit given an object that was known days before, and any burn."""
     if known.tracklets and math.isfinite(density):
         if not _fit_together(connection, orbit, known.id)[0]:
             return density, None
         density = -math.inf
-    # One night's orbit is too loose for a burn to be told from its errors.
-    period_s = TWO_PI / orbit.last.parameters[0, MOTION]
-    spans_s = [row.last_seen_s - row.first_seen_s for row in (new, known) if row.tracklets]
-    loose = period_s > TWO_PI / SLOWEST_LOW_RAD_S and min(spans_s) < 0.5 * period_s
-    burn = None if loose else _burn_between(connection, new, known)
+    burn = _burn_between(connection, new, known) if may_burn else None
     if burn is None or burn.log_density < density:
         return density, None
     missing = min(known.missed_passes, MOST_TELLING_MISSES) * MISSED_PASS_LOG_ODDS
@@ -167,7 +171,7 @@ def matches_of(
     connection: Connection, catalogue: Catalogue, row: int, barred: set[frozenset[int]]
 ) -> list[Match]:
     """The matches of one object of the catalogue, leaving out the `barred` pairs of ids."""
-    rows, versions, now = catalogue
+    rows, versions, now, _ = catalogue
     new, near, found = rows[row], nearby(now, row), []
     if not len(near) or new.first_seen_s is None:
         return []
@@ -185,6 +189,7 @@ def matches_of(
         others = versions.last.take(near[met][rivals])
         time_s = np.column_stack([from_s, to_s])[met][rivals]
         worth[rivals] = came_abreast(orbit.first, others, time_s, load_weather(connection))
+    among_fragments = catalogue.unnamed[near].sum() >= CLOUD_OBJECTS and not high
 
     for other, density, chi2 in zip(near[met][worth], densities[worth], chi2s[worth], strict=True):
         known, age_s = rows[other], new.first_seen_s - float(versions.last.epoch_s[other])
@@ -200,7 +205,15 @@ def matches_of(
             chi2 < INTERLEAVED_CHI2 and not _seen_together(connection, new.id, known.id)
         ):
             if recent or (high and age_s < LONGEST_ARC_S):
-                density, burn = _explain(connection, new, known, orbit, density)
+                # A burn cannot be told from the errors of one night's orbit, nor from a sibling.
+                brief = high and any(
+                    one.tracklets and one.last_seen_s - one.first_seen_s < NIGHT_S
+                    for one in (new, known)
+                )
+                sibling = among_fragments and known.catalogue_number is None
+                density, burn = _explain(
+                    connection, new, known, orbit, density, not (brief or sibling)
+                )
             if burn and not follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
                 continue
             if math.isfinite(density):
