@@ -28,6 +28,8 @@ _TYPES = {
 _OVERPUNCHED = "}JKLMNOPQR"  # a minus sign punched over the digits 0 to 9
 _SIGNED = re.compile(r" *([-+]?) *(\d+)", re.ASCII)
 _UNKNOWN_OBJECT = 99_999
+# Nothing in orbit is this near. Some writers give 904 km as 09.04 with the exponent of 90.4.
+_NEAREST_KM = 100.0
 
 
 def read_b3(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
@@ -40,6 +42,12 @@ def read_b3(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
         table = np.array(rows)
         lines, objects, mjd = table[:, :3].astype(np.int64).T
         sensor = require_sensor(sensors, name, lines[0])
+        if (short := table[:, 4] < _NEAREST_KM).any():
+            table[short, 4] *= 10
+            text.notes.append(
+                f"{short.sum()} ranges under {_NEAREST_KM:g} km, from line {lines[short][0]}, were "
+                "taken as ten times that: their exponent ignores a leading zero"
+            )
         time_s = from_days(mjd, table[:, 3], lines)
         absent = np.full((len(rows), 2), np.nan)
         angles = to_sensor_angles(sensor, time_s, np.radians(table[:, 6:]), absent, lines)

@@ -24,6 +24,10 @@ def test_a_b3_record(read):
     assert found.claimed_number[0] == 12345
 
 
+def test_a_b3_range_whose_exponent_ignores_its_leading_zero_is_not_ten_times_too_near(read):
+    assert read(b3().replace("12345672", "09044121")).values[0, 0] == pytest.approx(904.412)
+
+
 def test_b3_signs_may_be_overpunched_and_the_type_says_what_was_measured(read):
     values = read(b3(elevation="}12345", rate="J012345")).values[0]
     assert values[[1, 3]] == pytest.approx([-10.12345, np.radians(-1.2345)])
