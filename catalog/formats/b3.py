@@ -44,7 +44,7 @@ def read_b3(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
         sensor = require_sensor(sensors, name, lines[0])
         if (short := table[:, 4] < _NEAREST_KM).any():
             table[short, 4] *= 10
-            text.notes.append(
+            text.note(
                 f"{short.sum()} ranges under {_NEAREST_KM:g} km, from line {lines[short][0]}, were "
                 "taken as ten times that: their exponent ignores a leading zero"
             )
