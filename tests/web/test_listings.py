@@ -69,7 +69,8 @@ def test_answers_hold_what_the_description_promises(seeded, client):
     client.post("/api/v1/objects/3/decisions", json={"action": "note", "why": "x", "version": ""})
     kinds = {bool: "boolean", int: "integer", float: "number", str: "string", list: "array"}
     paths = client.get("/api/v1/openapi.json").json["paths"]
-    assert sum(map(len, paths.values())) == 14
+    exports = [paths.pop(path) for path in list(paths) if "/export/" in path]  # these are files
+    assert (len(exports), sum(map(len, paths.values()))) == (6, 14)
     for path, operation in ((path, ways["get"]) for path, ways in paths.items() if "get" in ways):
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         answer = client.get(path.format(object_id=2, breakup_id=1, file_id=1)).json
