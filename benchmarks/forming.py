@@ -14,8 +14,8 @@ from catalog.simulate.scoring import score_forming
 
 START_S = from_utc("2025-09-01T00:00:00Z")
 CASES = {
-    "fence, 1 false alarm/s": lambda: fence_survey(START_S, days=1),
-    "fence, 10 false alarms/s": lambda: fence_survey(START_S, days=1, false_alarms_per_s=10),
+    "fence, 1 day, 1 alarm/s": lambda: fence_survey(START_S, days=1),
+    "fence, 6 h, 10 alarms/s": lambda: fence_survey(START_S, days=0.25, false_alarms_per_s=10),
     "geostationary, 5 days": lambda: geostationary_survey(START_S, days=5),
     "eccentric, 3 days": lambda: eccentric_survey(START_S),
 }
