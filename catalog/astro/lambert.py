@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
-from catalog.astro.short_arc import Vector, dot, plus, times, vector
+from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 
 _ITERATIONS = 60  # enough for bisection alone
 _X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
@@ -37,11 +37,6 @@ class Arcs(NamedTuple):
 
     departure_km_s: FloatArray
     arrival_km_s: FloatArray
-
-
-@kernel
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @kernel
@@ -161,7 +156,7 @@ def _in_plane(
 @kernel
 def _plane(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, float, float]:
     """The unit normal on the side of `pole`; the sine and cosine of half the angle about it."""
-    normal, along = _cross(start, end), dot(start, end)
+    normal, along = cross(start, end), dot(start, end)
     size = math.sqrt(dot(normal, normal))
     both = math.sqrt(size * size + along * along)
     greater = math.sqrt((both + abs(along)) / (2 * both))
@@ -179,7 +174,7 @@ def _plane(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, float, flo
 def _velocity(position: Vector, normal: Vector, radial_km_s: float, momentum: float) -> Vector:
     square = dot(position, position)
     outward = times(radial_km_s / math.sqrt(square), position)
-    return plus(outward, momentum / square, _cross(normal, position))
+    return plus(outward, momentum / square, cross(normal, position))
 
 
 @kernel
@@ -243,10 +238,10 @@ def j2_arc(
             )
             normal = _about_z(normal, node_rad)
             last = _velocity(end, normal, pace * arriving, pace * momentum + turning * end_km**2)
-            return plus(first, 1.0, _cross(spin, start)), plus(last, 1.0, _cross(spin, end))
+            return plus(first, 1.0, cross(spin, start)), plus(last, 1.0, cross(spin, end))
         # Newton's step: turning the second position also tilts the plane, steeply near 180 degrees.
-        tilt = _cross(start, (turned[1], -turned[0], 0.0))
-        cos_slope = (tilt[2] - cos * dot(normal, tilt)) / dot(normal, _cross(start, turned))
+        tilt = cross(start, (turned[1], -turned[0], 0.0))
+        cos_slope = (tilt[2] - cos * dot(normal, tilt)) / dot(normal, cross(start, turned))
         node_rad -= miss_rad / (1 + new_drift_rad * cos_slope)
     return _NOWHERE, _NOWHERE
 

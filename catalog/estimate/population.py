@@ -21,7 +21,8 @@ _LAPLACE_PLANE = math.tan(math.radians(7.4) / 2)  # about which uncontrolled rin
 # of zero stands for any plane.
 ROUND_FAMILIES = np.array(
     [
-        [600, EARTH_ROTATION_RAD_S, 2e-4, 4e-4, 0.0, 0.0015],  # on station
+        [500, EARTH_ROTATION_RAD_S, 1e-4, 2e-4, 0.0, 5e-4],  # on station
+        [200, EARTH_ROTATION_RAD_S, 3e-4, 5e-4, 0.0, 0.002],  # and loosely so
         [400, EARTH_ROTATION_RAD_S, 0.001, 8e-4, _LAPLACE_PLANE, 0.05],  # inclined, or librating
         [600, 0.992 * EARTH_ROTATION_RAD_S, 0.01, 0.002, _LAPLACE_PLANE, 0.05],  # graveyard
         [300, EARTH_ROTATION_RAD_S, 0.04, 0.012, _LAPLACE_PLANE, 0.06],  # stages and debris

@@ -7,6 +7,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.elements import MOTION
 from catalog.astro.medium import medium_at
 from catalog.estimate.lone import lone_orbits
 from catalog.estimate.tracklets import Tracklets, in_time_order
@@ -15,6 +16,7 @@ from catalog.link.correlate import PASSED, correlate
 from catalog.link.crowding import log_crowding
 from catalog.link.gates import candidate_pairs
 from catalog.link.grow import Hypotheses, grow, likeliest_pairs
+from catalog.link.scoring import SHORTEST_ARC_RAD
 from catalog.observe.measurements import Measurements
 from catalog.observe.noise import Calibration
 from catalog.observe.normal_points import reduce_tracklets
@@ -72,14 +74,9 @@ def link_tracklets(
     tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor]
 ) -> list[Link]:
     """The objects that the tracklets show. No tracklet is in two of them."""
-    grown = hypotheses_of(tracklets, weather, sensors)
-    return [
-        Link(
-            np.sort(tracklets.ids[choice.members]),
-            choice.probability,
-            choice.reliable,
-            float(tracklets.points.epoch_s[grown.members[choice.hypothesis, 0]]),
-            grown.orbit[choice.hypothesis],
-        )
-        for choice in settle(grown.members, grown.score)
-    ]
+    grown, epoch_s, links = hypotheses_of(tracklets, weather, sensors), tracklets.points.epoch_s, []
+    for row, members, probability, reliable in settle(grown.members, grown.score):
+        orbit, ids = grown.orbit[row], np.sort(tracklets.ids[members])
+        reliable &= bool(np.ptp(epoch_s[members]) * orbit[MOTION] > SHORTEST_ARC_RAD)
+        links.append(Link(ids, probability, reliable, float(epoch_s[grown.members[row, 0]]), orbit))
+    return links

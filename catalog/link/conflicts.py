@@ -1,6 +1,8 @@
 """Choose among rival hypotheses, and say how sure each tracklet's place is."""
 
 import math
+from collections import defaultdict
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -118,13 +120,39 @@ def _doubts(
     return doubts
 
 
+def _split_doubts(
+    members: IntArray, scores: FloatArray, chosen: BoolArray, holder: IntArray
+) -> FloatArray:
+    """For each tracklet, the odds that it is in the lesser of two objects that pass for one.
+
+    Two nights of two neighbours can fit one orbit, with each tracklet held there by its own night.
+    """
+    doubts, holders = np.zeros(len(holder)), holder[members]
+    inside = (
+        ((holders == holders[:, :1]) | (members < 0)).all(axis=1) & (holders[:, 0] >= 0) & ~chosen
+    )
+    parts = defaultdict(list)
+    for row in np.flatnonzero(inside).tolist():
+        parts[holders[row, 0]].append((frozenset(members[row].tolist()) - {-1}, scores[row]))
+    for whole, own in parts.items():
+        for (one, first), (other, second) in combinations(own, 2):
+            if one.isdisjoint(other):
+                lesser = list(one if first < second else other)
+                odds = math.exp(min(first + second - scores[whole], 0.0))
+                doubts[lesser] = np.maximum(doubts[lesser], odds)
+    return doubts
+
+
 def member_probabilities(members: IntArray, scores: FloatArray, chosen: BoolArray) -> FloatArray:
     """Shaped as `members[chosen]`: the probability that each belongs there; 0 for padding."""
     picked = members[chosen]
     holder = np.full(int(members.max(initial=0)) + 2, -1)
     holder[picked] = np.flatnonzero(chosen)[:, None]
     holder[-1] = -1
-    return np.where(picked >= 0, 1 / (1 + _doubts(members, scores, chosen, holder)[picked]), 0.0)
+    doubts = _doubts(members, scores, chosen, holder) + _split_doubts(
+        members, scores, chosen, holder
+    )
+    return np.where(picked >= 0, 1 / (1 + doubts[picked]), 0.0)
 
 
 def settle(members: IntArray, scores: FloatArray) -> list[Choice]:

@@ -26,6 +26,8 @@ LOWEST_PERIGEE_KM = 90.0
 RELIABLE_TRACKLETS = 4
 RELIABLE_SCORE = 18.0
 LEAST_MEMBER_ODDS = 3.0  # the others, without it, give each member twenty to one
+# One night's tracklets of a high orbit are surely one object, but too loose to find it again by.
+SHORTEST_ARC_RAD = math.pi
 
 
 @lean_kernel

@@ -34,7 +34,6 @@ from catalog.store.weather import load_weather
 
 CLOUD_TRACKLETS, CLOUD_S = 25, 0.5 * DAY_S
 CLOUD_OBJECTS = 25  # unnamed, in one plane and at one height
-NIGHT_S = 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
 INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
@@ -205,15 +204,9 @@ def matches_of(
             chi2 < INTERLEAVED_CHI2 and not _seen_together(connection, new.id, known.id)
         ):
             if recent or (high and age_s < LONGEST_ARC_S):
-                # A burn cannot be told from the errors of one night's orbit, nor from a sibling.
-                brief = high and any(
-                    one.tracklets and one.last_seen_s - one.first_seen_s < NIGHT_S
-                    for one in (new, known)
-                )
+                # Every fragment looks like its siblings after a burn.
                 sibling = among_fragments and known.catalogue_number is None
-                density, burn = _explain(
-                    connection, new, known, orbit, density, not (brief or sibling)
-                )
+                density, burn = _explain(connection, new, known, orbit, density, not sibling)
             if burn and not follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
                 continue
             if math.isfinite(density):

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select, update
 
 from catalog.astro.elements import PARAMETERS
 from catalog.estimate.orbits import Orbits
-from catalog.link.conflicts import settle
+from catalog.link.conflicts import RELIABLE_PROBABILITY, settle
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
@@ -95,6 +95,8 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     for tracklet_id, object_id in holder.items():
         held[object_id].add(tracklet_id)
 
+    sure = (objects.c.status == "candidate", objects.c.probability > RELIABLE_PROBABILITY)
+    tried = set(connection.scalars(select(objects.c.id).where(*sure)))
     changed, new, ended = {}, [], set(held)
     for choice in _choices(connection, pool_ids):
         votes = Counter(holder[k] for k in choice.tracklet_ids if holder.get(k) in ended)
@@ -103,7 +105,7 @@ def resolve(connection: Connection, ids: list[int]) -> None:
             new.append(choice)
             continue
         ended.remove(object_id)
-        if choice.reliable or held[object_id] != choice.tracklet_ids:
+        if held[object_id] != choice.tracklet_ids or (choice.reliable and object_id not in tried):
             changed[object_id] = choice
     dissolve(connection, ended, "a rival hypothesis was likelier", None)
     new_ids = reserve_ids(connection, objects, len(new))

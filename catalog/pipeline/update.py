@@ -9,8 +9,9 @@ from sqlalchemy import Connection, Row
 
 from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.constants import DAY_S
+from catalog.astro.elements import MOTION
 from catalog.estimate.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
-from catalog.link.scoring import LEAST_MEMBER_ODDS, RELIABLE_TRACKLETS
+from catalog.link.scoring import LEAST_MEMBER_ODDS, RELIABLE_TRACKLETS, SHORTEST_ARC_RAD
 from catalog.pipeline.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -63,6 +64,8 @@ def _settle_candidates(
     reliable = candidate & np.array([rows[k].to_confirm for k in ids.tolist()], dtype=bool)
     strong = result.kept & (result.left_out[:, LOG_EVIDENCE] > LEAST_MEMBER_ODDS)
     confirmed = reliable & (np.bincount(owners, strong, len(ids)) >= RELIABLE_TRACKLETS)
+    span_s = result.last.epoch_s - result.first.epoch_s
+    confirmed &= span_s * result.last.parameters[:, MOTION] > SHORTEST_ARC_RAD
     whole = np.bincount(owners, ~result.kept, len(ids)) == 0
     failed = candidate & ~confirmed & ~whole
     for row in np.flatnonzero(failed):

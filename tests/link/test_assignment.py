@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from catalog.link.assignment import match_probabilities, pass_numbers
+from catalog.link.conflicts import settle
 
 
 def by_enumeration(passes, tracklets, log_odds):
@@ -50,3 +51,11 @@ def test_only_tracklets_that_one_sensor_held_at_once_compete_for_an_object():
     )
     numbers = pass_numbers(objects, sensors, start_s, start_s + 60)
     assert numbers[0] == numbers[1] and len(set(numbers)) == 4
+
+
+def test_two_nights_that_barely_prefer_to_be_one_object_are_not_joined():
+    members = np.array([[0, 1, 2, 3, 4], [0, 1, 2, -1, -1], [3, 4, -1, -1, -1]])
+    (barely,) = settle(members, np.array([45.5, 30.0, 15.0]))
+    assert barely.members.tolist() == [0, 1, 2] and not barely.reliable
+    (surely,) = settle(members, np.array([55.0, 30.0, 15.0]))
+    assert len(surely.members) == 5 and surely.reliable

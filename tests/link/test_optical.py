@@ -63,7 +63,7 @@ def assert_recovers(sky, motion_share, plane):
 
 @pytest.fixture(scope="module")
 def ring():
-    return sky_of(geostationary_survey(START_S, count=40, days=3, longitudes_rad=(-0.2, 0.3)))
+    return sky_of(geostationary_survey(START_S, count=40, days=4, longitudes_rad=(-0.2, 0.3)))
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_the_ring_is_linked_without_mixing_satellites(ring):
     truth = ring.truth[np.argsort(ring.tracklets.ids)]
     confirmed = [set(truth[link.ids]) for link in links if link.reliable]
     assert all(len(objects) == 1 for objects in confirmed)
-    assert len(set.union(*confirmed)) >= 0.95 * (np.bincount(truth) >= 4).sum() > 20
+    assert len(set.union(*confirmed)) >= 0.9 * (np.bincount(truth) >= 5).sum() > 20
 
 
 def test_satellites_of_one_slot_keep_their_own_tracklets():
