@@ -4,9 +4,20 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.constants import EARTH_RADIUS_KM
-from catalog.astro.elements import DRAG, ELEMENTS, IX, IY, MOTION, PARAMETERS
+from catalog.astro.constants import EARTH_RADIUS_KM, HOUR_S, TWO_PI
+from catalog.astro.elements import (
+    DRAG,
+    ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
+    MEAN_LONGITUDE,
+    MOTION,
+    PARAMETERS,
+)
 from catalog.astro.frames import gcrf_to_cirs
+from catalog.astro.numerical import propagate
 from catalog.astro.secular import BY_DRAG, PROFILE_HEIGHTS_KM, Medium
 from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.astro.short_period import to_states
@@ -22,6 +33,7 @@ SIGMA_LONGITUDE_RAD = 1.5e-4
 SIGMA_DRAG_SHARE, LEAST_SIGMA_DRAG_M2_KG = 0.5, 0.01
 SIGMA_RADIATION_M2_KG = 0.05
 LARGEST_DRAG_M2_KG = 100.0
+PACE_SPAN_S = 7 * HOUR_S
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
 _SGP4_AIR = Medium(
@@ -45,7 +57,9 @@ def _typical_covariance(parameters: FloatArray, sigma_drag_m2_kg: FloatArray) ->
         sigma_drag_m2_kg,
         SIGMA_RADIATION_M2_KG,
     )
-    return np.column_stack(np.broadcast_arrays(*sigmas))[:, :, None] ** 2 * np.eye(PARAMETERS)
+    table = np.column_stack(np.broadcast_arrays(*sigmas))
+    table[:, :ELEMENTS] /= 1 - np.hypot(parameters[:, [EX]], parameters[:, [EY]])  # SGP4 is rougher
+    return table[:, :, None] ** 2 * np.eye(PARAMETERS)
 
 
 def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
@@ -53,9 +67,26 @@ def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
     return np.column_stack([means_of(epoch_s, states_gcrf), surface])
 
 
+def _lag_rad_s(sets: ElementSets, states: FloatArray) -> FloatArray:
+    """How fast our integration of SGP4's state falls behind SGP4, with the drag of both left out.
+
+    That state lacks the full field's ripple in energy. This costs 10 km a day in low orbit, and
+    1,000 km at the perigee of a transfer orbit. Whole revolutions keep SGP4's own ripple out.
+    """
+    period_s, none = TWO_PI / np.maximum(sets.mean_motion_rad_s, 1e-6), np.zeros(len(states))
+    span_s = period_s * np.ceil(PACE_SPAN_S / period_s)
+    time_s = sets.epoch_s + span_s
+    theirs = means_of(time_s, sgp4_states_gcrf(sets._replace(bstar=none), time_s))
+    ours = propagate(sets.epoch_s, states, none, none, np.arange(len(states)), time_s)
+    behind = (theirs - means_of(time_s, ours))[:, MEAN_LONGITUDE]
+    return np.nan_to_num(((behind + np.pi) % TWO_PI - np.pi) / span_s)
+
+
 def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
     """The orbits at the sets' epochs, with the drag that gives SGP4's decay; NaN if it fails."""
-    parameters = _parameters(sets.epoch_s, sgp4_states_gcrf(sets, sets.epoch_s))
+    states = sgp4_states_gcrf(sets, sets.epoch_s)
+    parameters = _parameters(sets.epoch_s, states)
+    parameters[:, MOTION] += _lag_rad_s(sets, states)
     theirs = (
         sets.bstar * rates_in(parameters, _SGP4_AIR, np.ones(len(parameters)))[:, BY_DRAG, MOTION]
     )

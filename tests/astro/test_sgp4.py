@@ -7,7 +7,10 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.numerical import propagate
 from catalog.astro.sgp4 import ElementSets, sgp4_records, sgp4_states_gcrf
 from catalog.astro.sgp4_fit import fit_element_sets
+from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import J2000_JD, from_utc
+from catalog.estimate.imported import from_element_sets
+from catalog.estimate.orbits import predict_numerically, to_gcrf
 from catalog.simulate.population import keplerian_states
 
 EPOCH_S = from_utc("2024-03-18T06:00:00Z")
@@ -82,3 +85,11 @@ def test_an_object_without_samples_fails_alone():
     states[1] = np.nan
     fitted = fit_element_sets(SETS.epoch_s, TIME_S, states)
     assert np.isnan(fitted.rms_km).tolist() == [False, True, False, False]
+
+
+def test_an_imported_set_keeps_pace_with_its_own_sgp4():
+    sets, weather = SETS._replace(bstar=np.zeros(4)), SpaceWeather.unknown()
+    time_s = sets.epoch_s + 2 * DAY_S
+    later = predict_numerically(from_element_sets(sets, weather), np.arange(4), time_s, weather)
+    apart_km = np.linalg.norm((to_gcrf(later)[0] - sgp4_states_gcrf(sets, time_s))[:, :3], axis=1)
+    assert (apart_km < [10, 10, 40, 15]).all()
