@@ -28,7 +28,6 @@ _REACH_SIGMAS = 5.0
 _HOPELESS_LOG_ODDS = -8.0  # of a pair: no third detection is precise enough to redeem it
 # A false alarm in a tracklet spoils it, while a pass left in two pieces can still be linked.
 _SURE_LOG_ODDS = np.log(4.0)
-_BALLS = {1: 2.0, 2: np.pi, 3: 4 / 3 * np.pi}  # their volumes, at a radius of one
 _FREE = -1
 
 
@@ -85,10 +84,10 @@ def _possible_steps(sensor: Sensor, motion: Motion) -> _Steps:
     possible = (span_s > scan_s / 2) & (span_s <= silence_s)
     possible &= apart <= motion.fastest * span_s + blur[late]
     missed = np.maximum(np.rint(span_s / scan_s) - 1, 0) if scan_s else np.zeros(len(span_s))
-    # Across a missed scan, the reach takes in too many false alarms to be worth trying them all.
-    dimensions = len(range(3)[motion.measured])
-    nearer = np.exp(motion.log_density[late]) * _BALLS[dimensions] * apart**dimensions
-    possible &= (missed == 0) | (nearer < 1)
+    if motion.measured == slice(0, 3):
+        # A radar seldom misses a scan, and that step is not worth trying among many false alarms.
+        nearer = np.exp(motion.log_density[late]) * 4 / 3 * np.pi * apart**3
+        possible &= (missed == 0) | (nearer < 1)
     return _Steps(early, late, _LOG_MISS * missed).rows(np.flatnonzero(possible))
 
 
