@@ -18,8 +18,8 @@ from catalog.astro.medium import medium_at
 from catalog.astro.short_period import to_states
 from catalog.astro.time import from_utc
 from catalog.link.arrays import tracklets_from
-from catalog.link.element_gate import gate_pairs
 from catalog.link.correlate import correlate
+from catalog.link.element_gate import gate_pairs
 from catalog.observe.measurements import LONGITUDE, RANGE_RATE
 from catalog.observe.sightings import OFFSET, PREDICTED, VALUES, compare
 from catalog.simulate.detections import detect
