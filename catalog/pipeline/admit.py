@@ -5,7 +5,9 @@ from sqlalchemy import Connection, func, insert, select, update
 from catalog.astro.constants import HOUR_S
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
-from catalog.store.ownership import clock_s
+from catalog.store.clutter import IS_SINGLE
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import call_on_catalogue, clock_s
 from catalog.store.tables.tracklets import tracklets, windows
 
 # A backlog is worked this much at a time, so that new objects drain the UCTs as they would live.
@@ -27,7 +29,13 @@ def admit(connection: Connection, ids: list[int]) -> None:
     now_s = max(end_s, clock_s(connection) or end_s)
     window = insert(windows).values(start_s=start_s, end_s=end_s, clock_s=now_s, stage="calibrate")
     window_id = connection.scalar(window.returning(windows.c.id))
-    connection.execute(update(tracklets).where(*inside).values(window_id=window_id))
+    # Blips are many and need no reducing, so they are spared a step's rewriting of their rows.
+    opened = update(tracklets).where(*inside).values(window_id=window_id)
+    blips = opened.where(IS_SINGLE).values(state="admitted", stage="gate")
+    if connection.execute(blips).rowcount:
+        lock_ownership(connection)
+        call_on_catalogue(connection)
+    connection.execute(opened)
 
 
 ADMIT = Step("admit", PendingQuery(_EARLIEST), admit)

@@ -7,7 +7,9 @@ from catalog.astro.constants import DAY_S
 from catalog.link.grow import LONGEST_REACH_S
 from catalog.pipeline.pending import pass_windows, windows_at
 from catalog.pipeline.step import Step
-from catalog.store.ownership import clock_s
+from catalog.store.clutter import HAS_NOISY_SENSOR, IS_BLIP, IS_SINGLE
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import clock_s, dissolve
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.breakups import history
 from catalog.store.tables.catalogue import objects
@@ -20,7 +22,7 @@ NOISE_LIFE_S = {1: DAY_S, 2: 5 * DAY_S}
 
 
 def _count(connection: sa.Connection, now_s: float) -> None:
-    admitted = tracklets.c.state == "admitted"
+    admitted = (tracklets.c.state == "admitted") & ~IS_SINGLE
     counts = sa.select(sa.func.count(), sa.func.count(tracklets.c.linked_s)).where(admitted)
     received, correlated = connection.execute(counts).one()
     confirmed, lost = (
@@ -59,11 +61,16 @@ def _prune(connection: sa.Connection, now_s: float) -> None:
 
 def _age(connection: sa.Connection, now_s: float) -> None:
     """Take what is probably noise out of the pool. It keeps its rows."""
-    sensors = load_sensors(connection)
-    noisy = [name for name, sensor in sensors.items() if sensor.false_alarms_per_s]
-    for detections, life_s in NOISE_LIFE_S.items() if noisy else ():
+    if not any(sensor.false_alarms_per_s for sensor in load_sensors(connection).values()):
+        return
+    lock_ownership(connection)
+    surer = sa.exists().where(tracklets.c.object_id == objects.c.id, ~IS_BLIP)
+    stale = (objects.c.status == "candidate", objects.c.last_seen_s < now_s - NOISE_LIFE_S[1])
+    ended = connection.scalars(sa.select(objects.c.id).where(*stale, ~surer))
+    dissolve(connection, ended, "its single detections were not followed by more", None)
+    for detections, life_s in NOISE_LIFE_S.items():
         idle = (IN_POOL, tracklets.c.object_id.is_(None), tracklets.c.start_s < now_s - life_s)
-        short = (tracklets.c.sensor_id.in_(noisy), tracklets.c.detections == detections)
+        short = (HAS_NOISY_SENSOR, tracklets.c.detections == detections)
         connection.execute(sa.update(tracklets).where(*idle, *short).values(state="aged"))
 
 

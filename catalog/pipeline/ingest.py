@@ -19,7 +19,7 @@ from catalog.formats.sensors_toml import read_sensors
 from catalog.formats.space_weather import read_space_weather
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
-from catalog.pipeline.step import Step
+from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.detections import Stored, store_passes, store_unlabelled
 from catalog.store.files import load_original, read_again
@@ -39,10 +39,7 @@ _TURN = case(
 _IN_TURN = (_TURN, files.c.received_at, files.c.id)
 
 
-def pending_files(connection: Connection) -> list[int]:
-    """Sensors first, then catalogues and space weather, then observations."""
-    query = select(files.c.id).where(files.c.state == "pending").order_by(*_IN_TURN)
-    return list(connection.scalars(query))
+_PENDING = PendingQuery(select(files.c.id).where(files.c.state == "pending").order_by(*_IN_TURN))
 
 
 def ingest_files(connection: Connection, ids: list[int]) -> None:
@@ -132,4 +129,4 @@ def _with_earlier(counts: Counter[str], earlier: dict[str, int]) -> dict[str, in
 
 # All pending files are one batch, since their order matters. But a batch has a size, so one that
 # fails is halved until the file at fault is alone.
-INGEST = Step("ingest", pending_files, ingest_files, sys.maxsize, sys.maxsize)
+INGEST = Step("ingest", _PENDING, ingest_files, sys.maxsize, sys.maxsize)

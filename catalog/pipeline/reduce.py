@@ -22,6 +22,7 @@ from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import Column, among, copy_rows
 from catalog.store.calibrations import load_calibration
+from catalog.store.clutter import IS_BLIP
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
 from catalog.store.ownership import call_on_catalogue, recount
@@ -122,20 +123,20 @@ def _by_sensor(
 
 def reduce(connection: Connection, ids: list[int]) -> None:
     """Reduce new tracklets, and those whose measurements or sensor have changed."""
-    query = select(*tracklets.c["id", "sensor_id", "detections"]).where(
+    query = select(*tracklets.c["id", "sensor_id"], IS_BLIP.label("blip")).where(
         among(tracklets.c.id, ids), *_PENDING
     )
-    rows = connection.execute(query.order_by(tracklets.c.id).with_for_update(key_share=True)).all()
+    rows = connection.execute(
+        query.order_by(tracklets.c.id).with_for_update(key_share=True, of=tracklets)
+    ).all()
     ids, sensors = [row.id for row in rows], load_sensors(connection)
     connection.execute(delete(attributables).where(among(attributables.c.tracklet_id, ids)))
-    noisy = [name for name, sensor in sensors.items() if sensor.false_alarms_per_s]
-    kept = [row for row in rows if row.detections > 1 or row.sensor_id not in noisy]
+    kept = [row for row in rows if not row.blip]
     for sensor, wanted in _by_sensor(connection, kept, sensors).items():
         _reduce_for(connection, sensor, wanted)
 
     # A blip has no crowding to be weighed, and goes straight to the gate.
-    blip = (tracklets.c.detections == 1) & tracklets.c.sensor_id.in_(noisy)
-    stage = case((tracklets.c.linked_s.is_not(None), None), (blip, "gate"), else_="enlist")
+    stage = case((tracklets.c.linked_s.is_not(None), None), (IS_BLIP, "gate"), else_="enlist")
     state = case((tracklets.c.detections > 0, "admitted"), else_="unusable")
     done = (
         update(tracklets)

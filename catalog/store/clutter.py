@@ -9,9 +9,7 @@ _HAS_FALSE_ALARMS = sensors.c.description["false_alarms_per_s"].as_float() > 0
 _NOISY_SENSORS = sa.select(sensors.c.id).where(_HAS_FALSE_ALARMS).correlate(None)
 IS_WORKED = tracklets.c.state.in_(("admitted", "aged"))
 IS_AGED = tracklets.c.state == "aged"
-IS_SINGLE = (
-    tracklets.c.object_id.is_(None)
-    & (tracklets.c.detections == 1)
-    & tracklets.c.sensor_id.in_(_NOISY_SENSORS)
-)
+HAS_NOISY_SENSOR = tracklets.c.sensor_id.in_(_NOISY_SENSORS)
+IS_BLIP = (tracklets.c.detections == 1) & HAS_NOISY_SENSOR
+IS_SINGLE = tracklets.c.object_id.is_(None) & IS_BLIP
 IS_CLUTTER = IS_WORKED & (IS_AGED | IS_SINGLE)
