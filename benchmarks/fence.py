@@ -31,7 +31,8 @@ def measure(days, rate, folder):
         with open_database(Settings(home=home)) as engine, engine.connect() as connection:
             confirmed, tentative = connection.exec_driver_sql(HELD).one()
         print(
-            f"{rate:g} a second, day {day}, {len(rows):,} tracklets: {found.found / COUNT:.1%} tracked, "
+            f"{rate:g} a second, day {day}, {len(rows):,} tracklets: "
+            f"{found.found / COUNT:.1%} tracked, "
             f"{confirmed / max(confirmed + tentative, 1):.1%} of the memory confirmed, "
             f"{found.duplicates / max(found.found + found.duplicates, 1):.1%} redundant, "
             f"{found.false} false, precision {found.precision:.4f}, "

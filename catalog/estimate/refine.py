@@ -7,7 +7,9 @@ import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.bodies import sun_gcrf_km
 from catalog.astro.compiled import kernel, lean_kernel
+from catalog.astro.constants import MU_KM3_S2, SOLAR_PRESSURE_N_M2, TWO_PI
 from catalog.astro.elements import (
     DRAG,
     ELEMENTS,
@@ -20,6 +22,7 @@ from catalog.astro.elements import (
 )
 from catalog.astro.matrices import assign, assign_block
 from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift
+from catalog.astro.short_period import to_states
 from catalog.estimate.arc_fit import (
     CHI2,
     LEFT_OUT_WIDTH,
@@ -30,11 +33,13 @@ from catalog.estimate.arc_fit import (
     prior_from,
 )
 from catalog.estimate.orbits import Orbits, numerical_means, orbit_rates, predict
+from catalog.estimate.population import SLOWEST_LOW_RAD_S
 from catalog.estimate.process_noise import NUMERICAL, noise_on
 from catalog.estimate.tracklets import Tracklets, chi2_limit, log_background, prior_for
 
 ALIEN_SIGMAS = 5.2  # a tracklet of the object lies this far off once in ten million
 MOST_PROPAGATIONS = 5
+RIPPLE_POINTS = 6
 # The analytic partials are good to about a tenth. A correction is final when a tenth of it is lost
 # in the noise, which these limits express.
 LINEAR_LONGITUDE_RAD = 5e-3
@@ -191,6 +196,28 @@ def _refine_arcs(
         _refine_arc(tracklets, arcs, row, reference, rates[k], known, result)
 
 
+def _add_sunlight_ripple(orbits: Orbits, rows: IntArray, gained_m2_kg: FloatArray) -> None:
+    """Keep the mean period of high orbits as it was fitted, now that sunlight pushes them harder.
+
+    The integration starts from the energy at the epoch, which holds the work that sunlight has done
+    on the way from the orbit's middle. The analytic partials know only the average.
+    """
+    high = orbits.parameters[rows, MOTION] < SLOWEST_LOW_RAD_S
+    if high.any():
+        rows, mean = rows[high], orbits.parameters[rows[high], :ELEMENTS]
+        around = np.repeat(mean, RIPPLE_POINTS, axis=0)
+        around[:, MEAN_LONGITUDE] += (
+            np.tile(np.arange(RIPPLE_POINTS), len(rows)) * TWO_PI / RIPPLE_POINTS
+        )
+        places = to_states(around)[0][:, :3].reshape(-1, RIPPLE_POINTS, 3)
+        sun = sun_gcrf_km(orbits.epoch_s[rows])
+        sunward_km = ((places[:, 0] - places.mean(axis=1)) * sun).sum(axis=1) / np.linalg.norm(
+            sun, axis=1
+        )
+        work = -1e-3 * SOLAR_PRESSURE_N_M2 * gained_m2_kg[high] * sunward_km
+        orbits.parameters[rows, MOTION] -= 3 * work * np.cbrt(mean[:, MOTION] / MU_KM3_S2**2)
+
+
 def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather) -> Refined:
     """Fit each arc from its starting orbit, propagating again until the corrections are small."""
     count, size = len(start.epoch_s), len(arcs.members)
@@ -205,7 +232,10 @@ def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeathe
         places = np.flatnonzero(~result.settled[owner])
         reference[places] = numerical_means(result.last, owner[places], time_s[places], weather)
         rates = orbit_rates(result.last.epoch_s[rows], result.last.parameters[rows], weather)
+        before = result.last.parameters[rows, RADIATION]
         _refine_arcs(tracklets, arcs, rows, reference, rates, start, result)
+        for end in (result.last, result.first):
+            _add_sunlight_ripple(end, rows, result.last.parameters[rows, RADIATION] - before)
         rows = np.flatnonzero(~result.settled)
         if not len(rows):
             break

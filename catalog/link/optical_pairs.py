@@ -11,11 +11,11 @@ import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.constants import TWO_PI
+from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MOTION, is_ellipse
 from catalog.astro.matrices import assign
 from catalog.estimate.tracklets import ANGLES, Tracklets, log_background, simultaneous
-from catalog.link.element_gate import GATE_CHI2, LONGEST_GAP_S, MOST_REVOLUTION_COUNTS
+from catalog.link.element_gate import GATE_CHI2, MOST_REVOLUTION_COUNTS
 from catalog.link.lone_gap import (
     Gap,
     fused_covariance,
@@ -41,6 +41,7 @@ from catalog.link.scoring import log_unknown_density, stays_up
 
 MOST_PAIRS = 12  # for one tracklet; the likeliest are kept
 LEAST_PROMISE = -8.0  # the gate's own estimate of the log odds
+LONGEST_OPTICAL_GAP_S = 25 * DAY_S  # a survey may come back to a longitude only after weeks
 MOST_MATES = 4000  # on each side in time
 MOST_REVOLUTIONS = 64
 ROUGH_CHI2 = 16.0  # between pieces, each taken as wide in all directions as in its widest
@@ -178,7 +179,7 @@ def _gate_all(
         for mate in mates[max(0, at - MOST_MATES) : at + MOST_MATES]:
             elapsed_s = epoch_s[mate] - epoch_s[k]
             # Two tracklets that both wait for the gate meet once, from the later one.
-            if (waiting[mate] and mate >= k) or abs(elapsed_s) > LONGEST_GAP_S:
+            if (waiting[mate] and mate >= k) or abs(elapsed_s) > LONGEST_OPTICAL_GAP_S:
                 continue
             optical = lone.kind[k] == lone.kind[mate]
             search = not optical or lone.eccentric[k] * lone.eccentric[mate] > LEAST_BOTH_ECCENTRIC

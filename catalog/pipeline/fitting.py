@@ -78,7 +78,11 @@ def fit_arcs(
             orbits.covariance[row, DRAG, DRAG] += (DRAG_WANDER * drag) ** 2 * days
 
     with_prior = carried.copy()
-    thin = [row for row in np.flatnonzero(~carried) if len(chosen[row]) < SELF_SUPPORTING_TRACKLETS]
+    thin = [
+        row
+        for row in np.flatnonzero(~carried).tolist()
+        if len(chosen[row]) < SELF_SUPPORTING_TRACKLETS
+    ]
     if thin:
         imported = load_imported(connection, ids[thin].tolist())
         for row, source in zip(thin, rows_of(imported.object_ids, ids[thin]), strict=True):

@@ -10,6 +10,7 @@ from catalog.link import gates
 from catalog.link.crowding import log_crowding
 from catalog.link.element_gate import LONGEST_GAP_S
 from catalog.link.fence_pairs import LONGEST_LAPSE_S
+from catalog.link.optical_pairs import LONGEST_OPTICAL_GAP_S
 from catalog.link.pairs import CandidatePairs
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
@@ -36,7 +37,11 @@ def _store(connection: Connection, pool: Tracklets, pairs: CandidatePairs) -> No
 
 def gate(connection: Connection, ids: list[int]) -> None:
     """Pair each tracklet with those of the pool that may be of the same object."""
-    pool = load_pool_near(connection, ids, LONGEST_GAP_S, LONGEST_LAPSE_S)
+    sensors = keyed_sensors(connection)
+    optical = any(sensor.kind == "optical" for sensor in sensors.values())
+    pool = load_pool_near(
+        connection, ids, LONGEST_OPTICAL_GAP_S if optical else LONGEST_GAP_S, LONGEST_LAPSE_S
+    )
     at_gate = select(tracklets.c.id).where(tracklets.c.stage.in_(("gate", "correlate")))
     waiting = np.isin(pool.ids, fetch_arrays(connection, at_gate)["id"])
     rows, spent = np.flatnonzero(waiting & np.isin(pool.ids, ids)), []
@@ -44,7 +49,7 @@ def gate(connection: Connection, ids: list[int]) -> None:
         # The catalogue has taken its own, so the pool is less crowded than when they were enlisted.
         blips = np.flatnonzero((pool.lone.kind >= POSITION) & (pool.lone.log_clutter > -np.inf))
         weighed = np.union1d(rows, blips)
-        crowding, sensors = pool.log_crowding.copy(), keyed_sensors(connection)
+        crowding = pool.log_crowding.copy()
         crowding[weighed] = log_crowding(pool.points.epoch_s, pool.lone, weighed, sensors.values())
         medium = medium_at(pool.points.epoch_s[rows[0]], load_weather(connection))
         pairs = gates.candidate_pairs(

@@ -182,7 +182,8 @@ def matches_of(
     in_turn = (
         (versions.tracklets[near] == 0) | (last_s < new.first_seen_s) | (first_s > new.last_seen_s)
     )
-    worth = in_turn[met] | (chi2s < BENT_CHI2)
+    missing = np.array([rows[k].missed_passes > 0 for k in near[met]], dtype=bool)
+    worth = in_turn[met] | (chi2s < np.where(missing, BENT_CHI2, INTERLEAVED_CHI2))
     orbit, high = versions.take(np.array([row])), now.parameters[row, MOTION] < SLOWEST_LOW_RAD_S
     if high and len(rivals := np.flatnonzero(worth & (versions.tracklets[near[met]] > 0))):
         others = versions.last.take(near[met][rivals])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, case, delete, func, select, update
+from sqlalchemy import Connection, case, delete, func, select, update
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.medium import medium_at
@@ -99,7 +99,7 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
 
 
 def _by_sensor(
-    connection: Connection, rows: Sequence[Row[Any]], sensors: dict[str, Sensor]
+    connection: Connection, rows: Sequence[Any], sensors: dict[str, Sensor]
 ) -> dict[Sensor, list[int]]:
     """Where a telescope's description gives no noise, that which the file gives for a pass does."""
     details = measurement_details.c

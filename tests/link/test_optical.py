@@ -8,9 +8,11 @@ import pytest
 from scipy import stats
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S, HOUR_S
-from catalog.astro.elements import IX, IY, MOTION
+from catalog.astro.elements import IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.astro.short_period import to_states
+from catalog.estimate.orbits import Orbits, predict_numerically
+from catalog.estimate.refine import Arcs, refine
 from catalog.estimate.tracklets import ANGLES
 from catalog.link.arrays import link_tracklets, tracklets_from
 from catalog.link.correlate import PASSED, correlate
@@ -169,3 +171,31 @@ def test_a_fused_orbit_is_better_than_the_radars_own(fused):
         )
     )
     assert joint < alone / 4
+
+
+def test_a_ring_orbit_predicts_within_its_covariance_from_a_poor_guess_of_sunlight():
+    count, random = 24, np.random.default_rng(4)
+    states = keplerian_states(35786, 2e-4, 1e-3, 0.0, 0.0, random.uniform(-0.5, 0.5, count))
+    objects = make_objects(START_S, states, 0.06)
+    below = spherical_angles(gcrf_to_itrf(np.array([START_S])) @ np.array([1.0, 0, 0]))[0][0]
+    sensor, which = replace(RING_SENSORS[0], longitude_rad=below), np.tile(np.arange(count), 9)
+    starts_s = np.repeat([day * DAY_S + 2900.0 * k for day in (0, 2, 3) for k in range(3)], count)
+    found = watched(
+        sensor, objects, which, START_S + starts_s[:, None] + 24.0 * np.arange(4), random
+    )
+    tracklets, every = tracklets_from([(sensor, found)], WEATHER), np.arange(count)
+    sky, epoch_s = (
+        Sky(objects, tracklets, which[tracklets.ids]),
+        np.full(count, START_S + 3 * DAY_S),
+    )
+    start = Orbits(
+        epoch_s, sky.true_orbits(every, epoch_s) * [1, 1, 1, 1, 1, 1, 1, 0], np.zeros((count, 8, 8))
+    )
+    members, none = np.argsort(sky.truth, kind="stable"), np.zeros(len(which), dtype=bool)
+    fitted = refine(
+        tracklets, Arcs(9 * np.arange(count + 1), members, none, none[:count]), start, WEATHER
+    )
+    later = predict_numerically(fitted.last, every, epoch_s + 10 * DAY_S, WEATHER)
+    behind = (later.parameters - sky.true_orbits(every, later.epoch_s))[:, MEAN_LONGITUDE]
+    assert fitted.kept.all()
+    assert np.mean(behind**2 / later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]) < 2
