@@ -92,12 +92,14 @@ def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> l
     except Exception as error:
         failure = this | {"state": "queued", "error": _storable(traceback.format_exc())}
         if is_outside_trouble(error):
-            log.warning("%s job %d was interrupted: %s", job.step, job_id, first_line(error))
+            log.warning(
+                "%s job %d was interrupted: %s", job.step, job_id, _storable(first_line(error))
+            )
             forgiven = failure | {"attempts": job.attempts, "interruptions": job.interruptions + 1}
             _record(connection, forgiven, RECONNECT_S)
             return [Ticket(job_id, job.step)] if lost_a_race(error) else []
         if job.attempts == 0:
-            log.warning("%s job %d failed: %s", job.step, job_id, first_line(error))
+            log.warning("%s job %d failed: %s", job.step, job_id, _storable(first_line(error)))
         _record(connection, failure, RECONNECT_S)
         return [Ticket(job_id, job.step)]
     except (KeyboardInterrupt, SystemExit):
