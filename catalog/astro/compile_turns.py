@@ -24,20 +24,12 @@ def compile_in_turns() -> None:
 
 
 def in_turn(compile_one: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
-    """A caller's lock is always taken before its callee's, so waiting cannot go in a circle."""
-    holding = False
+    """Only a kernel that Python calls takes a lock, so waiting cannot go in a circle."""
 
     def compile_alone(signature: Any) -> Any:
-        nonlocal holding
-        if holding:  # a recursive kernel
-            return compile_one(signature)
         with ExitStack() as stack:
             with suppress(OSError):  # a cache that cannot be written has nothing to share
                 fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
-            holding = True
-            try:
-                return compile_one(signature)
-            finally:
-                holding = False
+            return compile_one(signature)
 
     return compile_alone

@@ -8,7 +8,7 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.elements import EX, EY
+from catalog.astro.elements import EX, EY, RADIATION
 from catalog.astro.secular import Medium, surface_rates
 from catalog.astro.tides import feels_tides, tidal_offsets
 from catalog.estimate.arc_fit import (
@@ -29,6 +29,9 @@ POSITION = 3  # a point in space
 SCRAP = 4  # less; it can only join an orbit that others have fixed
 # Until an arc shows its eccentricity, this is the sigma of each component about zero.
 ROUND_SIGMA = 0.03
+# Nights of two neighbours in the ring can be fitted as one object under an impossible radiation
+# pressure. So that is held as well, and the hold widens only towards lighter objects.
+RADIATION_SIGMA_M2_KG = 0.02
 
 
 class LoneOrbits(NamedTuple):
@@ -85,6 +88,8 @@ def prior_for(tracklets: Tracklets, members: IntArray, start: FloatArray) -> Pri
     if math.isfinite(sigma):
         prior.orbit[EX] = prior.orbit[EY] = 0.0
         prior.root[EX, EX] = prior.root[EY, EY] = 1 / sigma
+        lighter = max(start[RADIATION] - prior.orbit[RADIATION], 0.0)
+        prior.root[RADIATION, RADIATION] = 1 / (RADIATION_SIGMA_M2_KG + 0.5 * lighter)
     return prior
 
 

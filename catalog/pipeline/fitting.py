@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from catalog.astro.arrays import BoolArray, IntArray
+from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import DRAG, MOTION
 from catalog.estimate.process_noise import DRAG_WANDER, LEAST_DRAG_M2_KG
@@ -39,6 +39,7 @@ class FittedArcs(NamedTuple):
     tracklet_ids: IntArray
     owners: IntArray  # rows of `object_ids`
     checked: BoolArray
+    start_s: FloatArray
 
 
 def _within_reach(members: list[Member], motion_rad_s: float) -> list[Member]:
@@ -106,5 +107,6 @@ def fit_arcs(
     for column, known in zip(result.first, start.first, strict=True):
         column[carried] = known[carried]
     checked = np.array([member.checked for member in every], dtype=bool)
+    start_s = np.array([member.start_s for member in every])
     owners, earlier = np.repeat(np.arange(len(ids)), sizes), np.where(carried, start.tracklets, 0)
-    return FittedArcs(ids, result, with_prior, earlier, tracklet_ids, owners, checked)
+    return FittedArcs(ids, result, with_prior, earlier, tracklet_ids, owners, checked, start_s)

@@ -205,8 +205,10 @@ def matches_of(
             chi2 < INTERLEAVED_CHI2 and not _seen_together(connection, new.id, known.id)
         ):
             if recent or (high and age_s < LONGEST_ARC_S):
-                # Every fragment looks like its siblings after a burn.
-                sibling = among_fragments and known.catalogue_number is None
+                # A fragment looks like its siblings after a burn, and so does a slot's satellite.
+                sibling = (among_fragments and known.catalogue_number is None) or (
+                    high and not follows
+                )
                 density, burn = _explain(connection, new, known, orbit, density, not sibling)
             if burn and not follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
                 continue

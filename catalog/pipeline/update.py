@@ -64,8 +64,10 @@ def _settle_candidates(
     reliable = candidate & np.array([rows[k].to_confirm for k in ids.tolist()], dtype=bool)
     strong = result.kept & (result.left_out[:, LOG_EVIDENCE] > LEAST_MEMBER_ODDS)
     confirmed = reliable & (np.bincount(owners, strong, len(ids)) >= RELIABLE_TRACKLETS)
-    span_s = result.last.epoch_s - result.first.epoch_s
-    confirmed &= span_s * result.last.parameters[:, MOTION] > SHORTEST_ARC_RAD
+    first_s, last_s = np.full(len(ids), np.inf), np.full(len(ids), -np.inf)
+    np.minimum.at(first_s, owners[strong], fitted.start_s[strong])
+    np.maximum.at(last_s, owners[strong], fitted.start_s[strong])
+    confirmed &= (last_s - first_s) * result.last.parameters[:, MOTION] > SHORTEST_ARC_RAD
     whole = np.bincount(owners, ~result.kept, len(ids)) == 0
     failed = candidate & ~confirmed & ~whole
     for row in np.flatnonzero(failed):

@@ -1,10 +1,20 @@
 """Files as they were received, and taking one back."""
 
 import hashlib
+import io
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    LargeBinary,
+    delete,
+    func,
+    literal_column,
+    select,
+    update,
+)
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.formats.errors import FormatError
@@ -13,6 +23,7 @@ from catalog.formats.sensors_toml import read_sensors
 from catalog.formats.text import MAX_FILE_BYTES, Text, check_size
 from catalog.formats.times import DateOrder
 from catalog.store.bulk import among
+from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
 from catalog.store.tables.inputs import (
@@ -24,6 +35,10 @@ from catalog.store.tables.inputs import (
     state_vectors,
 )
 from catalog.store.tables.tracklets import tracklets
+
+# The driver holds three copies of a value that travels whole. The server may have to expand a
+# file from its start to find a piece, so the pieces that it is read in are few.
+PIECE_BYTES, MOST_PIECES = 2 * 2**20, 16
 
 
 class Receipt(NamedTuple):
@@ -38,6 +53,23 @@ class Withdrawal(NamedTuple):
 
     tracklet_ids: list[int]
     object_ids: list[int]
+
+
+def _sent(connection: Connection, content: bytes) -> bytes | ColumnElement[bytes]:
+    """The content as a value for a statement. A large one goes ahead in pieces."""
+    if len(content) <= PIECE_BYTES:
+        return content
+    connection.exec_driver_sql(
+        "CREATE TEMPORARY TABLE IF NOT EXISTS file_pieces (first bigint, piece bytea)"
+        " ON COMMIT DELETE ROWS; ALTER TABLE file_pieces ALTER piece SET STORAGE EXTERNAL;"
+        " DELETE FROM file_pieces"
+    )
+    for first in range(0, len(content), PIECE_BYTES):
+        piece = content[first : first + PIECE_BYTES]
+        connection.exec_driver_sql("INSERT INTO file_pieces VALUES (%s, %s)", (first, piece))
+    return literal_column(
+        "(SELECT string_agg(piece, '' ORDER BY first) FROM file_pieces)", LargeBinary
+    )
 
 
 def receive(
@@ -56,7 +88,7 @@ def receive(
     }
     same = select(files.c.id, files.c.state, files.c.format).where(files.c.sha256 == digest)
     if connection.execute(same).first() is None:
-        original = content if len(content) <= MAX_FILE_BYTES else b""
+        original = _sent(connection, content) if len(content) <= MAX_FILE_BYTES else b""
         file_id = connection.scalar(
             insert(files)
             .values(sha256=digest, original=original, **row)
@@ -80,9 +112,13 @@ def receive(
 
 def load_original(connection: Connection, file_id: int) -> bytes:
     """A file's bytes as they came. They travel in binary, at half the size of the usual hex."""
-    with connection.connection.cursor(binary=True) as cursor:  # type: ignore[attr-defined]
-        cursor.execute("SELECT original FROM files WHERE id = %s", (file_id,))
-        return bytes(cursor.fetchone()[0])
+    own, whole = files.c.id == file_id, io.BytesIO()
+    size = connection.execute(select(func.octet_length(files.c.original)).where(own)).scalar_one()
+    step = max(PIECE_BYTES, size // MOST_PIECES)
+    for first in range(1, size + 1, step):
+        piece = select(func.substr(files.c.original, first, step)).where(own)
+        whole.write(connection.execute(piece, execution_options=BINARY_ROWS).scalar_one())
+    return whole.getvalue()
 
 
 def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:

@@ -8,8 +8,15 @@ KERNEL = """
 from catalog.astro.compiled import kernel
 
 @kernel
+def times(a, b):
+    return a * b
+
+@kernel
 def factorial(n):
-    return 1 if n < 2 else n * factorial(n - 1)
+    total = 1
+    for k in range(n):
+        total = times(total, k + 1)
+    return total
 """
 USER = """
 import sys

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.files import PIECE_BYTES, load_original, receive
 from catalog.store.updates import staged, update_rows
 
 samples = sa.Table(
@@ -138,3 +139,9 @@ def test_a_cached_query_takes_its_new_parameters(connection):
     for wanted in ([1, 2], [4], []):
         query = sa.select(samples.c.id).where(among(samples.c.id, wanted)).order_by(samples.c.id)
         assert fetch_arrays(connection, query)["id"].tolist() == wanted
+
+
+def test_a_file_that_travels_in_pieces_comes_back_whole(connection):
+    for size in (PIECE_BYTES, PIECE_BYTES + 1, 3 * PIECE_BYTES - 7):
+        content = np.random.default_rng(size).bytes(size)
+        assert load_original(connection, receive(connection, "large", content).file_id) == content
