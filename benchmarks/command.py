@@ -16,6 +16,7 @@ from catalog.store.embedded.postgres import DATABASE, PORT, USER
 from orbcat.status_socket import ask
 
 PROGRAM = (sys.executable, "-m", "orbcat")
+SAMPLE_S = 3.0  # counting shared pages takes a tenth of a second
 
 
 class Cost(NamedTuple):
@@ -83,7 +84,7 @@ def timed_run(home, *paths, workers=None):
     while True:
         peak_gb = max(peak_gb, resident_gb(run))
         try:
-            status = run.wait(timeout=1)
+            status = run.wait(timeout=SAMPLE_S)
         except psutil.TimeoutExpired:
             continue
         if status:
