@@ -1,4 +1,4 @@
-"""How closely exported element sets follow our orbits: `python benchmarks/exports.py SETS`.
+"""How closely exported element sets follow our orbits: `python -m benchmarks.exports SETS`.
 
 SETS is any file of two-line sets. A thousand of them are imported and fitted again.
 """

@@ -1,6 +1,6 @@
 """How well and how fast tracklets are formed from simulated detections that have no label.
 
-python benchmarks/forming.py
+python -m benchmarks.forming
 """
 
 import time

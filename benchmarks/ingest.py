@@ -1,6 +1,6 @@
 """How fast detections in CSV reach the database, and whether time and memory stay in proportion.
 
-Run `python benchmarks/ingest.py`. Each case gets a fresh process and an embedded PostgreSQL in a
+Run `python -m benchmarks.ingest`. Each case gets a fresh process and an embedded PostgreSQL in a
 temporary folder. Memory is the peak of the process that ingests, with the gzipped file in it.
 """
 

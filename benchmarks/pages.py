@@ -1,6 +1,6 @@
 """How long the pages take with 30,000 objects and 1.4 million tracklets, idle and under load.
 
-python benchmarks/pages.py
+python -m benchmarks.pages
 """
 
 import multiprocessing

@@ -24,6 +24,7 @@ from catalog.link.identify import (
     nearby,
 )
 from catalog.link.scoring import log_unknown_density
+from catalog.pipeline.absorb import FEWEST_SHARED
 from catalog.pipeline.fitting import LONGEST_ARC_S, fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.orbits import Versions, load_around, load_before
@@ -38,7 +39,6 @@ CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
 INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
 BENT_CHI2 = 1500.0  # as far off as one alien can bend a young orbit
-FEWEST_SHARED = 3
 # Few objects burn on any one day, but one that has gone missing probably did.
 MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
 

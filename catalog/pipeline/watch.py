@@ -14,6 +14,7 @@ from catalog.link.expected_passes import pass_starts, views
 from catalog.link.long_term import predict_far
 from catalog.link.misses import AWAKE_S, SURE_SCANS
 from catalog.observe.sensors import Sensor
+from catalog.pipeline.absorb import absorb
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
@@ -160,12 +161,9 @@ def watch(connection: Connection, ids: list[int]) -> None:
     for object_id, count in connection.execute(
         sa.select(objects.c.id, objects.c.missed_passes).where(*overdue)
     ).all():
-        lose(
-            connection,
-            object_id,
-            f"unseen in {count} passes through a working radar's field",
-            missed_passes=count,
-        )
+        if not absorb(connection, object_id):
+            reason = f"unseen in {count} passes through a working radar's field"
+            lose(connection, object_id, reason, missed_passes=count)
     connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_watch=False))
 
 

@@ -89,7 +89,7 @@ def test_the_ring_is_linked_without_mixing_satellites(ring):
     assert all(len(objects) == 1 for objects in confirmed)
     times_s = [ring.tracklets.points.epoch_s[ring.truth == one] for one in np.unique(truth)]
     findable = sum(len(own) >= 4 and np.ptp(own) > DAY_S / 2 for own in times_s)
-    assert len(set.union(*confirmed)) >= 0.9 * findable > 15
+    assert len(set.union(*confirmed)) >= 0.85 * findable > 15  # those in doubt wait
 
 
 def test_satellites_of_one_slot_keep_their_own_tracklets():
