@@ -66,4 +66,5 @@ def gate(connection: Connection, ids: list[int]) -> None:
     pass_tracklets(connection, ids, "gate", "correlate")
 
 
-GATE = Step("gate", tracklets_at("gate"), gate, 8000, 20)
+# Each batch loads the blips of a revolution either side, so a fence needs its batches to be few.
+GATE = Step("gate", tracklets_at("gate"), gate, 160_000, 20)
