@@ -70,13 +70,39 @@ def _log_ratio(one: FloatArray, other: FloatArray, angle_rad: float, swept_rad: 
 
 
 @kernel
+def _radial_reach_km(one: FloatArray) -> float:
+    """How far off in radius a detection like this one can be, and still pair with it on time.
+
+    The more false alarms there are, the nearer it must be. That keeps the search from growing as
+    their square.
+    """
+    other, reach_km = one.copy(), 0.0
+    period_s = TWO_PI * math.sqrt(one[RADIUS] ** 3 / MU_KM3_S2)
+    other[TIME], step_km = one[TIME] + period_s, 0.5 * one[BLUR]
+    for angle_rad in (NARROWEST_ANGLE_RAD, 0.1, 0.3, WIDEST_ANGLE_RAD):
+        while reach_km < WIDEST_RADIUS_SHARE * one[RADIUS]:
+            other[RADIUS] = one[RADIUS] + reach_km
+            swept_rad = TWO_PI * (one[RADIUS] / (one[RADIUS] + 0.5 * reach_km)) ** 1.5
+            if not _log_ratio(one, other, angle_rad, swept_rad) > LEAST_LOG_RATIO:
+                break
+            reach_km += step_km + 0.3 * reach_km
+    return reach_km
+
+
+@kernel
 def _gate_all(
-    spots: FloatArray, rows: IntArray, mates: IntArray, waiting: BoolArray, pairs: CandidatePairs
+    spots: FloatArray,
+    rows: IntArray,
+    mates: IntArray,
+    waiting: BoolArray,
+    alike: bool,
+    pairs: CandidatePairs,
 ) -> None:
     """`revolutions` gets the sign of the angle, and `chi2` the log likelihood ratio."""
     time_s, radius_km = spots[:, TIME][mates], spots[:, RADIUS][mates]
     for place, k in enumerate(rows):
         one, first = spots[k], place * MOST_PAIRS
+        reach_km = _radial_reach_km(one) if alike else WIDEST_RADIUS_SHARE * one[RADIUS]
         period_s = TWO_PI * math.sqrt(one[RADIUS] ** 3 / MU_KM3_S2)
         for centre_s in (one[TIME] - period_s, one[TIME] + period_s):
             slack_s = (WIDEST_ANGLE_RAD / TWO_PI + 0.1) * period_s
@@ -84,8 +110,8 @@ def _gate_all(
                 np.searchsorted(time_s, centre_s - slack_s),
                 np.searchsorted(time_s, centre_s + slack_s),
             )
-            for at in range(low, high):
-                if abs(radius_km[at] - one[RADIUS]) > WIDEST_RADIUS_SHARE * one[RADIUS]:
+            for at in range(low, high if reach_km > 0 else low):
+                if abs(radius_km[at] - one[RADIUS]) > reach_km:
                     continue
                 mate, other = mates[at], spots[mates[at]]
                 cos = dot(vector(one, PLACE), vector(other, PLACE)) / (one[RADIUS] * other[RADIUS])
@@ -157,7 +183,8 @@ def fence_pairs(
     for own, partners in ((hopeful, hopeful), (hopeful, arc), (arc, single)):
         pairs, mates = CandidatePairs.room(rows[own[rows]], MOST_PAIRS), np.flatnonzero(partners)
         pairs.chi2[:] = LEAST_LOG_RATIO
-        _gate_all(spots, rows[own[rows]], mates[np.argsort(spots[mates, TIME])], waiting, pairs)
+        mates = mates[np.argsort(spots[mates, TIME])]
+        _gate_all(spots, rows[own[rows]], mates, waiting, own is partners, pairs)
         found.append(pairs.filled())
     pairs = CandidatePairs.joined(found)
     states = _truncated_states(spots, pairs)
