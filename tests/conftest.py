@@ -11,7 +11,6 @@ import sqlalchemy as sa
 from catalog.store.database import connect, migrate
 from catalog.store.embedded.home import Home
 
-os.environ.setdefault("BRAHE_NETWORK_MODE", "offline")
 for _name in [name for name in os.environ if name.startswith("ORBCAT_")]:
     del os.environ[_name]  # a developer's own catalogue is never touched
 

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-import valkeylite
 import yaml
 
 from catalog.store.database import connect
 from catalog.store.embedded import postgres
 from catalog.store.embedded.home import Home
+from catalog.store.embedded.programs import valkey_server
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docker-compose.yml").read_text()
@@ -52,9 +52,8 @@ def deployment(tmp_path, free_port, monkeypatch):
     monkeypatch.setattr(
         postgres, "SETTINGS", flags | {"listen_addresses": "127.0.0.1", "port": database_port}
     )
-    program = next(Path(valkeylite.__file__).parent.glob("_binaries/*/valkey-server"))
     loopback = ["--bind", "127.0.0.1", "--port", str(broker_port)]
-    command = [program, *described["valkey"]["command"][1:], *loopback]
+    command = [valkey_server(), *described["valkey"]["command"][1:], *loopback]
     home = Home(tmp_path / "server")
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as broker:
         try:

@@ -34,4 +34,6 @@ def run(connection, ids):
 steps = types.ModuleType("catalog.pipeline.steps")
 steps.STEPS = (INGEST, Step("count", pending, run, batch_size=4))
 sys.modules[steps.__name__] = steps
+# A shell starts its background jobs deaf to Ctrl-C, and so may the tests have been.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 main()
