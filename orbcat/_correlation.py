@@ -22,7 +22,8 @@ from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
 from catalog.formats.text import Text
-from catalog.link.arrays import link_tracklets, tracklets_from
+from catalog.link.arrays import tracklets_from
+from catalog.link.standalone import link_tracklets
 from catalog.observe.measurements import LONGITUDE, Measurements
 from catalog.observe.sensors import Sensor
 
@@ -64,7 +65,7 @@ class Link:
 
     tracklets: tuple[int, ...]  # their places in the list that was given
     probability: float  # that the least sure of them belongs
-    reliable: bool  # a catalogue would try to confirm it
+    reliable: bool  # a catalogue would confirm it
     epoch: datetime
     position_km: NDArray[np.float64]
     velocity_km_s: NDArray[np.float64]

@@ -1,36 +1,22 @@
-"""Linking with no database: from measurements to tracklets, and from those to objects."""
+"""With no database: from measurements to tracklets, and from those to hypotheses."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
+from catalog.astro.arrays import IntArray
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.elements import MOTION
 from catalog.astro.medium import medium_at
 from catalog.estimate.lone import lone_orbits
 from catalog.estimate.tracklets import Tracklets, in_time_order
-from catalog.link.conflicts import settle
 from catalog.link.correlate import PASSED, correlate
 from catalog.link.crowding import log_crowding
 from catalog.link.gates import candidate_pairs
 from catalog.link.grow import Hypotheses, grow, likeliest_pairs
-from catalog.link.scoring import SHORTEST_ARC_RAD
 from catalog.observe.measurements import Measurements
 from catalog.observe.noise import Calibration
 from catalog.observe.normal_points import reduce_tracklets
 from catalog.observe.sensors import Sensor
-
-
-class Link(NamedTuple):
-    """Tracklets that are very probably one object."""
-
-    ids: IntArray
-    probability: float  # that the least sure of them belongs
-    reliable: bool  # enough to confirm an object
-    epoch_s: float
-    orbit: FloatArray  # the parameters of catalog.astro.elements
 
 
 def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWeather) -> Tracklets:
@@ -54,29 +40,35 @@ def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWe
     return every._replace(log_crowding=crowding)
 
 
+def take_tracklets(tracklets: Tracklets, rows: IntArray) -> Tracklets:
+    """Some of the tracklets."""
+    ids, sensors, half_span_s, points, lone, crowding = tracklets
+    return Tracklets(
+        ids[rows],
+        sensors[rows],
+        half_span_s[rows],
+        points._make(column[rows] for column in points),
+        lone._make(column[rows] for column in lone),
+        crowding[rows],
+    )
+
+
+def distinct(parts: Sequence[Hypotheses]) -> Hypotheses:
+    """The hypotheses together. Of two orbits for the same tracklets the likelier stays."""
+    every = Hypotheses._make(map(np.concatenate, zip(*parts, strict=True)))
+    best = np.argsort(-every.score)
+    first = np.unique(np.sort(every.members[best], axis=1), axis=0, return_index=True)[1]
+    return Hypotheses._make(column[best[first]] for column in every)
+
+
 def hypotheses_of(
-    tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor]
+    tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor], first: int = 0
 ) -> Hypotheses:
-    """What the pairs grow into. Of two orbits for the same tracklets the likelier stays."""
-    count, keyed = len(tracklets.ids), dict(enumerate(sensors))
-    medium = medium_at(tracklets.points.epoch_s[count // 2], weather)
-    pairs = candidate_pairs(tracklets, np.arange(count), np.ones(count, dtype=bool), medium, keyed)
+    """What the pairs of the tracklets from row `first` on grow into."""
+    keyed, fresh = dict(enumerate(sensors)), np.arange(len(tracklets.ids)) >= first
+    medium = medium_at(tracklets.points.epoch_s[first], weather)
+    pairs = candidate_pairs(tracklets, np.flatnonzero(fresh), fresh, medium, keyed)
     fitted = correlate(tracklets, pairs, medium)
     members, passed = np.column_stack([pairs.tracklet, pairs.partner]), fitted.verdict == PASSED
     proposals = likeliest_pairs(members[passed], fitted.score[passed], fitted.orbit[passed])
-    grown = grow(tracklets, proposals, medium, keyed)
-    best = np.argsort(-grown.score)
-    first = np.unique(np.sort(grown.members[best], axis=1), axis=0, return_index=True)[1]
-    return Hypotheses._make(column[best[first]] for column in grown)
-
-
-def link_tracklets(
-    tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor]
-) -> list[Link]:
-    """The objects that the tracklets show. No tracklet is in two of them."""
-    grown, epoch_s, links = hypotheses_of(tracklets, weather, sensors), tracklets.points.epoch_s, []
-    for row, members, probability, reliable in settle(grown.members, grown.score):
-        orbit, ids = grown.orbit[row], np.sort(tracklets.ids[members])
-        reliable &= bool(np.ptp(epoch_s[members]) * orbit[MOTION] > SHORTEST_ARC_RAD)
-        links.append(Link(ids, probability, reliable, float(epoch_s[grown.members[row, 0]]), orbit))
-    return links
+    return distinct([grow(tracklets, proposals, medium, keyed)])

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from catalog.astro.arrays import FloatArray, IntArray
 
+SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
 SWEEPS = 40
 LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times over
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from sqlalchemy import Connection, Double, and_, case, delete, exists, select
 
-from catalog.link.assignment import match_probabilities, pass_numbers
+from catalog.link.assignment import SURE, match_probabilities, pass_numbers
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import Column, among, fetch_arrays
 from catalog.store.locks import lock_ownership
@@ -15,7 +15,6 @@ from catalog.store.tables.tracklets import matches, refusals, tracklets
 from catalog.store.tracklets import IN_POOL
 from catalog.store.updates import update_rows
 
-SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
 LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
 
 

@@ -9,10 +9,11 @@ from scipy import stats
 from catalog.astro.constants import DAY_S
 from catalog.astro.elements import IX, IY
 from catalog.estimate.tracklets import POSITION, TRUNCATED
-from catalog.link.arrays import hypotheses_of, link_tracklets
+from catalog.link.arrays import hypotheses_of
 from catalog.link.element_gate import lone_track
 from catalog.link.fence_pairs import fence_pairs
 from catalog.link.misses import LOG_MISS
+from catalog.link.standalone import link_tracklets
 from catalog.simulate.campaigns import FENCE_SENSORS, fence_survey
 from tests.sky import START_S, WEATHER, sky_of
 

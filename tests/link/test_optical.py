@@ -14,9 +14,11 @@ from catalog.astro.short_period import to_states
 from catalog.estimate.orbits import Orbits, predict_numerically
 from catalog.estimate.refine import Arcs, refine
 from catalog.estimate.tracklets import ANGLES
-from catalog.link.arrays import link_tracklets, tracklets_from
+from catalog.link.arrays import tracklets_from
 from catalog.link.correlate import PASSED, correlate
+from catalog.link.grow import MOST_MEMBERS
 from catalog.link.optical_pairs import optical_pairs
+from catalog.link.standalone import link_tracklets
 from catalog.observe.geometry import spherical_angles
 from catalog.observe.normal_points import used_nodes
 from catalog.simulate.campaigns import (
@@ -90,6 +92,17 @@ def test_the_ring_is_linked_without_mixing_satellites(ring):
     times_s = [ring.tracklets.points.epoch_s[ring.truth == one] for one in np.unique(truth)]
     findable = sum(len(own) >= 4 and np.ptp(own) > DAY_S / 2 for own in times_s)
     assert len(set.union(*confirmed)) >= 0.85 * findable > 15  # those in doubt wait
+
+
+def test_an_object_with_more_tracklets_than_a_hypothesis_holds_is_one_link():
+    survey = geostationary_survey(START_S, count=6, days=3, longitudes_rad=(0.0, 0.17))
+    tracks = [track for track in survey.tracks if len(track.object)]
+    truth = np.concatenate([track.object for track in tracks])
+    tracklets = tracklets_from([(track.sensor, track.measurements) for track in tracks], WEATHER)
+    links = link_tracklets(tracklets, WEATHER, [track.sensor for track in tracks])
+    busiest = np.flatnonzero(truth == np.bincount(truth).argmax())
+    assert len(busiest) > MOST_MEMBERS
+    assert busiest.tolist() in [link.ids.tolist() for link in links if link.reliable]
 
 
 def test_satellites_of_one_slot_keep_their_own_tracklets():
