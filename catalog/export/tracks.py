@@ -7,8 +7,7 @@ from catalog.export.identities import identities
 from catalog.export.output import Write
 from catalog.export.requests import Tdm
 from catalog.export.selection import selected
-from catalog.formats.ccsds import header, kvn
-from catalog.formats.tdm import TdmTrack, write_segment
+from catalog.formats.tdm import TdmTrack, write_segment, write_tdm
 from catalog.store.bulk import among
 from catalog.store.listings.objects import OBJECTS
 from catalog.store.sensors import load_sensors, require_sensor
@@ -47,7 +46,7 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
     owners = owners if wanted.narrows else owners.where(objects.c.status != "candidate")
     targets = {k: str(name.number) for k, name in identities(connection, owners).items()}
     sensors = load_sensors(connection)
-    write("tracks.tdm", kvn(header("TDM", "ORBCAT", None)))
+    write("tracks.tdm", write_tdm([]))
     for first in range(0, len(rows), TRACKLETS_AT_ONCE):
         batch = rows[first : first + TRACKLETS_AT_ONCE]
         ids, found = load_measurements(connection, [row.id for row in batch])

@@ -7,8 +7,7 @@ from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
 from catalog.estimate.orbits import to_gcrf
 from catalog.link.fragments import DECLARED_SIGMA_S, orbits_back_to
-from catalog.pipeline.detect_breakups import SAME_EVENT_RAD
-from catalog.store.breakups import add_breakup
+from catalog.store.breakups import add_breakup, share_a_plane
 from catalog.store.orbits import load_before
 from catalog.store.ownership import clock_s
 from catalog.store.tables.breakups import breakups
@@ -32,14 +31,11 @@ def declare_breakup(connection: sa.Connection, catalogue_number: int, time_s: fl
             f"object {catalogue_number} has no orbit that reaches {to_utc(time_s)} from before: "
             "import an element set from shortly before the breakup"
         )
-    pole = np.cross(states[0, :3], states[0, 3:])
     for event in connection.execute(
         sa.select(breakups).where(sa.func.abs(breakups.c.time_s - time_s) < 5 * DECLARED_SIGMA_S)
     ).all():
-        other = np.cross(event.state_gcrf[:3], event.state_gcrf[3:])
         if event.parent_id == parent_id or (
-            event.parent_id is None
-            and np.linalg.norm(other - pole) < SAME_EVENT_RAD * np.linalg.norm(pole)
+            event.parent_id is None and share_a_plane(states[0], event.state_gcrf)
         ):
             known = sa.update(breakups).where(breakups.c.id == event.id)
             connection.execute(known.values(parent_id=parent_id, declared_s=time_s, to_gather=True))

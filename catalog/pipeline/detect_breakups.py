@@ -12,7 +12,7 @@ from catalog.link.long_term import predict_far
 from catalog.link.origin import FEWEST_FRAGMENTS, plane_groups, rough_meeting
 from catalog.pipeline.pending import pass_windows, windows_at
 from catalog.pipeline.step import Step
-from catalog.store.breakups import MEMBER_PROBABILITY, add_breakup
+from catalog.store.breakups import MEMBER_PROBABILITY, add_breakup, share_a_plane
 from catalog.store.orbits import load_around
 from catalog.store.ownership import TRACKED, clock_s
 from catalog.store.tables.breakups import breakup_members, breakups
@@ -23,7 +23,6 @@ RECENT_S = 10 * DAY_S  # objects first seen within this may be of one surge
 LOOK_BACK_S = 3 * DAY_S  # from the first sight of a fragment
 ACTIVE_S = 30 * DAY_S  # for this long a breakup is brought up to date in every window
 VAGUEST_TIME_S = 120.0  # objects that merely fly together give no time at all
-SAME_EVENT_RAD = 0.03  # between the planes; and their times agree within five sigmas
 
 
 def _is_known(connection: Connection, time_s: float, state: np.ndarray) -> bool:
@@ -31,9 +30,7 @@ def _is_known(connection: Connection, time_s: float, state: np.ndarray) -> bool:
     near = sa.select(breakups.c.state_gcrf).where(
         sa.func.abs(breakups.c.time_s - time_s) < 5 * sigma_s
     )
-    poles = [np.cross(other[:3], other[3:]) for other in (state, *connection.scalars(near))]
-    own, *others = (pole / np.linalg.norm(pole) for pole in poles)
-    return any(np.linalg.norm(own - other) < SAME_EVENT_RAD for other in others)
+    return any(share_a_plane(state, other) for other in connection.scalars(near))
 
 
 def _detect(connection: Connection, now_s: float) -> None:

@@ -1,4 +1,4 @@
-"""Three papers' sensors and populations, simulated in memory. `write_scenario` makes the files."""
+"""Four papers' sensors and populations, simulated in memory. `write_scenario` makes the files."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -64,6 +64,16 @@ def _reihs_radar(name: str, latitude_deg: float, longitude_deg: float, facing_de
     )
 
 
+# Reihs's survey radar. Its field is so narrow that few objects cross it twice in a day.
+NARROW_SENSOR = replace(
+    SURVEY_SENSORS[0],
+    latitude_rad=radians(25),
+    sigma_range_rate_km_s=0.02,
+    scan_interval_s=3.0,
+    azimuth_rad=(radians(150), radians(210)),
+    elevation_rad=(radians(50), radians(70)),
+)
+
 # Reihs gives the noise and the size of the field, but not the sites or where the field points.
 ECCENTRIC_SENSORS = (
     _reihs_radar("EAST", 12, 145, 180),
@@ -92,6 +102,14 @@ FENCE_SENSORS = (
         false_alarms_per_s=1.0,
     ),
 )
+
+
+def narrow_survey(start_s: float, *, count: int = 10_000, seed: int = 1) -> Simulation:
+    """Reihs's day of one radar."""
+    random, end_s = np.random.default_rng(seed), start_s + DAY_S
+    objects = low_orbit_population(count, start_s, random)
+    tracks = detect(objects, [Radar(NARROW_SENSOR, shortest_pass_s=6)], start_s, end_s, random)
+    return Simulation(objects, tracks, start_s, end_s)
 
 
 def geostationary_survey(

@@ -6,6 +6,7 @@ from typing import Any
 import erfa
 import numpy as np
 import sqlalchemy as sa
+from numpy.typing import ArrayLike
 
 from catalog.astro.arrays import FloatArray
 from catalog.astro.frames import gcrf_to_itrf
@@ -15,6 +16,7 @@ from catalog.store.tables.catalogue import objects
 
 MEMBER_PROBABILITY = 0.5  # an object counts as a fragment from here up
 FIRST_SPREAD_KM_S = 0.04  # of an explosion, until its fragments tell
+SAME_EVENT_RAD = 0.03  # between the planes of two origins whose times agree
 _WGS84 = 1
 
 BREAKUP_COLUMNS = (
@@ -48,6 +50,14 @@ def origin_columns(time_s: float, state_gcrf: FloatArray) -> dict[str, Any]:
     longitude, latitude, height_m = map(float, erfa.gc2gd(_WGS84, place_m))
     place = {"latitude_rad": latitude, "longitude_rad": longitude, "height_km": height_m / 1e3}
     return {"time_s": time_s, "state_gcrf": state_gcrf.tolist(), **place}
+
+
+def share_a_plane(state_gcrf: ArrayLike, other_gcrf: ArrayLike) -> bool:
+    """Whether two origins lie in planes so near that they may be one event."""
+    states = np.array([state_gcrf, other_gcrf])
+    poles = np.cross(states[:, :3], states[:, 3:])
+    poles /= np.linalg.norm(poles, axis=1, keepdims=True)
+    return bool(np.linalg.norm(poles[0] - poles[1]) < SAME_EVENT_RAD)
 
 
 def add_breakup(
