@@ -23,7 +23,7 @@ test: $(VENV)/.dev
 
 # Every file of benchmarks/ that can be run, or those named: make bench BENCH="lambert fits".
 BENCH ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
-bench: $(VENV)/.dev
+bench: $(VENV)/.bench
 	@failed=0; for name in $(BENCH); do \
 		printf '\n== %s\n' $$name; \
 		$(JAVA) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || failed=1; \
@@ -61,4 +61,8 @@ $(VENV)/.installed: $(VENV)/.made pyproject.toml requirements.txt
 
 $(VENV)/.dev: $(VENV)/.installed
 	$(INSTALL) --group dev $(if $(HAS_JAVA),,--group java)
+	@touch $@
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(INSTALL) --group bench
 	@touch $@

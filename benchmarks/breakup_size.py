@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.command import score, timed_run
+from benchmarks.command import score, timed_run, warm_up
 from catalog.astro.time import from_utc
 from catalog.simulate.scenarios import simulate_breakup
 
@@ -25,6 +25,7 @@ def measure(count, folder):
 
 
 if __name__ == "__main__":
+    warm_up()
     for count in map(int, sys.argv[1:] or (300, 1000, 3000)):
         with tempfile.TemporaryDirectory() as scratch:
             measure(count, Path(scratch))

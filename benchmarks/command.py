@@ -5,12 +5,16 @@ import io
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 import psycopg
 
+from catalog.astro.time import from_utc
+from catalog.simulate.scenarios import simulate_survey
 from catalog.simulate.scoring import read_truth, score_links
 from catalog.store.embedded.postgres import DATABASE, PORT, USER
 from orbcat.status_socket import ask
@@ -90,3 +94,10 @@ def timed_run(home, *paths, workers=None):
         if status:
             raise RuntimeError(f"orbcat run ended with status {status}")
         return Cost(time.perf_counter() - start, peak_gb)
+
+
+def warm_up():
+    """A small run, so that compiling the kernels is not counted in those that follow."""
+    with tempfile.TemporaryDirectory() as scratch:
+        simulate_survey(Path(scratch), from_utc("2025-09-01T00:00:00Z"), count=20, catalogued=10)
+        timed_run(Path(scratch, "home"), Path(scratch, "input"))

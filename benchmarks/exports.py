@@ -1,6 +1,7 @@
-"""How closely exported element sets follow our orbits: `python -m benchmarks.exports SETS`.
+"""How closely exported element sets follow our orbits: `python -m benchmarks.exports [SETS]`.
 
-SETS is any file of two-line sets. A thousand of them are imported and fitted again.
+SETS is any file of two-line sets; without it they are simulated. A thousand of them are imported
+and fitted again.
 """
 
 import sys
@@ -12,14 +13,29 @@ import numpy as np
 from catalog.astro.constants import DAY_S
 from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.astro.space_weather import SpaceWeather
+from catalog.astro.time import from_utc
 from catalog.estimate.imported import from_element_sets
 from catalog.export.element_sets import fit_sets, trajectory_gcrf
 from catalog.formats.text import Text
 from catalog.formats.tle import REVOLUTION_PER_DAY_RAD_S, read_tle
+from catalog.simulate.known_objects import known_objects
+from catalog.simulate.population import (
+    eccentric_population,
+    geostationary_population,
+    low_orbit_population,
+)
 
 
-def main(path):
-    table = np.array([one[3:] for one in read_tle(Text(Path(path).read_bytes()))])
+def simulated_sets():
+    start_s, random = from_utc("2025-09-01T00:00:00Z"), np.random.default_rng(0)
+    kinds = low_orbit_population, geostationary_population, eccentric_population
+    parts = (known_objects(kind(340, start_s, random), np.arange(340), start_s) for kind in kinds)
+    return np.vstack([np.column_stack(part.sets) for part in parts])
+
+
+def main(path=None):
+    given = path and [one[3:] for one in read_tle(Text(Path(path).read_bytes()))]
+    table = np.array(given) if given else simulated_sets()
     sets = ElementSets(*np.random.default_rng(0).permutation(table)[:1000].T.copy())
     weather = SpaceWeather.unknown()
     orbits = from_element_sets(sets, weather)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.command import links, timed_run
+from benchmarks.command import links, timed_run, warm_up
 from catalog.astro.time import from_utc
 from catalog.settings import Settings
 from catalog.simulate.campaigns import fence_survey
@@ -42,6 +42,7 @@ def measure(days, rate, folder):
 
 
 if __name__ == "__main__":
+    warm_up()
     days, *rates = [float(word) for word in sys.argv[1:]] or (2, 1, 10)
     for rate in rates or (1,):
         with tempfile.TemporaryDirectory() as scratch:

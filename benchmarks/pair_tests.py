@@ -5,14 +5,11 @@ and a fit. Here each is applied to the survivors of the element gate, beside the
 """
 
 import time
-from dataclasses import replace
 from itertools import product
-from math import radians
 
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.constants import DAY_S
 from catalog.astro.lambert import solve_lambert
 from catalog.astro.medium import medium_at
 from catalog.astro.short_period import to_states
@@ -22,19 +19,8 @@ from catalog.link.correlate import correlate
 from catalog.link.element_gate import gate_pairs
 from catalog.observe.measurements import LONGITUDE, RANGE_RATE
 from catalog.observe.sightings import OFFSET, PREDICTED, VALUES, compare
-from catalog.simulate.detections import detect
-from catalog.simulate.population import low_orbit_population
-from catalog.simulate.radar import Radar
-from catalog.simulate.scenarios import SURVEY_SENSORS
+from catalog.simulate.campaigns import narrow_survey
 
-SENSOR = replace(
-    SURVEY_SENSORS[0],
-    latitude_rad=radians(25),
-    sigma_range_rate_km_s=0.02,
-    scan_interval_s=3.0,
-    azimuth_rad=(radians(150), radians(210)),
-    elevation_rad=(radians(50), radians(70)),
-)
 RATE_DISTANCE = 5.0  # the paper's Mahalanobis threshold
 TREND_SIGMAS = 1.645  # its t-test at 10%
 
@@ -100,22 +86,9 @@ def timed(work):
 
 
 def main():
-    start_s, random, weather = (
-        from_utc("2025-09-01T00:00:00Z"),
-        np.random.default_rng(1),
-        SpaceWeather.unknown(),
-    )
-    (tracks,) = detect(
-        low_orbit_population(10000, start_s, random),
-        [Radar(SENSOR, shortest_pass_s=6)],
-        start_s,
-        start_s + DAY_S,
-        random,
-    )
-    tracklets, medium = (
-        tracklets_from([(SENSOR, tracks.measurements)], weather),
-        medium_at(start_s, weather),
-    )
+    start_s, weather = from_utc("2025-09-01T00:00:00Z"), SpaceWeather.unknown()
+    (tracks,), medium = narrow_survey(start_s).tracks, medium_at(start_s, weather)
+    tracklets = tracklets_from([(tracks.sensor, tracks.measurements)], weather)
     truth, count = tracks.object[tracklets.ids], len(tracklets.ids)
     sizes = np.bincount(truth)
     real = (sizes * (sizes - 1) // 2).sum()

@@ -2,7 +2,7 @@
 
 One survey radar watches low objects for a day, and 95% of them have element sets. The real command
 imports those, and then takes the day. That is done for a tenth of the objects and for all with two
-workers, and for all with one. A small run comes first, so that compiling is not counted.
+workers, and for all with one.
 """
 
 import sys
@@ -10,12 +10,14 @@ import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from math import radians
 from pathlib import Path
 
 import psycopg
 import sqlalchemy as sa
 
-from benchmarks.command import look_into, output, score, status_times_s, timed_run
+from benchmarks.command import look_into, output, score, status_times_s, timed_run, warm_up
 from benchmarks.timing import spread
 from catalog.astro.time import from_utc
 from catalog.settings import Settings
@@ -24,6 +26,8 @@ from catalog.store.locks import Lock
 from catalog.store.servers import open_database
 
 CATALOGUED_SHARE = 0.95
+# It looks low enough to give 28,000 objects their 100,000 tracklets.
+RADAR = replace(SURVEY_SENSORS[0], elevation_rad=(radians(12), radians(70)))
 SAMPLE_S = 0.05
 LOCK_IS_HELD = (
     "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted"
@@ -36,7 +40,7 @@ WORK = sa.text("SELECT step, sum(seconds) FROM jobs WHERE state = 'done' GROUP B
 def simulate(folder, count):
     options = {"days": 1, "catalogued": round(CATALOGUED_SHARE * count)}
     start_s = from_utc("2025-09-01T00:00:00Z")
-    (tracks,) = simulate_survey(folder, start_s, count=count, sensors=SURVEY_SENSORS[:1], **options)
+    (tracks,) = simulate_survey(folder, start_s, count=count, sensors=[RADAR], **options)
     print(
         f"\n{count:,} objects: {len(tracks.object):,} tracklets of "
         f"{len(tracks.measurements.time_s):,} detections, "
@@ -108,9 +112,8 @@ def measure(folder, workers):
 
 
 def main(count=28_000):
+    warm_up()
     with tempfile.TemporaryDirectory() as scratch:
-        small = simulate(Path(scratch, "small"), min(count // 10, 100))
-        timed_run(small / "home", small / "input")
         tenth_s = measure(simulate(Path(scratch, "tenth"), count // 10), workers=2)
         whole = simulate(Path(scratch, "whole"), count)
         two_s, one_s = measure(whole, workers=2), measure(whole, workers=1)

@@ -62,12 +62,12 @@ def _analytic_matches(
     index: PassIndex,
     vaguest_rad: float,
 ) -> IntArray:
-    found = [0][:0]
+    found, room = [0][:0], np.empty(len(index.rows), dtype=np.int64)
     for row in range(len(searches.from_s)):
         track = analytic_track(searches.orbits, row, rates[row])
         from_s, to_s = searches.from_s[row], searches.to_s[row]
         for k in seen_in_view(
-            track, index, tracklets.points.sightings, from_s, to_s, 2 * vaguest_rad
+            track, index, tracklets.points.sightings, from_s, to_s, 2 * vaguest_rad, room
         ):
             if is_near(track, tracklets, k):
                 elapsed_s = tracklets.points.epoch_s[k] - track.epoch_s

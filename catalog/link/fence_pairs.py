@@ -8,11 +8,12 @@ longitude follows from a heading that may be any.
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.short_arc import dot, vector
@@ -36,6 +37,15 @@ LEAST_LOG_RATIO = math.log(0.01)  # Wald's lower bound, for losing one true pair
 MOST_PAIRS = 4
 PLANE_SIGMAS = 4.0
 TIME, PLACE, RADIUS, BLUR, LOG_REAL, LOG_AROUND = 0, 1, 4, 5, 6, 7
+SLOT_S, SLOT_KM = 600.0, 1e7  # a key counts slots of time, each longer than any radius
+
+
+class _Mates(NamedTuple):
+    """Possible partners and their spots, sorted by slot of time and then by radius."""
+
+    rows: IntArray
+    keys: FloatArray
+    spots: FloatArray
 
 
 def _spots(tracklets: Tracklets) -> FloatArray:
@@ -55,7 +65,7 @@ def _spots(tracklets: Tracklets) -> FloatArray:
     return np.column_stack([time_s, place, radius_km, blur_km, real - around, around])
 
 
-@kernel
+@lean_kernel
 def _log_ratio(one: FloatArray, other: FloatArray, angle_rad: float, swept_rad: float) -> float:
     radius_km, blur2 = 0.5 * (one[RADIUS] + other[RADIUS]), one[BLUR] ** 2 + other[BLUR] ** 2
     late_rad = abs(other[TIME] - one[TIME]) * math.sqrt(MU_KM3_S2 / radius_km**3) - swept_rad
@@ -89,47 +99,56 @@ def _radial_reach_km(one: FloatArray) -> float:
     return reach_km
 
 
+@lean_kernel
+def _offer(
+    one: FloatArray, other: FloatArray, mate: int, pairs: CandidatePairs, first: int
+) -> None:
+    """Keep the pair, with either sign, if it is among the likeliest from row `first` on."""
+    cos = dot(vector(one, PLACE), vector(other, PLACE)) / (one[RADIUS] * other[RADIUS])
+    if cos < math.cos(WIDEST_ANGLE_RAD):
+        return
+    angle_rad = max(math.acos(min(cos, 1.0)), NARROWEST_ANGLE_RAD)
+    for sign in (-1, 1):
+        ratio, worst = _log_ratio(one, other, angle_rad, TWO_PI + sign * angle_rad), first
+        for row in range(first, first + MOST_PAIRS if ratio > LEAST_LOG_RATIO else first):
+            worst = row if pairs.chi2[row] < pairs.chi2[worst] else worst
+        if ratio > pairs.chi2[worst]:
+            pairs.partner[worst], pairs.revolutions[worst], pairs.chi2[worst] = mate, sign, ratio
+
+
+def _indexed(spots: FloatArray, rows: IntArray) -> _Mates:
+    keys = spots[rows, TIME] // SLOT_S * SLOT_KM + spots[rows, RADIUS].clip(max=SLOT_KM / 2)
+    order = np.argsort(keys)
+    return _Mates(rows[order], keys[order], spots[rows[order]])
+
+
 @kernel
 def _gate_all(
     spots: FloatArray,
     rows: IntArray,
-    mates: IntArray,
+    mates: _Mates,
     waiting: BoolArray,
     alike: bool,
     pairs: CandidatePairs,
 ) -> None:
     """`revolutions` gets the sign of the angle, and `chi2` the log likelihood ratio."""
-    time_s, radius_km = spots[:, TIME][mates], spots[:, RADIUS][mates]
     for place, k in enumerate(rows):
-        one, first = spots[k], place * MOST_PAIRS
+        one = spots[k]
         reach_km = _radial_reach_km(one) if alike else WIDEST_RADIUS_SHARE * one[RADIUS]
+        if not reach_km > 0:
+            continue
         period_s = TWO_PI * math.sqrt(one[RADIUS] ** 3 / MU_KM3_S2)
+        slack_s = (WIDEST_ANGLE_RAD / TWO_PI + 0.1) * period_s
         for centre_s in (one[TIME] - period_s, one[TIME] + period_s):
-            slack_s = (WIDEST_ANGLE_RAD / TWO_PI + 0.1) * period_s
-            low, high = (
-                np.searchsorted(time_s, centre_s - slack_s),
-                np.searchsorted(time_s, centre_s + slack_s),
-            )
-            for at in range(low, high if reach_km > 0 else low):
-                if abs(radius_km[at] - one[RADIUS]) > reach_km:
-                    continue
-                mate, other = mates[at], spots[mates[at]]
-                cos = dot(vector(one, PLACE), vector(other, PLACE)) / (one[RADIUS] * other[RADIUS])
-                if (waiting[mate] and mate > k) or cos < math.cos(WIDEST_ANGLE_RAD):
-                    continue
-                angle_rad = max(math.acos(min(cos, 1.0)), NARROWEST_ANGLE_RAD)
-                for sign in (-1, 1):
-                    ratio, worst = (
-                        _log_ratio(one, other, angle_rad, TWO_PI + sign * angle_rad),
-                        first,
-                    )
-                    for row in range(
-                        first, first + MOST_PAIRS if ratio > LEAST_LOG_RATIO else first
-                    ):
-                        worst = row if pairs.chi2[row] < pairs.chi2[worst] else worst
-                    if ratio > pairs.chi2[worst]:
-                        pairs.partner[worst], pairs.revolutions[worst] = mate, sign
-                        pairs.chi2[worst] = ratio
+            for slot in range(
+                int((centre_s - slack_s) // SLOT_S), int((centre_s + slack_s) // SLOT_S) + 1
+            ):
+                key = slot * SLOT_KM + one[RADIUS]
+                low = np.searchsorted(mates.keys, key - reach_km)
+                for at in range(low, np.searchsorted(mates.keys, key + reach_km)):
+                    mate, other = mates.rows[at], mates.spots[at]
+                    if abs(other[TIME] - centre_s) < slack_s and not (mate > k and waiting[mate]):
+                        _offer(one, other, mate, pairs, place * MOST_PAIRS)
 
 
 def _truncated_states(spots: FloatArray, pairs: CandidatePairs) -> FloatArray:
@@ -181,9 +200,9 @@ def fence_pairs(
     spots, found = _spots(tracklets), []
     hopeful = single & (spots[:, LOG_REAL] > LEAST_LOG_RATIO)
     for own, partners in ((hopeful, hopeful), (hopeful, arc), (arc, single)):
-        pairs, mates = CandidatePairs.room(rows[own[rows]], MOST_PAIRS), np.flatnonzero(partners)
+        pairs = CandidatePairs.room(rows[own[rows]], MOST_PAIRS)
         pairs.chi2[:] = LEAST_LOG_RATIO
-        mates = mates[np.argsort(spots[mates, TIME])]
+        mates = _indexed(spots, np.flatnonzero(partners))
         _gate_all(spots, rows[own[rows]], mates, waiting, own is partners, pairs)
         found.append(pairs.filled())
     pairs = CandidatePairs.joined(found)

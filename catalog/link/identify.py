@@ -8,8 +8,10 @@ from scipy.special import gammaln, logsumexp
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.compiled import kernel
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.orbit_axes import orbit_axes
 from catalog.astro.short_period import to_states
 from catalog.estimate.orbits import Orbits, predict_numerically
 
@@ -19,6 +21,7 @@ FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
 UNKNOWN_SHARE = 0.2  # of the objects that look like a catalogued one, so many are not catalogued
 
 NEAR_PLANE_RAD, NEAR_MOTION_SHARE = 0.012, 0.015  # what a burn of about 50 m/s can change
+NEAR_SIGMAS = 8.0
 ABREAST_RAD, ABREAST_SIGMAS = 0.01, 5.0
 LOST_PHASE_RAD = 0.03  # with a sigma beyond this, the tails may reach round the orbit
 LONGEST_BURN_GAP_S = 10 * DAY_S
@@ -46,18 +49,19 @@ class Burn(NamedTuple):
     velocity_km_s: FloatArray  # radial, along the track and across it
 
 
+@kernel
 def nearby(orbits: Orbits, row: int) -> IntArray:
     """The other orbits, at one epoch, that have about the same plane and height as one of them."""
-    own, variance = orbits.parameters[row], np.diagonal(orbits.covariance, axis1=1, axis2=2)
-    gap, stretch = orbits.parameters - own, 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2)
-    plane = np.hypot(gap[:, IX], gap[:, IY]) < stretch * NEAR_PLANE_RAD + 8 * np.sqrt(
-        variance[:, IX] + variance[:, IY]
-    )
-    height = np.abs(gap[:, MOTION]) < NEAR_MOTION_SHARE * own[MOTION] + 8 * np.sqrt(
-        variance[:, MOTION]
-    )
-    rows = np.flatnonzero(plane & height)
-    return rows[rows != row]
+    own, found = orbits.parameters[row], [0][:0]
+    plane_reach = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2) * NEAR_PLANE_RAD
+    for k in range(len(orbits.epoch_s)):
+        other, p = orbits.parameters[k], orbits.covariance[k]
+        tilt = math.sqrt((other[IX] - own[IX]) ** 2 + (other[IY] - own[IY]) ** 2)
+        if k != row and tilt < plane_reach + NEAR_SIGMAS * math.sqrt(p[IX, IX] + p[IY, IY]):
+            reach = NEAR_MOTION_SHARE * own[MOTION] + NEAR_SIGMAS * math.sqrt(p[MOTION, MOTION])
+            if abs(other[MOTION] - own[MOTION]) < reach:
+                found.append(k)
+    return np.array(found, dtype=np.int64)
 
 
 def could_meet(
@@ -144,14 +148,6 @@ def log_lookalikes(orbits: Orbits, known: int, others: IntArray) -> float:
     )
     densities = log_student((whitened**2).sum(axis=1), sigmas)
     return float(logsumexp(np.append(densities, -np.inf))) + math.log(UNKNOWN_SHARE / TWO_PI)
-
-
-def orbit_axes(states: FloatArray) -> FloatArray:
-    """For each state, the radial, along-track and cross-track unit vectors as columns."""
-    radial, across = states[:, :3], np.cross(states[:, :3], states[:, 3:])
-    axes = np.stack([radial, np.cross(across, radial), across], axis=2)
-    unit: FloatArray = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-    return unit
 
 
 def find_burn(both: Orbits, from_s: float, to_s: float, weather: SpaceWeather) -> Burn | None:

@@ -35,7 +35,8 @@ from catalog.observe.optical import DIRECTION, SIGHT_SITE_VELOCITY, SIGMA_RATE, 
 from catalog.observe.sightings import OFFSET, SIGHT, SITE, VALUES
 
 COARSE_SIGMAS = 5.0
-COARSE_MARGIN_KM = 3.0
+COARSE_MARGIN_KM, COARSE_MARGIN_RAD = 3.0, 2e-3  # for the short-period terms
+CLOCK_MARGIN_KM_S = COARSE_SIGMAS * 8.0  # for each second of a clock's sigma, at orbital speed
 
 
 class Track(NamedTuple):
@@ -134,6 +135,27 @@ def _turns_alike(tracklets: Tracklets, k: int, abreast: FloatArray, share: float
     )
 
 
+@lean_kernel
+def prediction_variances(track: Track, elapsed_s: float) -> tuple[float, float, float]:
+    """Those of a predicted place, over the axis squared: in height, along the track and across."""
+    p, noise = track.covariance, track.noise
+    shape2 = p[EX, EX] + p[EY, EY] + noise.shape * abs(elapsed_s) + noise.periodic[EX]
+    along2 = longitude_variance(track, elapsed_s) + 4 * shape2
+    across2 = 4 * (p[IX, IX] + p[IY, IY] + noise.plane * abs(elapsed_s)) + 1e-5 * along2
+    return shape2, along2, across2
+
+
+@lean_kernel
+def sighting_blur_km(tracklets: Tracklets, k: int, range_km: float) -> float:
+    """How far from the object the middle detection may lie, which stands for the smoothed pass."""
+    sighting, shared = tracklets.points.sightings[k, 1], tracklets.points.shared_sigmas[k]
+    blur_rad = COARSE_SIGMAS * (
+        1 / tracklets.points.weights[k, LONGITUDE, 0, 0] + shared[LONGITUDE]
+    )
+    blur_rad += math.hypot(sighting[VALUES + LONGITUDE], sighting[VALUES + LONGITUDE + 1])
+    return range_km * blur_rad
+
+
 @kernel
 def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
     """Whether the tracklet lies about where the analytic model puts the orbit."""
@@ -145,11 +167,9 @@ def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
     if not is_ellipse(mean):
         return False
     axis_km, stretch = semi_major_axis_km(mean[MOTION]), 1 / (1 - math.hypot(mean[EX], mean[EY]))
-    shape2 = p[EX, EX] + p[EY, EY] + track.noise.shape * abs(elapsed_s) + track.noise.periodic[EX]
-    along2 = longitude_variance(track, elapsed_s) + 4 * shape2
-    across2 = 4 * (p[IX, IX] + p[IY, IY] + track.noise.plane * abs(elapsed_s)) + 1e-5 * along2
+    shape2, along2, across2 = prediction_variances(track, elapsed_s)
     scale_km = COARSE_SIGMAS * axis_km * stretch
-    margin_km = COARSE_MARGIN_KM + 2e-3 * axis_km + COARSE_SIGMAS * 8.0 * shared[-1]
+    margin_km = COARSE_MARGIN_KM + COARSE_MARGIN_RAD * axis_km + CLOCK_MARGIN_KM_S * shared[-1]
     position, site = place_on(tracklets, k, mean), vector(sighting, SITE)
     if math.isnan(position[0]):
         state = np.empty(6)
@@ -159,12 +179,9 @@ def is_near(track: Track, tracklets: Tracklets, k: int) -> bool:
         return weights[RANGE, 0, 0] == 0 or miss_km < margin_km + scale_km * math.sqrt(
             along2 + across2
         )
-    # The middle detection's own line of sight stands for the smoothed one: allow for its noise.
     sight = vector(sighting, SIGHT)
     range_km = dot(plus(position, -1.0, site), sight)
-    blur_rad = COARSE_SIGMAS * (1 / weights[LONGITUDE, 0, 0] + shared[LONGITUDE])
-    blur_rad += math.hypot(sighting[VALUES + LONGITUDE], sighting[VALUES + LONGITUDE + 1])
-    margin_km += range_km * blur_rad
+    margin_km += sighting_blur_km(tracklets, k, range_km)
     if weights[RANGE, 0, 0] == 0:  # an error of height then moves the place along the sight
         slant = math.sqrt(dot(position, position)) / dot(position, sight)
         margin_km = slant * margin_km + math.sqrt(max(slant**2 - 1, 0.0) * shape2) * scale_km

@@ -12,11 +12,12 @@ from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.compiled import kernel
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
 from catalog.astro.elements import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION, wrapped
+from catalog.astro.orbit_axes import orbit_axes
 from catalog.astro.secular import drift
 from catalog.astro.short_arc import vector
 from catalog.astro.short_period import mean_to_state, to_states
 from catalog.estimate.orbits import Orbits
-from catalog.link.identify import log_student, orbit_axes, whiten
+from catalog.link.identify import log_student, whiten
 from catalog.link.match import longitude_of
 
 FEWEST_FRAGMENTS = 6  # so many orbits do not meet in one point by chance
@@ -176,6 +177,6 @@ def membership(
     offsets: Offsets, state: FloatArray, spread_km_s: float
 ) -> tuple[FloatArray, FloatArray]:
     """Each orbit's log odds of being a fragment, and its separation: radial, along, across."""
-    separation = (offsets.velocity_km_s - state[3:]) @ orbit_axes(state[None])[0]
+    separation = (offsets.velocity_km_s - state[3:]) @ orbit_axes(state)
     thrown = log_student((separation**2).sum(axis=1) / spread_km_s**2, np.full(3, spread_km_s))
     return log_position_densities(offsets) + thrown - LOG_BYSTANDER_DENSITY, separation

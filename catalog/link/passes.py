@@ -6,18 +6,41 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_ROTATION_RAD_S
-from catalog.astro.elements import ELEMENTS, EX, EY, MOTION, is_ellipse, semi_major_axis_km
+from catalog.astro.elements import (
+    ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
+    MOTION,
+    is_ellipse,
+    plane_axes,
+    semi_major_axis_km,
+)
 from catalog.astro.secular import drift
-from catalog.astro.short_arc import dot, vector
+from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 from catalog.astro.short_period import mean_to_state
 from catalog.estimate.tracklets import Tracklets
-from catalog.link.match import COARSE_SIGMAS, Track, longitude_variance
-from catalog.observe.sightings import OFFSET, SITE
+from catalog.link.match import (
+    CLOCK_MARGIN_KM_S,
+    COARSE_MARGIN_KM,
+    COARSE_MARGIN_RAD,
+    COARSE_SIGMAS,
+    Track,
+    longitude_variance,
+    prediction_variances,
+    sighting_blur_km,
+)
+from catalog.observe.measurements import LONGITUDE, RANGE
+from catalog.observe.sightings import OFFSET, SIGHT, SITE, VALUES
 
 HORIZON_MARGIN_RAD = 0.03  # refraction, the Earth's flattening and the analytic model's error
 LOOK_AHEAD_S = 60.0  # one position of the orbit serves for this long
+LOOK_AHEAD_SLACK = 1.2  # for how the plane and its errors change meanwhile
+# A spot is one row: where a radar saw the object, how far from the Earth's centre, and how surely.
+PLACE, RADIUS, BLUR = 0, 3, 4
 
 
 class PassIndex(NamedTuple):
@@ -26,6 +49,28 @@ class PassIndex(NamedTuple):
     starts: IntArray
     rows: IntArray
     time_s: FloatArray
+    spots: FloatArray  # NaN without both a range and angles
+
+
+@kernel
+def _spots(tracklets: Tracklets, rows: IntArray) -> FloatArray:
+    spots, points = np.full((len(rows), BLUR + 1), math.nan), tracklets.points
+    for row, k in enumerate(rows):
+        spot = spots[row]
+        if points.weights[k, RANGE, 0, 0] > 0 and points.weights[k, LONGITUDE, 0, 0] > 0:
+            sighting, range_km = points.sightings[k, 1], points.sightings[k, 1, VALUES + RANGE]
+            place = plus(vector(sighting, SITE), range_km, vector(sighting, SIGHT))
+            spot[0], spot[1], spot[2] = place
+            spot[RADIUS] = math.sqrt(dot(place, place))
+            spot[BLUR] = sighting_blur_km(tracklets, k, range_km)
+            spot[BLUR] += CLOCK_MARGIN_KM_S * points.shared_sigmas[k, -1]
+    return spots
+
+
+@lean_kernel
+def _quickening(eccentricity: float) -> float:
+    """The angular rate at perigee over the mean motion."""
+    return math.sqrt((1 + eccentricity) / (1 - eccentricity) ** 3)
 
 
 def index_passes(tracklets: Tracklets, rows: IntArray) -> PassIndex:
@@ -33,57 +78,80 @@ def index_passes(tracklets: Tracklets, rows: IntArray) -> PassIndex:
     time_s = tracklets.points.epoch_s[rows] + tracklets.points.sightings[rows, 1, OFFSET]
     order = np.lexsort((time_s, tracklets.sensors[rows]))
     starts = np.unique(tracklets.sensors[rows[order]], return_index=True)[1]
-    return PassIndex(np.append(starts, len(rows)), rows[order], time_s[order])
+    rows = rows[order]
+    return PassIndex(np.append(starts, len(rows)), rows, time_s[order], _spots(tracklets, rows))
+
+
+@lean_kernel
+def _keep_beside(
+    track: Track, mean: FloatArray, position: Vector, swept_rad: float, index: PassIndex,
+    first: int, end: int, found: IntArray, count: int,
+) -> int:  # fmt: skip
+    """Add to `found` those of some tracklets that lie by the next stretch of the orbit's path.
+
+    It passes all that `is_near` would, for two dot products each. Returns the new count.
+    """
+    axis_km, eccentricity = semi_major_axis_km(mean[MOTION]), math.hypot(mean[EX], mean[EY])
+    fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
+    pole = cross((fx, fy, fz), (gx, gy, gz))
+    ahead = times(1 / math.sqrt(dot(position, position)), cross(pole, position))
+    elapsed_s = index.time_s[first] - track.epoch_s
+    _, along2, across2 = prediction_variances(track, elapsed_s)
+    stretch = 1 / (1 - eccentricity)
+    scale_km = LOOK_AHEAD_SLACK * COARSE_SIGMAS * axis_km * stretch
+    margin_km = LOOK_AHEAD_SLACK * stretch * (COARSE_MARGIN_KM + COARSE_MARGIN_RAD * axis_km)
+    across_km = margin_km + scale_km * math.sqrt(across2)
+    turn_rad_km = _quickening(eccentricity) / axis_km
+    along_rad = swept_rad + turn_rad_km * (margin_km + scale_km * math.sqrt(along2))
+    for at in range(first, end):
+        spot = index.spots[at]
+        place, blur_km = vector(spot, PLACE), spot[BLUR]
+        if abs(dot(place, pole)) > across_km + blur_km:
+            continue
+        if abs(dot(place, ahead)) > spot[RADIUS] * (along_rad + turn_rad_km * stretch * blur_km):
+            continue
+        found[count], count = index.rows[at], count + 1
+    return count
 
 
 @kernel
 def seen_in_view(
-    track: Track,
-    index: PassIndex,
-    sightings: FloatArray,
-    from_s: float,
-    to_s: float,
-    vaguest_rad: float,
-) -> list[int]:
-    """The tracklets between two times that were taken with the orbit above the sensor's horizon.
+    track: Track, index: PassIndex, sightings: FloatArray, from_s: float, to_s: float,
+    vaguest_rad: float, found: IntArray,
+) -> IntArray:  # fmt: skip
+    """The tracklets between two times that may be of the orbit, as the front of `found`.
 
-    Times at which the orbit's λ is less sure than `vaguest_rad` are passed over.
+    They were taken with the orbit above the sensor's horizon, and its λ surer than `vaguest_rad`.
     """
-    found, mean, state = [0][:0], np.empty(ELEMENTS), np.empty(6)
+    count, mean, state = 0, np.empty(ELEMENTS), np.empty(6)
     eccentricity = math.hypot(track.orbit[EX], track.orbit[EY])
     apogee_km = semi_major_axis_km(track.orbit[MOTION]) * (1 + eccentricity)
-    quickening = math.sqrt((1 + eccentricity) / (1 - eccentricity) ** 3)  # at perigee
+    quickening = _quickening(eccentricity)
     fastest_rad_s = 1.02 * track.orbit[MOTION] * quickening + EARTH_ROTATION_RAD_S
     for sensor in range(len(index.starts) - 1):
-        time_s, rows = (
-            index.time_s[index.starts[sensor] : index.starts[sensor + 1]],
-            index.rows[index.starts[sensor] : index.starts[sensor + 1]],
-        )
+        first = index.starts[sensor]
+        time_s = index.time_s[first : index.starts[sensor + 1]]
         place = np.searchsorted(time_s, from_s)
-        while place < len(rows) and time_s[place] < to_s:
+        while place < len(time_s) and time_s[place] < to_s:
             now_s = time_s[place]
             sigma_rad = math.sqrt(longitude_variance(track, now_s - track.epoch_s))
             drift(track.orbit, track.rates, now_s - track.epoch_s, mean)
-            wait_s = 10 * LOOK_AHEAD_S
-            if sigma_rad < vaguest_rad and is_ellipse(mean):
-                mean_to_state(mean, state)
-                site, position = vector(sightings[rows[place], 1], SITE), vector(state, 0)
-                ground_km, radius_km = (
-                    math.sqrt(dot(site, site)),
-                    math.sqrt(dot(position, position)),
-                )
-                apart_rad = math.acos(min(1.0, dot(site, position) / (ground_km * radius_km)))
-                horizon_rad = math.acos(min(1.0, ground_km / apogee_km)) + HORIZON_MARGIN_RAD
-                wait_s = (
-                    apart_rad - horizon_rad - COARSE_SIGMAS * sigma_rad * quickening
-                ) / fastest_rad_s
-            if wait_s > LOOK_AHEAD_S:
-                place = np.searchsorted(time_s, now_s + wait_s)
-            while (
-                not wait_s > LOOK_AHEAD_S
-                and place < len(rows)
-                and time_s[place] < min(to_s, now_s + LOOK_AHEAD_S)
-            ):
-                found.append(rows[place])
-                place += 1
-    return found
+            if not (sigma_rad < vaguest_rad and is_ellipse(mean)):
+                place = np.searchsorted(time_s, now_s + 10 * LOOK_AHEAD_S)
+                continue
+            mean_to_state(mean, state)
+            site, position = vector(sightings[index.rows[first + place], 1], SITE), vector(state, 0)
+            ground_km, radius_km = math.sqrt(dot(site, site)), math.sqrt(dot(position, position))
+            apart_rad = math.acos(min(1.0, dot(site, position) / (ground_km * radius_km)))
+            horizon_rad = math.acos(min(1.0, ground_km / apogee_km)) + HORIZON_MARGIN_RAD
+            below_rad = apart_rad - horizon_rad - COARSE_SIGMAS * sigma_rad * quickening
+            if below_rad > fastest_rad_s * LOOK_AHEAD_S:
+                place = np.searchsorted(time_s, now_s + below_rad / fastest_rad_s)
+                continue
+            end = np.searchsorted(time_s, min(to_s, now_s + LOOK_AHEAD_S))
+            swept_rad = fastest_rad_s * LOOK_AHEAD_S
+            count = _keep_beside(
+                track, mean, position, swept_rad, index, first + place, first + end, found, count
+            )
+            place = end
+    return found[:count]

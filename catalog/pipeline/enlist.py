@@ -19,14 +19,15 @@ def enlist(connection: Connection, ids: list[int]) -> None:
     pool = load_pool_near(connection, ids, CROWD_SPAN_S, None)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
     crowding = log_crowding(pool.points.epoch_s, pool.lone, rows)
-    lock_ownership(connection)
-    update_rows(connection, tracklets, {"id": pool.ids[rows], "log_crowding": crowding})
+    passed = {"id": pool.ids[rows], "log_crowding": crowding, "stage": ["gate"] * len(rows)}
+    update_rows(connection, tracklets, passed)
     paired = or_(
         among(candidate_pairs.c.tracklet_id, ids), among(candidate_pairs.c.partner_id, ids)
     )
     connection.execute(delete(candidate_pairs).where(paired))
     pass_tracklets(connection, ids, "enlist", "gate")
+    lock_ownership(connection)
     call_on_catalogue(connection)
 
 
-ENLIST = Step("enlist", tracklets_at("enlist"), enlist)
+ENLIST = Step("enlist", tracklets_at("enlist"), enlist, 50_000, 1000)

@@ -195,10 +195,11 @@ def update(connection: Connection, ids: list[int]) -> None:
         )
     _apply(connection, fitted, rows)
     _fall_back(connection, [k for k in rows if k not in arcs])
-    done = among(objects.c.id, rows)
-    connection.execute(sa.update(objects).where(done).values(to_fit=False, to_confirm=False))
-    tracked = sa.update(objects).where(done, ownership.TRACKED).values(to_search="pool")
-    _check_late_tracklets(connection, list(connection.scalars(tracked.returning(objects.c.id))))
+    search = sa.case((ownership.TRACKED, "pool"), else_=objects.c.to_search)
+    done = sa.update(objects).where(among(objects.c.id, rows))
+    done = done.values(to_fit=False, to_confirm=False, to_search=search)
+    states = connection.execute(done.returning(objects.c.id, ownership.TRACKED))
+    _check_late_tracklets(connection, [k for k, tracked in states if tracked])
     if len(doubtful := _doubtful(fitted)):
         _contest(connection, doubtful)
 

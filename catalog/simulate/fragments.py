@@ -4,7 +4,8 @@ import numpy as np
 
 from catalog.astro.constants import TWO_PI
 from catalog.astro.numerical import DEFAULT_FORCES, Forces
-from catalog.simulate.objects import Objects, joined, make_objects, orbital_axes, states_at
+from catalog.astro.orbit_axes import orbit_axes
+from catalog.simulate.objects import Objects, joined, make_objects, states_at
 
 # The paper's table 1: number among 300, size in m, area to mass in m^2/kg, speed in km/s.
 _CLASSES = np.array(
@@ -44,7 +45,7 @@ def break_up(
     around, up = random.uniform(0, TWO_PI, count), random.uniform(-np.pi / 2, np.pi / 2, count)
     directions = np.array([np.sin(up), np.cos(up) * np.cos(around), np.cos(up) * np.sin(around)])
     states = np.tile(state, (count, 1))
-    states[:, 3:] += (speed_km_s / factor * directions).T @ orbital_axes(state)
+    states[:, 3:] += (speed_km_s / factor * directions).T @ orbit_axes(state).T
 
     everything = joined(
         objects, make_objects(time_s, states, area_to_mass_m2_kg * factor, size_m, birth_s=time_s)

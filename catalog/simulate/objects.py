@@ -6,6 +6,7 @@ import numpy as np
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.numerical import DEFAULT_FORCES, Forces, propagate
+from catalog.astro.orbit_axes import orbit_axes
 
 DRAG_COEFFICIENT = 2.2
 RADIATION_COEFFICIENT = 1.3
@@ -76,13 +77,6 @@ def is_alive(objects: Objects, which: IntArray, time_s: FloatArray) -> BoolArray
     return (objects.birth_s[which] <= time_s) & (time_s < objects.death_s[which])
 
 
-def orbital_axes(state: FloatArray) -> FloatArray:
-    """Rows: radial, along the track, and along the angular momentum."""
-    normal = np.cross(state[:3], state[3:])
-    axes = np.array([state[:3], np.cross(normal, state[:3]), normal])
-    return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
-
-
 def states_at(
     objects: Objects, which: IntArray, time_s: FloatArray, forces: Forces = DEFAULT_FORCES
 ) -> FloatArray:
@@ -95,7 +89,7 @@ def states_at(
     arc, latest = which.copy(), np.arange(len(objects.epoch_s))
     for row, burn in enumerate(objects.burns, len(objects.epoch_s)):
         states[row] = propagate(*arcs, latest[[burn.object]], epoch_s[[row]], forces)[0]
-        states[row, 3:] += burn.delta_v_km_s @ orbital_axes(states[row])
+        states[row, 3:] += orbit_axes(states[row]) @ burn.delta_v_km_s
         latest[burn.object] = row
         arc[(which == burn.object) & (time_s >= burn.time_s)] = row
     return propagate(*arcs, arc, time_s, forces)

@@ -39,7 +39,7 @@ def among(column: sa.SQLColumnExpression[Any], ids: Iterable[int]) -> sa.ColumnE
     """`column = ANY(ids)`, with the ids as one parameter however many they are."""
     values = ids.tolist() if isinstance(ids, np.ndarray) else ids
     # The server reads an array's text much faster than the driver adapts a list.
-    listed = "{" + ",".join(str(int(value)) for value in values) + "}"
+    listed = "{" + ",".join(map(str, map(int, values))) + "}"
     return column == sa.any_(sa.cast(sa.bindparam(None, listed, _UNTYPED), _IDS))
 
 
@@ -68,8 +68,8 @@ def reserve_ids(connection: sa.Connection, table: sa.Table, count: int) -> IntAr
 def copy_rows(connection: sa.Connection, table: sa.Table, columns: Mapping[str, Column]) -> None:
     """Add rows by binary COPY. None is NULL; NaN stays NaN.
 
-    It is fastest when all columns are NumPy arrays of numbers. An array of shape (rows, n) fills
-    a column that holds arrays.
+    It is fastest when each column is a NumPy array of numbers, or has strings of one length. An
+    array of shape (rows, n) fills a column that holds arrays.
     """
     lengths = {len(values) for values in columns.values()}
     if len(lengths) != 1:
@@ -113,6 +113,8 @@ def _doubles_layout(length: int) -> np.dtype[np.void]:
 
 def _encode(kind: sa.types.TypeEngine[Any], values: Column) -> NDArray[Any] | None:
     """The column as it goes over the wire, if all its values have one width."""
+    if isinstance(kind, sa.String | sa.LargeBinary):
+        return _encode_strings(values)
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "biuf":
         return None
     if _holds_doubles(kind) and values.ndim == 2 and values.size:
@@ -129,6 +131,15 @@ def _encode(kind: sa.types.TypeEngine[Any], values: Column) -> NDArray[Any] | No
     if encoded.dtype.kind != "f" and not np.array_equal(encoded, values):
         raise ValueError(f"{values[encoded != values][0]} does not fit a column of type {kind}")
     return encoded
+
+
+def _encode_strings(values: Column) -> NDArray[np.void] | None:
+    if not all(isinstance(value, str | bytes) for value in values):
+        return None
+    strings = [value.encode() if isinstance(value, str) else value for value in values]
+    if len(widths := set(map(len, strings))) != 1 or 0 in widths:
+        return None
+    return np.frombuffer(b"".join(strings), f"V{widths.pop()}")
 
 
 def _pack(types: list[sa.types.TypeEngine[Any]], columns: list[Column]) -> NDArray[np.uint8] | None:

@@ -212,6 +212,6 @@ def mark_seen(connection: sa.Connection, object_ids: list[int]) -> None:
     )
     connection.execute(
         sa.update(objects)
-        .where(seen)
+        .where(seen, (objects.c.missed_passes > 0) | unnamed)
         .values(missed_passes=0, to_identify=objects.c.to_identify | unnamed)
     )

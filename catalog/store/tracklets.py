@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ def pack_reductions(points: NormalPoints, lone: LoneOrbits) -> list[bytes]:
     return [row.tobytes() for row in table]
 
 
+@cache
 def sensor_key(sensor_id: str) -> int:
     """The number that stands for a sensor in `Tracklets.sensors`."""
     return zlib.crc32(sensor_id.encode())

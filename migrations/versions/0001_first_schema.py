@@ -506,9 +506,6 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(
             ["object_id"], ["objects.id"], name=op.f("tracklets_object_id_fkey")
         ),
-        sa.ForeignKeyConstraint(
-            ["window_id"], ["windows.id"], name=op.f("tracklets_window_id_fkey")
-        ),
         sa.PrimaryKeyConstraint("id", name=op.f("tracklets_pkey")),
     )
     op.create_index(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM
+from catalog.astro.orbit_axes import orbit_axes
 from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
 from catalog.observe.geometry import in_field_of_regard, noise_factor
@@ -13,7 +14,7 @@ from catalog.observe.sensors import Fence
 from catalog.simulate import detections
 from catalog.simulate.detections import detect
 from catalog.simulate.fragments import break_up
-from catalog.simulate.objects import Burn, joined, orbital_axes, states_at, with_burn
+from catalog.simulate.objects import Burn, joined, states_at, with_burn
 from catalog.simulate.population import low_orbit_population
 from catalog.simulate.radar import Radar
 from catalog.simulate.scenarios import SURVEY_SENSORS
@@ -91,7 +92,7 @@ def test_a_burn_changes_the_velocity_at_its_time_and_not_before():
     plain = states_at(joined(OBJECTS, OBJECTS), which, time_s)
     change = states_at(joined(OBJECTS, with_burn(OBJECTS, burn)), which, time_s) - plain
     np.testing.assert_allclose(change[0], 0, atol=1e-6)
-    np.testing.assert_allclose(orbital_axes(plain[1]) @ change[1, 3:], burn.delta_v_km_s, atol=1e-8)
+    np.testing.assert_allclose(change[1, 3:] @ orbit_axes(plain[1]), burn.delta_v_km_s, atol=1e-8)
 
 
 def test_a_small_object_is_seen_only_nearby():

@@ -66,6 +66,14 @@ def test_text_dates_documents_and_nulls_come_back_unchanged(connection):
     np.testing.assert_array_equal(read(connection, "value")["value"], [np.nan, 1.5])
 
 
+@pytest.mark.parametrize("labels", [["é", "ab"], ["é", "a"], ["", ""], ["a", None]])
+def test_strings_come_back_whether_or_not_they_are_of_one_length(connection, labels):
+    given = {"label": labels, "raw": [b"a\0", b"\0\0"], "value": np.array([1.0, 2.0])}
+    copy_rows(connection, samples, given)
+    for name, values in read(connection, *given).items():
+        assert values.tolist() == list(given[name])
+
+
 def test_no_rows_give_empty_arrays_of_the_right_type(connection):
     copy_rows(connection, samples, {"value": np.empty(0)})
     found = read(connection, "id", "value", "label")

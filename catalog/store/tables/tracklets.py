@@ -47,7 +47,7 @@ tracklets = Table(
     Column("detections", Integer, nullable=False),
     Column("claimed_number", BigInteger),  # the identity that the sensor gave: a hint, no more
     Column("state", Text, nullable=False, server_default="new"),
-    Column("window_id", ForeignKey("windows.id")),
+    Column("window_id", BigInteger),  # a foreign key doubled the cost of opening a window
     Column("stage", Text),  # the linking step that it waits for
     Column("log_crowding", Double),
     Column("object_id", ForeignKey("objects.id")),
