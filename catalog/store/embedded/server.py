@@ -16,6 +16,7 @@ from catalog.errors import OperatorError
 
 PATIENCE_S = 300.0  # recovery after a crash, or a last checkpoint, can take minutes on a slow disk
 POLL_S = 0.01
+MOST_STARTS = 3  # a server can be killed before it first answers
 FULL_BYTES = 1 << 24  # one segment of PostgreSQL's write-ahead log
 LOG_LIMIT_BYTES = 10_000_000  # a longer log is moved to NAME.log.old when the server next starts
 
@@ -60,13 +61,13 @@ class Server:
 
     def ensure(self, answers: Callable[[], bool], prepare: Callable[[], Launch]) -> None:
         """Return once the server answers, having started it if nobody else had."""
-        deadline, started = time.monotonic() + PATIENCE_S, False
+        deadline, starts = time.monotonic() + PATIENCE_S, 0
         while not answers():
             if not self.is_alive():
-                if started:
+                if starts == MOST_STARTS:
                     raise self._failure("did not start")
                 self._start(prepare())
-                started = True
+                starts += 1
             elif time.monotonic() > deadline:
                 raise self._failure("does not answer")
             time.sleep(POLL_S)
