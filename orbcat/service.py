@@ -10,6 +10,7 @@ from importlib import import_module
 from catalog.errors import OperatorError
 from catalog.jobs.trouble import tolerating_outages
 from catalog.settings import Settings
+from catalog.store.embedded.home import Home
 from catalog.store.servers import Servers, open_servers
 from orbcat.printing import remark
 from orbcat.status_socket import answer
@@ -42,8 +43,9 @@ def run_service(
             remark(f"Workers: {settings.workers}")
         if beat:
             parts |= _beat_parts(servers.settings)
-        if beat and settings.database_url is None:
-            parts["status"] = lambda: _answer_status(servers)
+            with suppress(OperatorError):  # with outside servers, it can do without a home
+                stack.callback(Home(settings.home).leave)
+                parts["status"] = lambda: _answer_status(servers, settings.database_url)
         if web:
             parts |= _web_parts(servers, stack)
         supervisor = stack.enter_context(Supervisor(parts))
@@ -70,7 +72,7 @@ def _beat_parts(settings: Settings) -> dict[str, Callable[[], None]]:
     return beat_parts(settings)
 
 
-def _answer_status(servers: Servers) -> None:
+def _answer_status(servers: Servers, database_url: str | None) -> None:
     from orbcat.status_report import describe_status
 
     def describe(**options: bool) -> str | None:
@@ -79,7 +81,7 @@ def _answer_status(servers: Servers) -> None:
         return None
 
     servers.engine.dispose(close=False)  # the supervisor keeps its connections
-    answer(servers.settings.home, describe)
+    answer(servers.settings.home, database_url, describe)
 
 
 def _web_parts(servers: Servers, stack: ExitStack) -> dict[str, Callable[[], None]]:

@@ -19,7 +19,7 @@ def status(
     from orbcat.status_socket import ask
 
     settings = Settings.load()
-    text = None if settings.database_url else ask(settings.home, as_json=as_json, errors=errors)
+    text = ask(settings.home, settings.database_url, as_json=as_json, errors=errors)
     if text is None:
         from catalog.store.servers import open_database
         from orbcat.status_report import describe_status

@@ -13,6 +13,7 @@ from catalog.store.database import connect
 from catalog.store.embedded import postgres
 from catalog.store.embedded.home import Home
 from catalog.store.embedded.programs import valkey_server
+from orbcat.status_socket import ask
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docker-compose.yml").read_text()
@@ -106,6 +107,9 @@ def test_parts_with_homes_of_their_own_work_through_outside_servers(
             "run", tmp_path / "beat/inbox/ingested", env=environment("worker", "operator")
         ).stdout
     )
+    outside = environment("beat", "beat")["ORBCAT_DATABASE_URL"]
+    assert "Workers:   2" in ask(tmp_path / "beat", outside, as_json=False, errors=False)
+    assert ask(tmp_path / "beat", outside + "2", as_json=False, errors=False) is None
     assert not any((tmp_path / home).exists() for home in ("first", "second", "operator"))
     for part in parts:
         part.terminate()
