@@ -8,14 +8,14 @@ from catalog.astro.arrays import IntArray
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.medium import medium_at
 from catalog.estimate.lone import lone_orbits
-from catalog.estimate.tracklets import Tracklets, in_time_order
+from catalog.estimate.tracklets import LoneOrbits, Tracklets, in_time_order
 from catalog.link.correlate import PASSED, correlate
 from catalog.link.crowding import log_crowding
 from catalog.link.gates import candidate_pairs
 from catalog.link.grow import Hypotheses, grow, likeliest_pairs
 from catalog.observe.measurements import Measurements
 from catalog.observe.noise import Calibration
-from catalog.observe.normal_points import reduce_tracklets
+from catalog.observe.normal_points import NormalPoints, reduce_tracklets
 from catalog.observe.sensors import Sensor
 
 
@@ -47,8 +47,8 @@ def take_tracklets(tracklets: Tracklets, rows: IntArray) -> Tracklets:
         ids[rows],
         sensors[rows],
         half_span_s[rows],
-        points._make(column[rows] for column in points),
-        lone._make(column[rows] for column in lone),
+        NormalPoints._make(column[rows] for column in points),
+        LoneOrbits._make(column[rows] for column in lone),
         crowding[rows],
     )
 

@@ -28,9 +28,11 @@ def pass_numbers(
 
 def _others(groups: IntArray, values: FloatArray) -> FloatArray:
     """The sum over the rest of each value's group, without cancelling against the largest."""
-    order = np.lexsort((values, groups))
-    largest = np.zeros(len(values), dtype=bool)
-    largest[order[np.append(np.diff(groups[order]) != 0, True)]] = True
+    most, holder = np.zeros(groups.max() + 1), np.zeros(groups.max() + 1, dtype=np.int64)
+    np.maximum.at(most, groups, values)
+    at_most = np.flatnonzero(values == most[groups])
+    holder[groups[at_most]] = at_most
+    largest = holder[groups] == np.arange(len(values))
     rest = np.bincount(groups, np.where(largest, 0.0, values))[groups]
     return np.where(largest, rest, np.bincount(groups, values)[groups] - values)
 
@@ -66,7 +68,9 @@ def match_probabilities(passes: IntArray, tracklets: IntArray, log_odds: FloatAr
     odds, free = np.exp(np.minimum(log_odds, LARGEST_LOG_ODDS)), np.ones(len(log_odds))
     for _ in range(SWEEPS):
         wanted = odds / (1 + _others(passes, odds * free))
-        free = 1 / (1 + _others(tracklets, wanted))
+        before, free = free, 1 / (1 + _others(tracklets, wanted))
+        if np.allclose(before, free, rtol=1e-6, atol=0.0):
+            break
     probabilities: FloatArray = wanted * free / (1 + wanted * free)
 
     nodes = passes.max() + tracklets.max() + 2

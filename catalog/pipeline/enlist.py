@@ -19,8 +19,8 @@ def enlist(connection: Connection, ids: list[int]) -> None:
     pool = load_pool_near(connection, ids, CROWD_SPAN_S, None)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
     crowding = log_crowding(pool.points.epoch_s, pool.lone, rows)
-    passed = {"id": pool.ids[rows], "log_crowding": crowding, "stage": ["gate"] * len(rows)}
-    update_rows(connection, tracklets, passed)
+    passed = {"id": pool.ids[rows], "log_crowding": crowding}
+    update_rows(connection, tracklets, {**passed, "stage": ["gate"] * len(rows)})
     paired = or_(
         among(candidate_pairs.c.tracklet_id, ids), among(candidate_pairs.c.partner_id, ids)
     )

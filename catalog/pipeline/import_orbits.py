@@ -89,7 +89,10 @@ def _import(
     connection.execute(update(objects).where(ours, objects.c.orbit_id.is_(None)).values(failed))
     # An orbit from after we last saw the object shows that it is still there.
     revived = update(objects).where(ours, among(objects.c.orbit_id, version_ids))
-    connection.execute(revived.values(status="confirmed", reason=None, missed_passes=0))
+    unsettled = (objects.c.status != "confirmed") | (objects.c.missed_passes > 0)
+    connection.execute(
+        revived.where(unsettled).values(status="confirmed", reason=None, missed_passes=0)
+    )
     if connection.scalar(select(tracklets.c.id).where(IN_POOL).limit(1)):
         connection.execute(update(objects).where(ours, TRACKED).values(to_search="pool"))
     unnamed = (TRACKED, objects.c.catalogue_number.is_(None), objects.c.tracklets > 0)

@@ -18,6 +18,7 @@ from catalog.pipeline.step import Step
 from catalog.store import ownership
 from catalog.store.arcs import late_arcs, latest_arcs
 from catalog.store.bulk import among
+from catalog.store.database import many_rows
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions, load_around, load_current
 from catalog.store.tables.catalogue import objects, orbits
@@ -198,7 +199,8 @@ def update(connection: Connection, ids: list[int]) -> None:
     search = sa.case((ownership.TRACKED, "pool"), else_=objects.c.to_search)
     done = sa.update(objects).where(among(objects.c.id, rows))
     done = done.values(to_fit=False, to_confirm=False, to_search=search)
-    states = connection.execute(done.returning(objects.c.id, ownership.TRACKED))
+    with many_rows(connection, len(rows)):
+        states = connection.execute(done.returning(objects.c.id, ownership.TRACKED)).all()
     _check_late_tracklets(connection, [k for k, tracked in states if tracked])
     if len(doubtful := _doubtful(fitted)):
         _contest(connection, doubtful)

@@ -15,7 +15,7 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.visitors import InternalTraversal
 
 from catalog.astro.arrays import IntArray
-from catalog.store.database import BINARY_ROWS, Binary
+from catalog.store.database import BINARY_ROWS, Binary, many_rows
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
@@ -83,7 +83,11 @@ def copy_rows(connection: sa.Connection, table: sa.Table, columns: Mapping[str, 
     if not connection.in_transaction():
         connection.begin()  # or else a later commit() would not know that there is work to keep
     driver = cast(psycopg.Connection[Any], connection.connection.driver_connection)
-    with driver.cursor() as cursor, cursor.copy(statement.encode()) as copy:
+    with (
+        many_rows(connection, *lengths),
+        driver.cursor() as cursor,
+        cursor.copy(statement.encode()) as copy,
+    ):
         if packed is not None:
             copy.write(b"".join((_COPY_HEADER, packed.data, _COPY_TRAILER)))
         else:

@@ -1,6 +1,8 @@
 """Connecting to PostgreSQL, and bringing its schema up to date."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from catalog.store.locks import Lock, lock
 MIGRATIONS = Path(migrations.__file__).parent
 CONNECT_TIMEOUT_S = 10
 KEPT_STATEMENTS = 1000  # compiled and prepared; more than a window uses, or none would be reused
+MANY_ROWS = 20  # for fewer, two more round trips cost as much as they save
 BINARY_ROWS = {"binary_rows": True}  # execution options that spare bytes a trip through hex
 SESSION_SETTINGS = {
     "timezone": "UTC",
@@ -67,6 +70,30 @@ def _keep_statements(driver: psycopg.Connection, _: object) -> None:
 def _choose_format(cursor: psycopg.Cursor, _text: str, _values: object, context: Any) -> None:
     if context.execution_options.get("binary_rows"):
         cursor.format = psycopg.pq.Format.BINARY
+
+
+@contextmanager
+def many_rows(connection: sa.Connection, count: int) -> Iterator[None]:
+    """For writing `count` rows. Foreign keys are then checked by one plan, not one for each row.
+
+    That plan is kept, so it must use the index however small the table is now. Our own statements
+    go unprepared meanwhile, and so are still planned afresh.
+    """
+    if count < MANY_ROWS:
+        yield
+        return
+    driver: Any = connection.connection.driver_connection
+    threshold, driver.prepare_threshold = driver.prepare_threshold, None
+    try:
+        connection.exec_driver_sql(
+            "SET LOCAL plan_cache_mode = auto; SET LOCAL enable_seqscan = off"
+        )
+        yield
+        connection.exec_driver_sql(
+            "SET LOCAL plan_cache_mode = DEFAULT; SET LOCAL enable_seqscan = DEFAULT"
+        )
+    finally:
+        driver.prepare_threshold = threshold
 
 
 def known_revisions() -> list[str]:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on, insert
 
 from catalog.store.bulk import among
+from catalog.store.database import many_rows
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, identifications, objects, orbits
 from catalog.store.tables.inputs import element_sets, state_vectors
@@ -84,11 +85,9 @@ def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> No
     newer = latest.c.epoch_s >= sa.func.coalesce(
         current_epoch_s.correlate(objects).scalar_subquery(), latest.c.epoch_s
     )
-    connection.execute(
-        sa.update(objects)
-        .where(objects.c.id == latest.c.object_id, (latest.c.source != "imported") | newer)
-        .values(orbit_id=latest.c.id)
-    )
+    taken = objects.c.id == latest.c.object_id, (latest.c.source != "imported") | newer
+    with many_rows(connection, len(orbit_ids)):
+        connection.execute(sa.update(objects).where(*taken).values(orbit_id=latest.c.id))
 
 
 def call_on_catalogue(connection: sa.Connection) -> None:

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from catalog.store.bulk import Column, as_parameter
+from catalog.store.database import many_rows
 
 _BOUND = sa.Integer()
 
@@ -26,9 +27,10 @@ def update_rows(
     keys: Sequence[str] = ("id",),
 ) -> None:
     """Set the other columns in the rows that the `keys` columns name."""
-    if len(columns[keys[0]]):
+    if count := len(columns[keys[0]]):
         statement = _update(table, tuple(columns), tuple(keys))
-        connection.execute(statement, _parameters(table, columns))
+        with many_rows(connection, count):
+            connection.execute(statement, _parameters(table, columns))
 
 
 @cache

@@ -86,6 +86,23 @@ def test_a_number_too_large_for_its_column_is_not_wrapped(connection):
         copy_rows(connection, samples, {"small": np.array([40000])})
 
 
+def test_many_rows_are_held_to_their_keys_and_leave_the_settings_as_they_were(connection):
+    def settings():
+        names = "plan_cache_mode", "enable_seqscan"
+        shown = [connection.exec_driver_sql(f"SHOW {name}").scalar() for name in names]
+        return shown, connection.connection.driver_connection.prepare_threshold
+
+    connection.exec_driver_sql(
+        f"ALTER TABLE {samples} ADD FOREIGN KEY (small) REFERENCES {samples}"
+    )
+    before, ids = settings(), np.arange(1, 201)
+    copy_rows(connection, samples, {"id": ids, "small": ids})
+    assert settings() == before
+    with pytest.raises(sa.exc.IntegrityError), connection.begin_nested():
+        update_rows(connection, samples, {"id": ids, "small": ids + 1})
+    assert settings() == before
+
+
 def test_copied_rows_are_kept_by_a_commit(connection, engine):
     copy_rows(connection, samples, {"value": np.ones(3)})
     connection.commit()

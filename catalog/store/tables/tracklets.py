@@ -37,7 +37,7 @@ tracklets = Table(
     "tracklets",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    # Sensors and files are never deleted, and foreign keys to them made a row six times as dear.
+    # Foreign keys to the sensor, the file and the window would double the cost of a row.
     Column("sensor_id", Text, nullable=False),
     Column("label", Text, nullable=False),
     Column("formed", Boolean, nullable=False, server_default="false"),  # the label is our own
@@ -47,7 +47,7 @@ tracklets = Table(
     Column("detections", Integer, nullable=False),
     Column("claimed_number", BigInteger),  # the identity that the sensor gave: a hint, no more
     Column("state", Text, nullable=False, server_default="new"),
-    Column("window_id", BigInteger),  # a foreign key doubled the cost of opening a window
+    Column("window_id", BigInteger),
     Column("stage", Text),  # the linking step that it waits for
     Column("log_crowding", Double),
     Column("object_id", ForeignKey("objects.id")),
