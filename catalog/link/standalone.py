@@ -8,7 +8,6 @@ import numpy as np
 
 from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.constants import HOUR_S
 from catalog.astro.elements import MOTION, PARAMETERS
 from catalog.estimate.orbits import Orbits
 from catalog.estimate.refine import Arcs, refine
@@ -19,10 +18,9 @@ from catalog.link.associate import FITTED_REACH_S, Searches, find_matches
 from catalog.link.conflicts import settle
 from catalog.link.grow import MOST_MEMBERS, Hypotheses
 from catalog.link.scoring import RELIABLE_TRACKLETS, SHORTEST_ARC_RAD
+from catalog.link.spans import ARC_TRACKLETS, WINDOW_S
 from catalog.observe.sensors import Sensor
 
-WINDOW_S = 8 * HOUR_S
-ARC_TRACKLETS = 16
 FREE = -1
 
 

@@ -2,16 +2,13 @@
 
 from sqlalchemy import Connection, func, insert, select, update
 
-from catalog.astro.constants import HOUR_S
+from catalog.link.spans import WINDOW_S
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.clutter import IS_SINGLE
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import call_on_catalogue, clock_s
 from catalog.store.tables.tracklets import tracklets, windows
-
-# A backlog is worked this much at a time, so that new objects drain the UCTs as they would live.
-WINDOW_S = 8 * HOUR_S
 
 _WAITING = (tracklets.c.state == "new", tracklets.c.window_id.is_(None))
 _EARLIEST = select(tracklets.c.id).where(*_WAITING).order_by(tracklets.c.start_s).limit(1)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, true
 
+from catalog.link.spans import ARC_TRACKLETS
 from catalog.store.bulk import among
 from catalog.store.tables.catalogue import events, objects
 from catalog.store.tables.tracklets import tracklets
 
-ARC_TRACKLETS = 16
 LONGEST_ARC_TRACKLETS = 32  # an arc reaches back this far to check tracklets that came late
 COMPANIONS = 4  # checked tracklets that go with them, on their far side
 
