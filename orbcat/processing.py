@@ -23,8 +23,7 @@ def build_catalogue(
     start = time.monotonic()
     with open_servers(settings, meanwhile=lambda: import_module("workers.shift")) as servers:
         if retry:
-            with servers.engine.begin() as connection:
-                records.retry(connection)
+            servers.transact(records.retry)
         return _build(servers, paths, ingest_only, date_order, start)
 
 
@@ -43,21 +42,16 @@ def _build(
     from orbcat.summary import counted, describe_set_aside, print_census, print_fact
     from workers.shift import work_until_done
 
-    with servers.engine.connect() as connection:
-        before = take_census(connection)
-        earlier = {job.id for job in records.set_aside(connection)}
-        unsettled = unsettled_files(connection)
-    with servers.engine.begin() as connection:
-        intake = take_in(connection, paths, date_order)
+    before, unsettled = servers.transact(take_census), servers.transact(unsettled_files)
+    earlier = {job.id for job in servers.transact(records.set_aside)}
+    intake = servers.transact(lambda connection: take_in(connection, paths, date_order))
     with ProgressLine() as progress:
         work_until_done(servers, progress, INGEST if ingest_only else None)
 
-    with servers.engine.connect() as connection:
-        after = take_census(connection)
-        set_aside = records.set_aside(connection)
-        settled = unsettled - unsettled_files(connection)
-        report_notes(connection, intake.new | settled)
-        left_out = report_files(connection, intake.new | intake.known | settled)
+    after, set_aside = servers.transact(take_census), servers.transact(records.set_aside)
+    read = intake.new | (unsettled - servers.transact(unsettled_files))
+    servers.transact(lambda connection: report_notes(connection, read))
+    left_out = servers.transact(lambda connection: report_files(connection, read | intake.known))
     came_in = {
         "new files": len(intake.new),
         "known files": len(intake.known - intake.new),

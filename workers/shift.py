@@ -31,10 +31,10 @@ Progress = Callable[[sa.Connection, records.Backlog], None]
 
 def work_until_done(servers: Servers, progress: Progress, only: Step | None = None) -> None:
     """Work off all that is pending, or only what is pending for one step."""
-    check_broker(servers.settings)
+    if not servers.embedded_broker:  # which the sweep would start again
+        check_broker(servers.settings)
     shift = _Shift(servers, progress, only)
     with shift.supervisor, shift.app:
-        shift.begin()
         well = time.monotonic()
         while True:
             try:
@@ -62,12 +62,12 @@ class _Shift:
         self._servers, self._progress, self._only = servers, progress, only
         self._steps = STEPS if only is None else (only,)
         self._swept = time.monotonic()
-        self._idle = True
+        self._begun, self._idle = False, True
         self._last_finished: object = None
         self.app = create_app(servers.settings)
         self.supervisor = Supervisor(worker_parts(servers.settings, self._steps))
 
-    def begin(self) -> None:
+    def _begin(self) -> None:
         """Take up the jobs that an earlier command left open, and drop its old ones."""
         with self._servers.engine.begin() as connection:
             records.prune(connection, timedelta(seconds=self._servers.settings.keep_jobs_s))
@@ -75,12 +75,15 @@ class _Shift:
             free = jobs.c.id.in_(troubled.with_for_update(skip_locked=True))
             connection.execute(jobs.update().where(free).values(interruptions=0))
         send(self.app, lost_jobs(self._servers.engine, quiet_s=0))
+        self._begun = True
 
     def is_over(self) -> bool:
         engine = self._servers.engine
         if time.monotonic() - self._swept > SWEEP_S:
             self._sweep()
             self._swept = time.monotonic()
+        if not self._begun:
+            self._begin()
         with engine.connect() as connection:
             backlog = records.backlog(connection)
             self._progress(connection, backlog)

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
+import psycopg
 import sqlalchemy as sa
 
 from catalog.errors import OperatorError
@@ -14,12 +16,37 @@ from catalog.store.embedded.home import Home
 from catalog.store.embedded.postgres import Postgres
 from catalog.store.embedded.valkey import Valkey
 
+MOST_REVIVALS = 3  # for one transaction
+
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Servers:
     settings: Settings  # with the URLs of the embedded servers filled in
     engine: sa.Engine
     revive: Callable[[], None]  # starts again an embedded server that has died
+    embedded_database: bool
+    embedded_broker: bool
+
+    def transact(self, work: Callable[[sa.Connection], T]) -> T:
+        """Do the work in a transaction, with `persist`."""
+
+        def attempt() -> T:
+            with self.engine.begin() as connection:
+                return work(connection)
+
+        return self.persist(attempt)
+
+    def persist(self, attempt: Callable[[], T]) -> T:
+        """Make the attempt, and again if the embedded database died under it."""
+        for _ in range(MOST_REVIVALS if self.embedded_database else 0):
+            try:
+                return attempt()
+            except (sa.exc.OperationalError, psycopg.OperationalError):
+                self.engine.dispose()
+                self.revive()
+        return attempt()
 
 
 @contextmanager
@@ -50,11 +77,14 @@ def open_servers(
             meanwhile()
             starting.result()
         settings = settings.model_copy(update={key: it.url for key, it in embedded.items()})
-        engine = _reach(str(settings.database_url))
+        engine = (connect if "database_url" in embedded else _reach)(str(settings.database_url))
         stack.callback(engine.dispose)
+        servers = Servers(
+            settings, engine, revive, "database_url" in embedded, "broker_url" in embedded
+        )
         if migrated:
-            migrate(engine)
-        yield Servers(settings, engine, revive)
+            servers.persist(lambda: migrate(engine))
+        yield servers
 
 
 @contextmanager

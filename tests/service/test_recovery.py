@@ -69,6 +69,24 @@ def test_a_run_finishes_despite(orbcat, rig, mishap):
     assert rig.worked() == [1] * rig.ROWS
 
 
+@pytest.mark.parametrize(
+    "ambush",
+    [
+        "catalog.store.servers migrate postgres",
+        "orbcat.intake take_in postgres",
+        "workers.shift work_until_done postgres",
+        "workers.shift work_until_done valkey",
+        "orbcat.intake report_files postgres",
+    ],
+)
+def test_a_server_killed_before_or_after_the_jobs_is_started_again(
+    orbcat, rig, sensors_file, ambush
+):
+    said = orbcat("run", sensors_file, env={"KILL_BEFORE": ambush}).stdout
+    assert "killed" in said and "1 new files" in said and "1 ingested" in said
+    assert rig.is_shut_down()
+
+
 def test_the_next_run_adopts_the_servers_and_jobs_of_a_killed_one(orbcat, rig):
     process = rig.start_held("process")
     workers, postgres = rig.parts(process), rig.server("postgres")
