@@ -69,10 +69,14 @@ def _survey(steps: tuple[Step, ...]) -> str:
         for step in steps
     )
     latest = sa.select(jobs).order_by(jobs.c.id.desc()).limit(1)
+    any_open, answers = (
+        sa.exists().where(IS_OPEN),
+        postgresql.array[Any](worth_asking, type_=sa.Boolean()),
+    )
     query = sa.select(
-        sa.exists().where(IS_OPEN).label("any_open"),
+        any_open.label("any_open"),
         sa.exists().where(IS_SET_ASIDE).label("any_set_aside"),
-        postgresql.array[Any](worth_asking, type_=sa.Boolean()).label("worth_asking"),
+        sa.case((~any_open, answers)).label("worth_asking"),
         latest.with_only_columns(jobs.c.backlog_digest).label("backlog_digest"),
         latest.with_only_columns(jobs.c.repeats).label("repeats"),
     )

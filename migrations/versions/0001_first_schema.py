@@ -7,6 +7,16 @@ from sqlalchemy.dialects import postgresql
 revision = "0001"
 down_revision = None
 
+# No query filters on these, and sampling their elements would take most of ANALYZE's time.
+UNSAMPLED = {
+    "attributables": "position_cirs_km position_covariance_km2 angles_rad angle_rates_rad_s "
+    "angles_covariance scatter biases reduction",
+    "candidate_pairs": "orbit",
+    "jobs": "ids",
+    "orbits": "parameters covariance first_parameters first_covariance",
+    "tracklets": "residuals residual_sigmas",
+}
+
 
 def upgrade() -> None:
     op.create_table(
@@ -675,3 +685,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("sensor_id", "day", name=op.f("sensor_days_pkey")),
     )
     op.create_foreign_key(op.f("objects_orbit_id_fkey"), "objects", "orbits", ["orbit_id"], ["id"])
+    for table, columns in UNSAMPLED.items():
+        for column in columns.split():
+            op.execute(f"ALTER TABLE {table} ALTER {column} SET STATISTICS 0")
