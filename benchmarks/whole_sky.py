@@ -1,10 +1,12 @@
-"""A day of the whole sky: `python -m benchmarks.whole_sky [OBJECTS]`, by default 28,000.
+"""A day of the whole sky: `python -m benchmarks.whole_sky [OBJECTS [ROUNDS]]`, by default 28,000.
 
 One survey radar watches low objects for a day, and 95% of them have element sets. The real command
-imports those, and then takes the day. That is done for a tenth of the objects and for all with two
-workers, and for all with one.
+imports those, and then takes the day. Each round does that for a tenth of the objects and for all
+with two workers, and for all with one. One worker reads the day's file however many there are, so
+the workers are also compared without that job.
 """
 
+import shutil
 import sys
 import tempfile
 import threading
@@ -14,6 +16,7 @@ from dataclasses import replace
 from math import radians
 from pathlib import Path
 
+import numpy as np
 import psycopg
 import sqlalchemy as sa
 
@@ -42,7 +45,7 @@ def simulate(folder, count):
     start_s = from_utc("2025-09-01T00:00:00Z")
     (tracks,) = simulate_survey(folder, start_s, count=count, sensors=[RADAR], **options)
     print(
-        f"\n{count:,} objects: {len(tracks.object):,} tracklets of "
+        f"{count:,} objects: {len(tracks.object):,} tracklets of "
         f"{len(tracks.measurements.time_s):,} detections, "
         f"{(tracks.object >= options['catalogued']).mean():.1%} of them of unknown objects",
         flush=True,
@@ -88,8 +91,9 @@ def gains(before, after, scale, unit):
 
 
 def measure(folder, workers):
-    """The seconds that the import and the day take together."""
+    """The seconds that the import and the day take together, and the day's after its ingest."""
     home, inputs = folder / f"home-{workers}", folder / "input"
+    shutil.rmtree(home, ignore_errors=True)
     imported = timed_run(home, inputs / "sensors.toml", inputs / "catalogue.tle", workers=workers)
     sizes, work = totals(home)
     with watching_the_lock(home) as held_s:
@@ -99,7 +103,8 @@ def measure(folder, workers):
     output(home, "verify")
     found = score(folder, home)
     print(
-        f"  {workers} worker(s): import {imported.seconds:.0f} s, day {day.seconds:.0f} s, "
+        f"  {folder.name} objects, {workers} worker(s): "
+        f"import {imported.seconds:.0f} s, day {day.seconds:.0f} s, "
         f"{max(imported.peak_gb, day.peak_gb):.1f} GB; recall {found.recall:.4f}, precision "
         f"{found.precision:.4f}, {found.false} false, {found.duplicates} duplicates\n"
         f"    the day's work: {work_text}\n"
@@ -108,17 +113,19 @@ def measure(folder, workers):
         f"    orbcat status, on a running service: {spread(status_times_s(home))} s",
         flush=True,
     )
-    return imported.seconds + day.seconds
+    return imported.seconds + day.seconds, day.seconds - (later_work["ingest"] - work["ingest"])
 
 
-def main(count=28_000):
+def main(count=28_000, rounds=3):
     warm_up()
     with tempfile.TemporaryDirectory() as scratch:
-        tenth_s = measure(simulate(Path(scratch, "tenth"), count // 10), workers=2)
-        whole = simulate(Path(scratch, "whole"), count)
-        two_s, one_s = measure(whole, workers=2), measure(whole, workers=1)
-    print(f"\nThe whole takes {two_s:.0f} s, {two_s / tenth_s:.1f} times as long as a tenth.")
-    print(f"Two workers are {one_s / two_s:.2f} times as fast as one.")
+        tenth, whole = (simulate(Path(scratch, str(n)), n) for n in (count // 10, count))
+        runs = ((tenth, 2), (whole, 2), (whole, 1))
+        times_s = [[measure(*run) for run in runs] for _ in range(rounds)]
+    (tenth_s, _), (two_s, two_after_s), (one_s, one_after_s) = np.transpose(times_s, (1, 2, 0))
+    print(f"\nThe whole takes {spread(two_s)} s, {spread(two_s / tenth_s)} times a tenth.")
+    print(f"Two workers are {spread(one_s / two_s)} times as fast as one,")
+    print(f"and {spread(one_after_s / two_after_s)} times once the file is read.")
 
 
 if __name__ == "__main__":
