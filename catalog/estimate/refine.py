@@ -218,14 +218,27 @@ def _add_sunlight_ripple(orbits: Orbits, rows: IntArray, gained_m2_kg: FloatArra
         orbits.parameters[rows, MOTION] -= 3 * work * np.cbrt(mean[:, MOTION] / MU_KM3_S2**2)
 
 
-def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather) -> Refined:
-    """Fit each arc from its starting orbit, propagating again until the corrections are small."""
+def _unfitted(arcs: Arcs, start: Orbits) -> Refined:
     count, size = len(start.epoch_s), len(arcs.members)
     rows = np.arange(count)
-    result = Refined(
+    return Refined(
         start.take(rows), start.take(rows), np.full(count, np.inf), np.zeros(size, dtype=bool),
         np.zeros((size, LEFT_OUT_WIDTH)), np.zeros(count, dtype=bool),
     )  # fmt: skip
+
+
+def chi2_about(
+    tracklets: Tracklets, arcs: Arcs, start: Orbits, reference: FloatArray, rates: FloatArray
+) -> FloatArray:
+    """Each arc's χ², fitted about the given mean elements of each member, with no propagation."""
+    result = _unfitted(arcs, start)
+    _refine_arcs(tracklets, arcs, np.arange(len(rates)), reference, rates, start, result)
+    return result.chi2
+
+
+def refine(tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather) -> Refined:
+    """Fit each arc from its starting orbit, propagating again until the corrections are small."""
+    result, rows, size = _unfitted(arcs, start), np.arange(len(start.epoch_s)), len(arcs.members)
     owner = np.repeat(rows, np.diff(arcs.starts))
     time_s, reference = tracklets.points.epoch_s[arcs.members], np.empty((size, ELEMENTS))
     for _ in range(MOST_PROPAGATIONS):

@@ -24,7 +24,7 @@ def admit(connection: Connection, ids: list[int]) -> None:
     inside = (*_WAITING, tracklets.c.start_s < start_s + WINDOW_S)
     end_s = connection.execute(select(func.max(tracklets.c.end_s)).where(*inside)).scalar_one()
     now_s = max(end_s, clock_s(connection) or end_s)
-    window = insert(windows).values(start_s=start_s, end_s=end_s, clock_s=now_s, stage="calibrate")
+    window = insert(windows).values(start_s=start_s, end_s=end_s, clock_s=now_s, stage="untangle")
     window_id = connection.scalar(window.returning(windows.c.id))
     # Blips are many and need no reducing, so they are spared a step's rewriting of their rows.
     opened = update(tracklets).where(*inside).values(window_id=window_id)

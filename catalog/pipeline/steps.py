@@ -21,6 +21,7 @@ from catalog.pipeline.ingest import INGEST
 from catalog.pipeline.reduce import REDUCE
 from catalog.pipeline.resolve import RESOLVE
 from catalog.pipeline.step import Step
+from catalog.pipeline.untangle import UNTANGLE
 from catalog.pipeline.update import UPDATE
 from catalog.pipeline.watch import WATCH
 
@@ -38,6 +39,7 @@ STEPS: tuple[Step, ...] = (
     GROW,
     RESOLVE,
     IDENTIFY,
+    UNTANGLE,
     CALIBRATE,
     WATCH,
     DETECT_BREAKUPS,

@@ -113,6 +113,15 @@ def release(
     recount(connection, owners, **({"to_fit": True} if by_operator else {}))
 
 
+def exchange(connection: sa.Connection, one: int, other: int, tracklet_ids: list[int]) -> None:
+    """Pass each of these tracklets to the other of two objects, and have both fitted afresh."""
+    theirs = sa.update(tracklets).where(among(tracklets.c.object_id, (one, other)))
+    moved = theirs.where(among(tracklets.c.id, tracklet_ids))
+    connection.execute(moved.values(object_id=one + other - tracklets.c.object_id))
+    connection.execute(theirs.values(chi2=None))
+    recount(connection, (one, other), to_fit=True)
+
+
 def dissolve(
     connection: sa.Connection, object_ids: Iterable[int], reason: str, stage: str | None
 ) -> None:

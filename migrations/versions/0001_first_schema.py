@@ -234,7 +234,8 @@ def upgrade() -> None:
         sa.Column("clock_s", sa.Double(), nullable=False),
         sa.Column("stage", sa.Text(), nullable=True),
         sa.CheckConstraint(
-            "stage IN ('calibrate', 'breakups', 'close')", name=op.f("windows_stage_check")
+            "stage IN ('untangle', 'calibrate', 'breakups', 'close')",
+            name=op.f("windows_stage_check"),
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("windows_pkey")),
     )

@@ -28,7 +28,7 @@ windows = Table(
     Column("end_s", Double, nullable=False),
     Column("clock_s", Double, nullable=False),  # the latest data so far; late files leave it alone
     Column("stage", Text),
-    one_of("stage", "calibrate", "breakups", "close"),
+    one_of("stage", "untangle", "calibrate", "breakups", "close"),
 )
 
 # A UCT is an admitted tracklet with no object. The one column for the object is what keeps a
