@@ -19,6 +19,7 @@ from catalog.link.scoring import RELIABLE_TRACKLETS
 # In low orbit: 9 km across the track, 35 km along it, and a drift of 20 km in a day.
 NEAR_RAD, NEAR_LONGITUDE_RAD, NEAR_MOTION_SHARE = 1.2e-3, 5e-3, 3e-5
 KEPT_SHARINGS = 16  # the first few passes cannot tell one from another
+HOPELESS_CHI2 = 25.0  # behind the best so far
 DECISIVE_CHI2 = 12.0  # odds of 400 to one
 
 
@@ -62,15 +63,14 @@ def _search(
     for number in later:
         seen |= passes == number
         sharings = np.concatenate([sharings, sharings ^ (passes == number)])
-        if len(sharings) > KEPT_SHARINGS or number == later[-1]:
-            held = np.concatenate([sharings, ~sharings]) & seen
-            distinct, which = np.unique(held, axis=0, return_inverse=True)
-            arcs, copies = _arcs(distinct), np.zeros(len(distinct), dtype=np.int64)
-            chi2 = chi2_about(
-                tracklets, arcs, orbit.take(copies), path[arcs.members], rates[copies]
-            )
-            chi2[distinct.sum(axis=1) < 2] = 0.0
-            sharings = sharings[np.argsort(chi2[which].reshape(2, -1).sum(axis=0))[:KEPT_SHARINGS]]
+        held = np.concatenate([sharings, ~sharings]) & seen
+        distinct, which = np.unique(held, axis=0, return_inverse=True)
+        arcs, copies = _arcs(distinct), np.zeros(len(distinct), dtype=np.int64)
+        chi2 = chi2_about(tracklets, arcs, orbit.take(copies), path[arcs.members], rates[copies])
+        chi2[distinct.sum(axis=1) < 2] = 0.0
+        total = chi2[which].reshape(2, -1).sum(axis=0)
+        best = np.argsort(total)[:KEPT_SHARINGS]
+        sharings = sharings[best[total[best] <= total.min() + HOPELESS_CHI2]]
     return sharings[0]
 
 

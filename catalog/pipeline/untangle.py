@@ -19,7 +19,7 @@ from catalog.store.tables.tracklets import refusals, tracklets
 from catalog.store.tracklets import load_tracklets
 from catalog.store.weather import load_weather
 
-MOST_TRACKLETS = 20  # twins mix while their orbits are vague, and the search's cost is quartic
+MOST_TRACKLETS = 20  # twins mix while their orbits are vague, and long arcs are dear
 STRAINED_CHI2 = 11.0  # one in twenty of an object's own tracklets, and a third of a mixture's
 
 # A named object is left alone: to move its tracklets could give its name to the other.
