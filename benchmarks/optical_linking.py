@@ -1,6 +1,6 @@
 """CPU time to link optical tracklets, beside SSAPy: `python -m benchmarks.optical_linking [N]`.
 
-N objects (default 12) in ten degrees of the ring are seen for two nights in Weigel's survey. Both
+N objects (default 25) in ten degrees of the ring are seen for two nights in Weigel's survey. Both
 programs start from the same detections and end with groups of tracklets. SSAPy runs its
 multiple-hypothesis tracker with its default and quickest propagator, the Keplerian one. That
 leaves out the tides, so it is tried with several floors under the errors, and its best links count.
@@ -83,7 +83,7 @@ def judge(name, groups, truth, costs_s):
     return true - false
 
 
-def main(count=12):
+def main(count=25):
     start_s, longitudes_rad = from_utc("2025-09-01T00:00:00Z"), tuple(np.radians([0, 10]))
     survey = geostationary_survey(start_s, count=count, days=2, longitudes_rad=longitudes_rad)
     tracks = [track for track in survey.tracks if len(track.object)]
