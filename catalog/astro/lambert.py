@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.compiled import kernel
+from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 
@@ -98,7 +98,8 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
         low, high = (middle, 1.0) if rising else (-1.0, middle)
         # Kepler's third law, with the share of a turn that an arc of this branch tends to add.
         periods = turns + (_LEAST_SHARE if rising else 1 - _LEAST_SHARE)
-        x: float = math.sqrt(1 - (periods * math.pi / time) ** (2 / 3)) * (1 if rising else -1)
+        axis_share = np.float32(periods * math.pi / time) ** np.float32(2 / 3)  # quick, and enough
+        x: float = math.sqrt(1 - axis_share) * (1 if rising else -1)
     else:
         low, high = -1.0, math.inf
         least_energy, parabolic = (
@@ -126,30 +127,50 @@ def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
     return math.nan
 
 
-@kernel
-def _in_plane(
-    start_km: float, end_km: float, swept: Vector, elapsed_s: float, upper: bool
-) -> tuple[float, float, float]:
-    """The radial speed at each end and the angular momentum, from the radii and the angle.
+class _Triangle(NamedTuple):
+    """What all the arcs between two positions have in common."""
 
-    `swept` is the whole turns, then the sine and the cosine of half the rest.
-    """
-    turns, half_sin, half_cos = swept
-    if not (turns >= 0 and elapsed_s > 0):
-        return _NOWHERE
+    lam: float
+    rate_per_s: float  # makes a time dimensionless
+    skew: float
+    start_km_s: float  # the scales of the radial speeds, and of the angular momentum
+    end_km_s: float
+    momentum_km2_s: float
+
+
+@kernel
+def _triangle(start_km: float, end_km: float, half_sin: float, half_cos: float) -> _Triangle:
+    """From the radii, and the sine and cosine of half the angle between them."""
     mean_km = math.sqrt(start_km * end_km)
     across_km = 2 * mean_km * half_sin
     chord_km = math.sqrt((start_km - end_km) ** 2 + across_km**2)
     half_perimeter_km = (start_km + end_km + chord_km) / 2
-    lam = mean_km * half_cos / half_perimeter_km
-    x = _solve_x(lam, elapsed_s * math.sqrt(2 * MU_KM3_S2 / half_perimeter_km**3), turns, upper)
-    y = math.sqrt(1 - lam * lam * (1 - x * x))
     scale = math.sqrt(MU_KM3_S2 * half_perimeter_km / 2)
-    common, skew = lam * y - x, (start_km - end_km) / chord_km * (lam * y + x)
+    return _Triangle(
+        mean_km * half_cos / half_perimeter_km,
+        2 * scale / half_perimeter_km**2,
+        (start_km - end_km) / chord_km,
+        scale / start_km,
+        scale / end_km,
+        scale * across_km / chord_km,
+    )
+
+
+@kernel
+def _in_plane(
+    triangle: _Triangle, turns: float, elapsed_s: float, upper: bool
+) -> tuple[float, float, float]:
+    """The radial speed at each end, and the angular momentum."""
+    if not (turns >= 0 and elapsed_s > 0):
+        return _NOWHERE
+    lam = triangle.lam
+    x = _solve_x(lam, elapsed_s * triangle.rate_per_s, turns, upper)
+    y = math.sqrt(1 - lam * lam * (1 - x * x))
+    common, skew = lam * y - x, triangle.skew * (lam * y + x)
     return (
-        scale * (common - skew) / start_km,
-        -scale * (common + skew) / end_km,
-        scale * across_km / chord_km * (y + lam * x),
+        triangle.start_km_s * (common - skew),
+        -triangle.end_km_s * (common + skew),
+        triangle.momentum_km2_s * (y + lam * x),
     )
 
 
@@ -184,22 +205,17 @@ def _about_z(a: Vector, angle_rad: float) -> Vector:
 
 
 @kernel
-def kepler_arc(
-    start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
-) -> tuple[Vector, Vector]:
-    """The velocities at both ends of a two-body arc; NaN if there is none."""
+def _laid_out(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, _Triangle]:
     normal, half_sin, half_cos = _plane(start, end, pole)
     start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
-    swept = float(revolutions), half_sin, half_cos
-    leaving, arriving, momentum = _in_plane(start_km, end_km, swept, elapsed_s, upper)
-    return _velocity(start, normal, leaving, momentum), _velocity(end, normal, arriving, momentum)
+    return normal, _triangle(start_km, end_km, half_sin, half_cos)
 
 
 @kernel
 def j2_arc(
     start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
 ) -> tuple[Vector, Vector]:
-    """As `kepler_arc`, on an ellipse whose node, perigee and mean anomaly drift under J2.
+    """The velocities at both ends of an ellipse that drifts under J2; NaN if there is none.
 
     This is the correction of Reihs et al. (2021): the drift is taken out of the second position
     and the problem solved again, until the drift settles. Positions are in CIRS, and `pole` should
@@ -221,8 +237,10 @@ def j2_arc(
         half_rad = _angle(half_sin, half_cos) - perigee_rad / 2
         wraps = np.floor(half_rad / math.pi)
         half_rad -= wraps * math.pi
-        swept = revolutions + wraps, math.sin(half_rad), math.cos(half_rad)
-        leaving, arriving, momentum = _in_plane(start_km, end_km, swept, pace * elapsed_s, upper)
+        triangle = _triangle(start_km, end_km, math.sin(half_rad), math.cos(half_rad))
+        leaving, arriving, momentum = _in_plane(
+            triangle, revolutions + wraps, pace * elapsed_s, upper
+        )
         inverse_axis = 2 / start_km - (leaving**2 + (momentum / start_km) ** 2) / MU_KM3_S2
         if not inverse_axis > 0:
             break
@@ -246,7 +264,7 @@ def j2_arc(
     return _NOWHERE, _NOWHERE
 
 
-@kernel
+@lean_kernel
 def _solve_all(
     starts: FloatArray,
     ends: FloatArray,
@@ -257,12 +275,19 @@ def _solve_all(
     with_j2: bool,
     arcs: Arcs,
 ) -> None:
+    previous = _NOWHERE, _NOWHERE, _NOWHERE
+    normal, triangle = _laid_out(*previous)
     for k in range(len(starts)):
-        start, end, pole = vector(starts[k], 0), vector(ends[k], 0), vector(poles[k], 0)
+        start, end, pole = problem = vector(starts[k], 0), vector(ends[k], 0), vector(poles[k], 0)
         if with_j2:
             first, last = j2_arc(start, end, elapsed_s[k], revolutions[k], pole, upper[k])
         else:
-            first, last = kepler_arc(start, end, elapsed_s[k], revolutions[k], pole, upper[k])
+            if problem != previous:  # neighbouring rows often ask for other arcs of one pair
+                previous, (normal, triangle) = problem, _laid_out(start, end, pole)
+            turns = float(revolutions[k])
+            leaving, arriving, momentum = _in_plane(triangle, turns, elapsed_s[k], upper[k])
+            first = _velocity(start, normal, leaving, momentum)
+            last = _velocity(end, normal, arriving, momentum)
         for axis in range(3):
             arcs.departure_km_s[k, axis], arcs.arrival_km_s[k, axis] = first[axis], last[axis]
 
