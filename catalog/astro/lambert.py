@@ -1,9 +1,6 @@
 """Lambert's problem: the orbit that joins two positions in a given time.
 
-The solver uses Lancaster's variable x, and a bracket that keeps Householder's iteration on the
-chosen branch. Within one revolution the starting values are those of Izzo (2015).
-
-An arc is named by three things:
+This is its geometry; `lambert_time` solves for x. An arc is named by three things:
 
 - `revolutions`: whole turns made on the way;
 - `pole`: any vector within 90 degrees of the angular momentum, which gives the sense of motion
@@ -20,13 +17,11 @@ from numpy.typing import ArrayLike, NDArray
 from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
+from catalog.astro.lambert_time import solve_block, solve_x, unit_angle
+from catalog.astro.lanes import WIDTH
 from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 
-_ITERATIONS = 60  # enough for bisection alone
-_X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
-_LAST_STEP = 3e-4  # where the slope changes as little, the next would be about its fourth power
-_LEAST_SHARE = 0.1  # of a turn, in the time of an upper arc; it only sets the starting value
-_NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
+_ITERATIONS = 60
 _IN_LINE_RAD = 1e-10
 _DRIFT_TOLERANCE_RAD = 1e-10
 _NOWHERE = (math.nan, math.nan, math.nan)
@@ -37,94 +32,6 @@ class Arcs(NamedTuple):
 
     departure_km_s: FloatArray
     arrival_km_s: FloatArray
-
-
-@kernel
-def _angle(sine: float, cosine: float) -> float:
-    """The angle from 0 to pi of a unit vector, by its half. This is quicker than `atan2`."""
-    half = math.atan(sine / (1 + abs(cosine)))
-    return 2 * half if cosine >= 0 else math.pi - 2 * half
-
-
-@kernel
-def _flight_time(x: float, lam: float, turns: float) -> tuple[float, float, float, float]:
-    """The dimensionless time of flight, and its first three derivatives by x."""
-    z = 1 - x * x
-    y = math.sqrt(1 - lam * lam * z)
-    eta, root = y - lam * x, math.sqrt(abs(z))
-    if turns == 0 and abs(x - 1) < _NEAR_PARABOLIC:  # Battin's hypergeometric series
-        argument, term, series = (1 - lam - x * eta) / 2, 1.0, 1.0
-        for k in range(10):
-            term *= (3 + k) / (2.5 + k) * argument
-            series += term
-        time = 2 / 3 * eta**3 * series + 2 * lam * eta
-    else:
-        psi = _angle(eta * root, x * y + lam * z) if z > 0 else math.asinh(eta * root)
-        time = ((psi + turns * math.pi) / root - x + lam * y) / z
-    cube = lam**3 / y
-    bend = (1 - lam * lam) * cube / (y * y)
-    first = (3 * time * x - 2 + 2 * cube * x) / z
-    second = (3 * time + 5 * x * first + 2 * bend) / z
-    return time, first, second, (7 * x * second + 8 * first - 6 * bend * x * (lam / y) ** 2) / z
-
-
-@kernel
-def _x_between_branches(lam: float, time: float, turns: float) -> float:
-    """An x whose flight is shorter than `time`, or NaN if even the quickest is too long."""
-    if time <= turns * math.pi:
-        return math.nan
-    if time >= (turns + 1) * math.pi:
-        return 0.0
-    x, low, high = 0.0, 0.0, 1.0
-    for _ in range(_ITERATIONS):
-        flight, first, second, third = _flight_time(x, lam, turns)
-        if flight <= time:
-            return x
-        step = first * second / (second * second - first * third / 2)
-        if abs(step) < _X_TOLERANCE:
-            break
-        low, high = (x, high) if first < 0 else (low, x)
-        x = x - step if low < x - step < high else (low + high) / 2
-    return math.nan
-
-
-@kernel
-def _solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
-    rising = upper and turns > 0
-    if turns > 0:
-        middle = _x_between_branches(lam, time, turns)
-        if math.isnan(middle):
-            return math.nan
-        low, high = (middle, 1.0) if rising else (-1.0, middle)
-        # Kepler's third law, with the share of a turn that an arc of this branch tends to add.
-        periods = turns + (_LEAST_SHARE if rising else 1 - _LEAST_SHARE)
-        axis_share = np.float32(periods * math.pi / time) ** np.float32(2 / 3)  # quick, and enough
-        x: float = math.sqrt(1 - axis_share) * (1 if rising else -1)
-    else:
-        low, high = -1.0, math.inf
-        least_energy, parabolic = (
-            math.acos(lam) + lam * math.sqrt(1 - lam * lam),
-            (1 - lam**3) / 1.5,
-        )
-        if time >= least_energy:
-            x = (least_energy / time) ** (2 / 3) - 1
-        elif time < parabolic:
-            x = 1 + 2.5 * parabolic * (parabolic - time) / (time * (1 - lam**5))
-        else:
-            x = (least_energy / time) ** (1 / math.log2(least_energy / parabolic)) - 1
-    for _ in range(_ITERATIONS):
-        if not low < x < high:
-            x = (low + high) / 2 if high < math.inf else 2 * low + 2
-        flight, first, second, third = _flight_time(x, lam, turns)
-        miss, square = flight - time, first * first
-        step = miss * (square - miss * second / 2)
-        step /= first * (square - miss * second) + third * miss * miss / 6
-        smooth = abs(miss * second) < _LAST_STEP * square and abs(step) < _LAST_STEP
-        if (smooth or abs(step) < _X_TOLERANCE) and abs(miss) < 1e-3 * time:
-            return x - step
-        low, high = (low, x) if (miss > 0) == rising else (x, high)
-        x -= step
-    return math.nan
 
 
 class _Triangle(NamedTuple):
@@ -157,14 +64,9 @@ def _triangle(start_km: float, end_km: float, half_sin: float, half_cos: float) 
 
 
 @kernel
-def _in_plane(
-    triangle: _Triangle, turns: float, elapsed_s: float, upper: bool
-) -> tuple[float, float, float]:
+def _in_plane(triangle: _Triangle, x: float) -> tuple[float, float, float]:
     """The radial speed at each end, and the angular momentum."""
-    if not (turns >= 0 and elapsed_s > 0):
-        return _NOWHERE
     lam = triangle.lam
-    x = _solve_x(lam, elapsed_s * triangle.rate_per_s, turns, upper)
     y = math.sqrt(1 - lam * lam * (1 - x * x))
     common, skew = lam * y - x, triangle.skew * (lam * y + x)
     return (
@@ -212,7 +114,7 @@ def _laid_out(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, _Triang
 
 
 @kernel
-def j2_arc(
+def _j2_arc(
     start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
 ) -> tuple[Vector, Vector]:
     """The velocities at both ends of an ellipse that drifts under J2; NaN if there is none.
@@ -234,13 +136,13 @@ def j2_arc(
         cos = normal[2]
         perigee_rad = drift_rad * (2.5 * cos * cos - 0.5)
         pace = 1 + oblateness * eta * (1.5 * cos * cos - 0.5)
-        half_rad = _angle(half_sin, half_cos) - perigee_rad / 2
+        half_rad = unit_angle(half_sin, half_cos) - perigee_rad / 2
         wraps = np.floor(half_rad / math.pi)
         half_rad -= wraps * math.pi
         triangle = _triangle(start_km, end_km, math.sin(half_rad), math.cos(half_rad))
-        leaving, arriving, momentum = _in_plane(
-            triangle, revolutions + wraps, pace * elapsed_s, upper
-        )
+        time = pace * elapsed_s * triangle.rate_per_s
+        x = solve_x(triangle.lam, time, revolutions + wraps, upper)
+        leaving, arriving, momentum = _in_plane(triangle, x)
         inverse_axis = 2 / start_km - (leaving**2 + (momentum / start_km) ** 2) / MU_KM3_S2
         if not inverse_axis > 0:
             break
@@ -264,32 +166,54 @@ def j2_arc(
     return _NOWHERE, _NOWHERE
 
 
+class _Problems(NamedTuple):
+    starts: FloatArray
+    ends: FloatArray
+    poles: FloatArray
+    elapsed_s: FloatArray
+    revolutions: IntArray
+    upper: BoolArray
+
+
 @lean_kernel
-def _solve_all(
-    starts: FloatArray,
-    ends: FloatArray,
-    elapsed_s: FloatArray,
-    revolutions: IntArray,
-    poles: FloatArray,
-    upper: BoolArray,
-    with_j2: bool,
-    arcs: Arcs,
-) -> None:
+def _vectors(rows: _Problems, k: int) -> tuple[Vector, Vector, Vector]:
+    return vector(rows.starts[k], 0), vector(rows.ends[k], 0), vector(rows.poles[k], 0)
+
+
+@lean_kernel
+def _write(arcs: Arcs, k: int, first: Vector, last: Vector) -> None:
+    for axis in range(3):
+        arcs.departure_km_s[k, axis], arcs.arrival_km_s[k, axis] = first[axis], last[axis]
+
+
+@lean_kernel
+def _j2_arcs(rows: _Problems, arcs: Arcs) -> None:
+    for k in range(len(rows.starts)):
+        start, end, pole = _vectors(rows, k)
+        found = _j2_arc(start, end, rows.elapsed_s[k], rows.revolutions[k], pole, rows.upper[k])
+        _write(arcs, k, *found)
+
+
+@kernel
+def _keplerian_arcs(rows: _Problems, arcs: Arcs) -> None:
     previous = _NOWHERE, _NOWHERE, _NOWHERE
     normal, triangle = _laid_out(*previous)
-    for k in range(len(starts)):
-        start, end, pole = problem = vector(starts[k], 0), vector(ends[k], 0), vector(poles[k], 0)
-        if with_j2:
-            first, last = j2_arc(start, end, elapsed_s[k], revolutions[k], pole, upper[k])
-        else:
-            if problem != previous:  # neighbouring rows often ask for other arcs of one pair
-                previous, (normal, triangle) = problem, _laid_out(start, end, pole)
-            turns = float(revolutions[k])
-            leaving, arriving, momentum = _in_plane(triangle, turns, elapsed_s[k], upper[k])
-            first = _velocity(start, normal, leaving, momentum)
-            last = _velocity(end, normal, arriving, momentum)
-        for axis in range(3):
-            arcs.departure_km_s[k, axis], arcs.arrival_km_s[k, axis] = first[axis], last[axis]
+    block, layouts = np.zeros((5, WIDTH)), [(normal, triangle)] * WIDTH
+    for first in range(0, len(rows.starts), WIDTH):
+        inside = range(first, min(first + WIDTH, len(rows.starts)))
+        for lane, k in enumerate(inside):
+            vectors = _vectors(rows, k)
+            if vectors != previous:  # neighbouring rows often ask for other arcs of one pair
+                previous, (normal, triangle) = vectors, _laid_out(*vectors)
+            layouts[lane] = normal, triangle
+            block[0, lane], block[1, lane] = triangle.lam, rows.elapsed_s[k] * triangle.rate_per_s
+            block[2, lane], block[3, lane] = rows.revolutions[k], 1 if rows.upper[k] else -1
+        solve_block(block)
+        for lane, k in enumerate(inside):
+            (start, end, _), (normal, triangle) = _vectors(rows, k), layouts[lane]
+            leaving, arriving, momentum = _in_plane(triangle, block[4, lane])
+            departure = _velocity(start, normal, leaving, momentum)
+            _write(arcs, k, departure, _velocity(end, normal, arriving, momentum))
 
 
 def _for_each(values: ArrayLike, kind: type, *shape: int) -> NDArray[Any]:
@@ -312,14 +236,13 @@ def solve_lambert(
     """One arc for each row of `start_km`. The other arguments may be given once for all rows."""
     count = len(start_km)
     arcs = Arcs(np.empty((count, 3)), np.empty((count, 3)))
-    _solve_all(
+    rows = _Problems(
         _for_each(start_km, np.float64, count, 3),
         _for_each(end_km, np.float64, count, 3),
+        _for_each(pole, np.float64, count, 3),
         _for_each(elapsed_s, np.float64, count),
         _for_each(revolutions, np.int64, count),
-        _for_each(pole, np.float64, count, 3),
         _for_each(upper, np.bool_, count),
-        with_j2,
-        arcs,
     )
+    (_j2_arcs if with_j2 else _keplerian_arcs)(rows, arcs)
     return arcs

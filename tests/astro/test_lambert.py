@@ -6,6 +6,8 @@ import pytest
 
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from catalog.astro.lambert import solve_lambert
+from catalog.astro.lambert_time import solve_block, solve_x
+from catalog.astro.lanes import WIDTH
 from catalog.simulate.population import keplerian_states
 
 with mock.patch.object(numba.config, "DISABLE_JIT", True):  # compiling it takes half a minute
@@ -60,6 +62,19 @@ def test_an_impossible_arc_is_nan(elapsed_s, revolutions, with_j2):
     ends = keplerian_states(700, 0, 1, 0, 0, [0, 2])[:, :3]
     arcs = solve_lambert(ends[:1], ends[1:], elapsed_s, revolutions, NORTH, True, with_j2=with_j2)
     assert np.isnan(arcs).all()
+
+
+def test_a_block_in_lanes_finds_the_arcs_of_the_bracketed_solver_and_no_others():
+    random, shape = np.random.default_rng(2), (2000, WIDTH)
+    turns = random.integers(-1, 40, shape)
+    time = np.pi * (turns + 10 ** random.uniform(-2, 2, shape))
+    lam, side = np.sin(random.uniform(-np.pi, np.pi, shape)), random.choice([-1, 1], shape)
+    blocks = np.stack([lam, time, turns, side, np.zeros(shape)], axis=1)
+    for block in blocks:
+        solve_block(block)
+    expected = np.array([[solve_x(*row[:3], row[3] > 0) for row in block.T] for block in blocks])
+    assert 0.5 < np.isfinite(expected).mean() < 0.9
+    np.testing.assert_allclose(blocks[:, 4], expected, rtol=1e-9, atol=1e-10)
 
 
 def drifting(orbits, elapsed_s, j2):
