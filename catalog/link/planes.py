@@ -25,9 +25,9 @@ class Planes(NamedTuple):
     node_rate_rad_s: FloatArray
     sigma_rad: FloatArray
     rate_sigma_rad_s: FloatArray
-    by_inclination: IntArray  # those with a sharp plane
-    sorted_inclination_rad: FloatArray
-    wide: IntArray  # the others
+    order: IntArray  # those with a sharp plane, by inclination, and then the wide ones
+    sharp_inclination_rad: FloatArray
+    table: FloatArray  # the first six fields as columns, in that order, for a quick scan
 
 
 @kernel
@@ -57,37 +57,43 @@ def index_planes(epoch_s: FloatArray, lone: LoneOrbits) -> Planes:
     sharp = sharp[np.argsort(inclination[sharp])]
     node = np.arctan2(elements[:, IY], elements[:, IX])
     wide = np.flatnonzero(full & (sigma > WIDE_SIGMA_RAD))
-    return Planes(
-        epoch_s, inclination, node, rate, sigma, rate_sigma, sharp, inclination[sharp], wide
-    )
+    columns, order = (epoch_s, inclination, node, rate, sigma, rate_sigma), np.append(sharp, wide)
+    return Planes(*columns, order, inclination[sharp], np.column_stack(columns)[order])
+
+
+@kernel
+def _runs(planes: Planes, k: int, margin_rad: float) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The two stretches of `order` whose inclination may be that of tracklet k."""
+    reach = PLANE_SIGMAS * math.hypot(planes.sigma_rad[k], WIDE_SIGMA_RAD) + margin_rad
+    sharp = planes.sharp_inclination_rad
+    low = int(np.searchsorted(sharp, planes.inclination_rad[k] - reach))
+    high = int(np.searchsorted(sharp, planes.inclination_rad[k] + reach))
+    return (low, high), (len(sharp), len(planes.order))
 
 
 @kernel
 def same_inclination(planes: Planes, k: int, margin_rad: float) -> IntArray:
     """The tracklets whose inclination may be that of tracklet k."""
-    reach = PLANE_SIGMAS * math.hypot(planes.sigma_rad[k], WIDE_SIGMA_RAD) + margin_rad
-    low = np.searchsorted(planes.sorted_inclination_rad, planes.inclination_rad[k] - reach)
-    high = np.searchsorted(planes.sorted_inclination_rad, planes.inclination_rad[k] + reach)
-    return np.concatenate((planes.by_inclination[low:high], planes.wide))
+    (low, high), (wide, _) = _runs(planes, k, margin_rad)
+    return np.concatenate((planes.order[low:high], planes.order[wide:]))
 
 
 @kernel
 def same_plane(planes: Planes, k: int, longest_s: float, margin_rad: float) -> IntArray:
     """The other tracklets, within a time, whose plane the drift of the node may bring onto k's."""
-    found, count = same_inclination(planes, k, margin_rad), 0
-    sine = math.sin(planes.inclination_rad[k])
-    for other in found:
-        elapsed_s = planes.epoch_s[other] - planes.epoch_s[k]
-        if other == k or abs(elapsed_s) > longest_s:
-            continue
-        surer = k if planes.rate_sigma_rad_s[k] < planes.rate_sigma_rad_s[other] else other
-        turn = (
-            planes.node_rad[other] - planes.node_rad[k] - planes.node_rate_rad_s[surer] * elapsed_s
-        )
-        tilt = planes.inclination_rad[other] - planes.inclination_rad[k]
-        variance = planes.sigma_rad[k] ** 2 + planes.sigma_rad[other] ** 2
-        variance += (planes.rate_sigma_rad_s[surer] * elapsed_s) ** 2
-        if tilt**2 + (sine * wrapped(turn)) ** 2 < PLANE_SIGMAS**2 * variance + margin_rad**2:
-            found[count] = other
-            count += 1
+    found, count = np.empty(len(planes.order), dtype=np.int64), 0
+    own_s, own_node, own_rate = planes.epoch_s[k], planes.node_rad[k], planes.node_rate_rad_s[k]
+    own_inclination, own_rate_sigma = planes.inclination_rad[k], planes.rate_sigma_rad_s[k]
+    sine, own_variance, table = math.sin(own_inclination), planes.sigma_rad[k] ** 2, planes.table
+    for low, high in _runs(planes, k, margin_rad):
+        for place in range(low, high):
+            elapsed_s, rate_sigma = table[place, 0] - own_s, table[place, 5]
+            rates = table[place, 3], own_rate  # the surer counts; indexing spares a branch
+            turn = table[place, 2] - own_node - rates[int(own_rate_sigma < rate_sigma)] * elapsed_s
+            drift_sigma = min(own_rate_sigma, rate_sigma) * elapsed_s
+            variance = own_variance + table[place, 4] ** 2 + drift_sigma**2
+            apart2 = (table[place, 1] - own_inclination) ** 2 + (sine * wrapped(turn)) ** 2
+            if apart2 < PLANE_SIGMAS**2 * variance + margin_rad**2:
+                found[count] = planes.order[place]
+                count += found[count] != k and abs(elapsed_s) <= longest_s
     return found[:count]
