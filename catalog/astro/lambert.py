@@ -21,8 +21,8 @@ from catalog.astro.lambert_time import solve_block, solve_x, unit_angle
 from catalog.astro.lanes import WIDTH
 from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 
-_ITERATIONS = 60
 _IN_LINE_RAD = 1e-10
+_DRIFT_ITERATIONS = 60
 _DRIFT_TOLERANCE_RAD = 1e-10
 _NOWHERE = (math.nan, math.nan, math.nan)
 
@@ -129,7 +129,7 @@ def _j2_arc(
     motion, eta = math.sqrt(MU_KM3_S2 / latus_km**3), 1.0
     oblateness = 1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2
     node_rad = -oblateness * motion * elapsed_s * pole[2] / math.sqrt(dot(pole, pole))
-    for _ in range(_ITERATIONS):
+    for _ in range(_DRIFT_ITERATIONS):
         drift_rad = oblateness * motion * elapsed_s
         turned = _about_z(end, -node_rad)
         normal, half_sin, half_cos = _plane(start, turned, pole)

@@ -20,6 +20,7 @@ _ITERATIONS = 60  # enough for bisection alone
 _STEPS_IN_LANES = 3
 _X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
 _LAST_STEP = 3e-4  # where the slope changes as little, the next would be about its fourth power
+_MISS_SHARE = 1e-3  # of the time: with a greater miss, a small step does not mean a root
 _LEAST_SHARE = 0.1  # of a turn, in the time of an upper arc; it only sets the starting value
 _NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
 # Chebyshev's approximation of atan(t) / t in powers of t squared, for t up to tan(pi / 8).
@@ -133,7 +134,7 @@ def solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
         miss = flight - time
         step = _householder_step(miss, first, second, third)
         smooth = abs(miss * second) < _LAST_STEP * first * first and abs(step) < _LAST_STEP
-        if (smooth or abs(step) < _X_TOLERANCE) and abs(miss) < 1e-3 * time:
+        if (smooth or abs(step) < _X_TOLERANCE) and abs(miss) < _MISS_SHARE * time:
             return x - step
         low, high = (low, x) if (miss > 0) == rising else (x, high)
         x -= step
@@ -173,7 +174,7 @@ def _unbracketed_x(lam: Lanes, time: Lanes, turns: Lanes, side: Lanes) -> Lanes:
         step = _householder_step(flight - time, first, second, third)
         x = x - step
     x = if_less(absolute(step), _X_TOLERANCE, x, math.nan)
-    x = if_less(absolute(flight - time), 1e-3 * time, x, math.nan)
+    x = if_less(absolute(flight - time), _MISS_SHARE * time, x, math.nan)
     x = if_less(0, turns, x, math.nan)
     settled: Lanes = if_less(0, side * first, x, math.nan)
     return settled

@@ -14,6 +14,7 @@ from catalog.estimate.tracklets import TRUNCATED, LoneOrbits
 PLANE_SIGMAS = 4.5
 LEAST_PLANE_SIGMA_RAD = 5e-4  # what the Sun, the Moon and the tesseral harmonics may add
 WIDE_SIGMA_RAD = 0.012  # a tracklet whose plane is vaguer than this is everybody's neighbour
+_EPOCH, _INCLINATION, _NODE, _RATE, _SIGMA, _RATE_SIGMA = range(6)  # of `Planes.table`
 
 
 class Planes(NamedTuple):
@@ -87,13 +88,16 @@ def same_plane(planes: Planes, k: int, longest_s: float, margin_rad: float) -> I
     sine, own_variance, table = math.sin(own_inclination), planes.sigma_rad[k] ** 2, planes.table
     for low, high in _runs(planes, k, margin_rad):
         for place in range(low, high):
-            elapsed_s, rate_sigma = table[place, 0] - own_s, table[place, 5]
-            rates = table[place, 3], own_rate  # the surer counts; indexing spares a branch
-            turn = table[place, 2] - own_node - rates[int(own_rate_sigma < rate_sigma)] * elapsed_s
-            drift_sigma = min(own_rate_sigma, rate_sigma) * elapsed_s
-            variance = own_variance + table[place, 4] ** 2 + drift_sigma**2
-            apart2 = (table[place, 1] - own_inclination) ** 2 + (sine * wrapped(turn)) ** 2
-            if apart2 < PLANE_SIGMAS**2 * variance + margin_rad**2:
+            elapsed_s, rate_sigma = table[place, _EPOCH] - own_s, table[place, _RATE_SIGMA]
+            # The surer rate counts. Picking it by index spares a branch that is hard to predict.
+            rate = (table[place, _RATE], own_rate)[int(own_rate_sigma < rate_sigma)]
+            turn = table[place, _NODE] - own_node - rate * elapsed_s
+            tilt = table[place, _INCLINATION] - own_inclination
+            variance = own_variance + table[place, _SIGMA] ** 2
+            variance += (min(own_rate_sigma, rate_sigma) * elapsed_s) ** 2
+            apart2 = tilt**2 + (sine * wrapped(turn)) ** 2
+            near = apart2 < PLANE_SIGMAS**2 * variance + margin_rad**2
+            if near and abs(elapsed_s) <= longest_s and planes.order[place] != k:
                 found[count] = planes.order[place]
-                count += found[count] != k and abs(elapsed_s) <= longest_s
+                count += 1
     return found[:count]
