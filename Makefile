@@ -21,7 +21,7 @@ demo: install
 test: $(VENV)/.dev
 	$(JAVA) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PARALLEL) $(TESTS)
 
-# Every file of benchmarks/ that can be run, or those named: make bench BENCH="lambert fits".
+# Every file of benchmarks/ that can be run, or those named: make bench BENCH="propagation fits".
 BENCH ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
 bench: $(VENV)/.bench
 	@failed=0; for name in $(BENCH); do \

@@ -13,10 +13,10 @@ import numpy as np
 from catalog.astro.constants import DAY_S
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.time import from_utc
-from catalog.observe.attributables import System, radar_attributables
-from catalog.observe.geometry import site_states_cirs
-from catalog.observe.measurements import RANGE_RATE, Measurements
-from catalog.observe.model import observe
+from catalog.measurements.attributables import System, radar_attributables
+from catalog.measurements.geometry import site_states_cirs
+from catalog.measurements.model import observe
+from catalog.measurements.observables import RANGE_RATE, Measurements
 from catalog.simulate.detections import detect
 from catalog.simulate.objects import states_at
 from catalog.simulate.population import low_orbit_population

@@ -30,14 +30,14 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, LIGHT_KM_S, MU_KM3_S2
 from catalog.astro.numerical import Forces
 from catalog.astro.time import from_utc
-from catalog.estimate.orbits import Orbits, means_of, to_gcrf
-from catalog.estimate.refine import Arcs, refine
-from catalog.link.arrays import tracklets_from
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE
+from catalog.estimation.differential_correction import Arcs, correct_orbits
+from catalog.estimation.orbits import Orbits, means_of, to_gcrf
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE
 from catalog.simulate.detections import detect
 from catalog.simulate.objects import states_at
 from catalog.simulate.population import low_orbit_population
 from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
+from catalog.tracking.batch import tracklets_from
 
 COUNT, DAYS, START = 100, 2, "2024-03-18"
 GRAVITY, WEATHER = Forces(sun_and_moon=False), SpaceWeather.unknown()
@@ -79,7 +79,9 @@ def simulate():
     def with_orbcat():
         parameters = np.column_stack([means_of(first_s, guesses), np.zeros((COUNT, 2))])
         guessed = Orbits(first_s, parameters, np.zeros((COUNT, 8, 8)))
-        return to_gcrf(refine(tracklets_from(seen, WEATHER), arcs, guessed, WEATHER).last)[0]
+        return to_gcrf(correct_orbits(tracklets_from(seen, WEATHER), arcs, guessed, WEATHER).last)[
+            0
+        ]
 
     rows = np.vstack([detection_rows(k, track) for k, track in enumerate(tracks)])
     rows = rows[np.argsort(rows[:, 1])]
@@ -91,7 +93,7 @@ def simulate():
 def detection_rows(sensor, track):
     starts, time_s, values = track.measurements
     columns = track.object.repeat(np.diff(starts)), time_s, np.full(len(time_s), sensor)
-    return np.column_stack([*columns, values[:, [RANGE, LONGITUDE, LATITUDE]]])
+    return np.column_stack([*columns, values[:, [RANGE, FIRST_ANGLE, SECOND_ANGLE]]])
 
 
 def brahe_fitter():

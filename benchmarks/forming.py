@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from catalog.astro.time import from_utc
-from catalog.observe.forming import form_tracklets
+from catalog.measurements.forming import form_tracklets
 from catalog.simulate.campaigns import eccentric_survey, fence_survey, geostationary_survey
 from catalog.simulate.scoring import score_forming
 

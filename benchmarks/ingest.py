@@ -18,7 +18,7 @@ import psutil
 import sqlalchemy as sa
 
 from catalog.astro.time import from_utc, to_utc_strings
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.database import connect, migrate
 from catalog.store.embedded.home import Home
 from catalog.store.files import receive

@@ -12,9 +12,9 @@ import numpy as np
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import from_utc
-from catalog.link.arrays import tracklets_from
-from catalog.link.optical_pairs import optical_pairs
+from catalog.initiation.optical_pairs import optical_pairs
 from catalog.simulate.campaigns import geostationary_survey
+from catalog.tracking.batch import tracklets_from
 
 EDGES_DAYS = (0, 0.5, 1.5, 3, 5, 8)
 NO_CAP = 400

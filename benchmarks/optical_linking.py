@@ -25,11 +25,11 @@ from benchmarks.timing import processor_times_s, spread
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.time import from_utc
-from catalog.link.arrays import tracklets_from
-from catalog.link.standalone import link_tracklets
-from catalog.observe.geometry import site_states_cirs
-from catalog.observe.measurements import LATITUDE, LONGITUDE
+from catalog.measurements.geometry import site_states_cirs
+from catalog.measurements.observables import FIRST_ANGLE, SECOND_ANGLE
 from catalog.simulate.campaigns import geostationary_survey
+from catalog.tracking.batch import tracklets_from
+from catalog.tracking.standalone import link_tracklets
 
 iers.conf.auto_download = False
 
@@ -55,8 +55,8 @@ def detection_table(tracks):
     columns = {
         "satID": np.arange(len(sizes)).repeat(sizes),
         "time": Time(time_s - GPS_ZERO_S, format="gps"),
-        "ra": np.degrees(values[:, LONGITUDE]) * units.deg,
-        "dec": np.degrees(values[:, LATITUDE]) * units.deg,
+        "ra": np.degrees(values[:, FIRST_ANGLE]) * units.deg,
+        "dec": np.degrees(values[:, SECOND_ANGLE]) * units.deg,
         "sigma": np.full(len(time_s), np.degrees(tracks[0].sensor.sigma_angle_rad)) * units.deg,
         "rStation_GCRF": sites[:, 0] * units.m,
         "vStation_GCRF": sites[:, 1] * units.m / units.s,

@@ -10,16 +10,16 @@ from itertools import product
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.environment import environment_at
 from catalog.astro.lambert import solve_lambert
-from catalog.astro.medium import medium_at
 from catalog.astro.short_period import to_states
 from catalog.astro.time import from_utc
-from catalog.link.arrays import tracklets_from
-from catalog.link.correlate import correlate
-from catalog.link.element_gate import gate_pairs
-from catalog.observe.measurements import LONGITUDE, RANGE_RATE
-from catalog.observe.sightings import OFFSET, PREDICTED, VALUES, compare
+from catalog.initiation.element_gate import gate_pairs
+from catalog.measurements.observables import FIRST_ANGLE, RANGE_RATE
+from catalog.measurements.observations import OFFSET, PREDICTED, VALUES, compare
 from catalog.simulate.campaigns import narrow_survey
+from catalog.tracking.batch import tracklets_from
+from catalog.tracking.pair_fit import correlate
 
 RATE_DISTANCE = 5.0  # the paper's Mahalanobis threshold
 TREND_SIGMAS = 1.645  # its t-test at 10%
@@ -29,11 +29,11 @@ def paper_statistics(tracklets, rows, states):
     """Each tracklet's range-rate error and azimuth trend on an orbit, in sigmas."""
     found, comparison = np.full((len(rows), 2), np.inf), np.empty((3, 4, 8))
     for place, (k, state) in enumerate(zip(rows, states, strict=True)):
-        sightings, weights = tracklets.points.sightings[k], tracklets.points.weights[k]
+        observations, weights = tracklets.points.observations[k], tracklets.points.weights[k]
         for node in range(3):
-            compare(state, sightings[node], comparison[node])
-        residuals = sightings[:, VALUES:] - comparison[..., PREDICTED]
-        shapes = {RANGE_RATE: np.ones(3)} | {LONGITUDE: sightings[:, OFFSET]}
+            compare(state, observations[node], comparison[node])
+        residuals = observations[:, VALUES:] - comparison[..., PREDICTED]
+        shapes = {RANGE_RATE: np.ones(3)} | {FIRST_ANGLE: observations[:, OFFSET]}
         for column, (kind, shape) in enumerate(shapes.items()):
             signature = weights[kind] @ shape
             found[place, column] = (
@@ -45,13 +45,13 @@ def paper_statistics(tracklets, rows, states):
 def paper_tests(tracklets, pairs):
     """Which pairs pass the range rates, which the azimuth trends too, and Lambert's time."""
     ends = np.sort([pairs.tracklet, pairs.partner], axis=0)
-    states, partials = to_states(tracklets.lone.elements)
+    states, partials = to_states(tracklets.iod.elements)
     roots = np.linalg.cholesky(
-        partials[:, :3] @ tracklets.lone.covariance @ partials[:, :3].transpose(0, 2, 1)
+        partials[:, :3] @ tracklets.iod.covariance @ partials[:, :3].transpose(0, 2, 1)
     )
     places, elapsed_s = states[ends, :3], np.diff(tracklets.points.epoch_s[ends], axis=0)[0]
     pole = np.cross(places[0], states[ends[0], 3:])
-    longitudes = tracklets.lone.elements[:, 5]
+    longitudes = tracklets.iod.elements[:, 5]
     swept = np.abs(
         longitudes[pairs.partner] - longitudes[pairs.tracklet] + 2 * np.pi * pairs.revolutions
     )
@@ -63,7 +63,7 @@ def paper_tests(tracklets, pairs):
             moved = places.copy()
             moved[end] += 0 if axis is None else roots[ends[end], :, axis]
             start = time.process_time()
-            arcs = solve_lambert(*moved, elapsed_s, turns, pole, upper, with_j2=True)
+            arcs = solve_lambert(*moved, elapsed_s, turns, pole, upper)
             seconds += time.process_time() - start
             found.append(
                 [
@@ -87,7 +87,7 @@ def timed(work):
 
 def main():
     start_s, weather = from_utc("2025-09-01T00:00:00Z"), SpaceWeather.unknown()
-    (tracks,), medium = narrow_survey(start_s).tracks, medium_at(start_s, weather)
+    (tracks,), environment = narrow_survey(start_s).tracks, environment_at(start_s, weather)
     tracklets = tracklets_from([(tracks.sensor, tracks.measurements)], weather)
     truth, count = tracks.object[tracklets.ids], len(tracklets.ids)
     sizes = np.bincount(truth)
@@ -95,9 +95,9 @@ def main():
     print(f"{count:,} tracklets, {count * (count - 1) // 2:,} pairs, {real} of them true")
 
     pairs, gate_s = timed(
-        lambda: gate_pairs(tracklets, np.arange(count), np.ones(count, bool), medium)
+        lambda: gate_pairs(tracklets, np.arange(count), np.ones(count, bool), environment)
     )
-    fitted, fit_s = timed(lambda: correlate(tracklets, pairs, medium))
+    fitted, fit_s = timed(lambda: correlate(tracklets, pairs, environment))
     rates, trends, lambert_s = paper_tests(tracklets, pairs)
     stages = {
         "element gate": (np.ones(len(rates), bool), gate_s),

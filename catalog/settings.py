@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from catalog.errors import OperatorError
+from catalog.policy import DEFAULT_POLICY, Policy
 
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
 Folder = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
@@ -51,6 +52,11 @@ class Settings(BaseModel):
     prune_interval_s: Seconds = 600.0
     keep_jobs_s: Seconds = 86400.0
 
+    tracklets_to_confirm: int = Field(default=DEFAULT_POLICY.tracklets_to_confirm, ge=3, le=10)
+    identity_odds: float = Field(default=DEFAULT_POLICY.identity_odds, ge=1, le=1e9)
+    misses_to_lose: PositiveInt = DEFAULT_POLICY.misses_to_lose
+    window_hours: float = Field(default=DEFAULT_POLICY.window_hours, ge=0.01, le=48)
+
     @field_validator("database_url")
     @classmethod
     def _names_postgresql(cls, url: str | None) -> str | None:
@@ -81,3 +87,9 @@ class Settings(BaseModel):
             fault = error.errors()[0]
             cause = fault["msg"].removeprefix("Value error, ")
             raise OperatorError(f"ORBCAT_{str(fault['loc'][0]).upper()}: {cause}.") from None
+
+
+def current_policy() -> Policy:
+    """The policy in this process's environment. All workers of one catalogue should share it."""
+    settings = Settings.load()
+    return Policy._make(getattr(settings, name) for name in Policy._fields)

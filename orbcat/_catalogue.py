@@ -103,7 +103,7 @@ class Catalogue:
 
         If one cannot be opened, none goes in. One that is refused does not stop the others.
         """
-        from catalog.pipeline.ingest import INGEST
+        from catalog.pipeline.inputs.ingest import INGEST
 
         with self._engine.begin() as connection:
             intake = take_in(connection, [Path(path) for path in paths], date_order)

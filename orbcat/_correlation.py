@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import PARAMETERS
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import from_utc_days, to_datetime
 from catalog.errors import OperatorError
-from catalog.estimate.orbits import Orbits, to_gcrf
+from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
 from catalog.formats.text import Text
-from catalog.link.arrays import tracklets_from
-from catalog.link.standalone import link_tracklets
-from catalog.observe.measurements import LONGITUDE, Measurements
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.observables import FIRST_ANGLE, Measurements
+from catalog.measurements.sensors import Sensor
+from catalog.settings import current_policy
+from catalog.tracking.batch import tracklets_from
+from catalog.tracking.standalone import link_tracklets
 
 _MJD_ZERO = np.datetime64("1858-11-17", "us")
 _YEARS = np.datetime64("1957-10-01"), np.datetime64("2101-01-01")
@@ -154,16 +154,15 @@ def correlate(
         starts = np.cumsum([0, *map(len, time_s)])
         found = Measurements(starts, np.concatenate(time_s), np.concatenate(values))
         if sensor_id in aberrated:
-            angles = found.values[:, LONGITUDE:]
+            angles = found.values[:, FIRST_ANGLE:]
             angles[:] = correct_annual_aberration(found.time_s, angles)
         seen.append((known[sensor_id], found))
         places += own
     links = []
     for link in link_tracklets(
-        tracklets_from(seen, weather), weather, [sensor for sensor, _ in seen]
+        tracklets_from(seen, weather), weather, [sensor for sensor, _ in seen], current_policy()
     ):
-        no_spread = np.zeros((1, PARAMETERS, PARAMETERS))
-        state = to_gcrf(Orbits(np.array([link.epoch_s]), link.orbit[None], no_spread))[0][0]
+        state = to_gcrf(Orbits.of(np.array([link.epoch_s]), link.orbit[None]))[0][0]
         links.append(
             Link(
                 tracklets=tuple(sorted(places[k] for k in link.ids)),

@@ -34,7 +34,7 @@ def _build(
     date_order: DateOrder | None,
     start: float,
 ) -> bool:
-    from catalog.pipeline.ingest import INGEST
+    from catalog.pipeline.inputs.ingest import INGEST
     from catalog.store.census import take_census
     from orbcat.intake import report_files, report_notes, take_in, unsettled_files
     from orbcat.printing import remark
@@ -51,7 +51,9 @@ def _build(
     after, set_aside = servers.transact(take_census), servers.transact(records.set_aside)
     read = intake.new | (unsettled - servers.transact(unsettled_files))
     servers.transact(lambda connection: report_notes(connection, read))
-    left_out = servers.transact(lambda connection: report_files(connection, read | intake.known))
+    leave_one_out = servers.transact(
+        lambda connection: report_files(connection, read | intake.known)
+    )
     came_in = {
         "new files": len(intake.new),
         "known files": len(intake.known - intake.new),
@@ -65,4 +67,4 @@ def _build(
         remark(f"Set aside: {line}")
     if set_aside:
         remark("See why with `orbcat status --errors`; try again with `orbcat process --retry`.")
-    return not (intake.unreadable or left_out or {job.id for job in set_aside} - earlier)
+    return not (intake.unreadable or leave_one_out or {job.id for job in set_aside} - earlier)

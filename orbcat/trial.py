@@ -6,7 +6,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from catalog.formats.times import DateOrder
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.settings import Settings
 from catalog.store.bulk import among
 from catalog.store.servers import open_database
@@ -30,7 +30,7 @@ def check_files(settings: Settings, paths: Sequence[Path], date_order: DateOrder
             counts = {kind.replace("_", " "): count for kind, count in row.counts.items()}
             result = counted(counts) if row.id in intake.new else "already ingested"
             print(plain("; ".join([f"{row.name}: {row.format}: {result}", *row.notes])))
-        left_out = report_files(connection, ids)
+        leave_one_out = report_files(connection, ids)
         connection.rollback()
     remark("Nothing was stored.")
-    return not (intake.unreadable or left_out)
+    return not (intake.unreadable or leave_one_out)

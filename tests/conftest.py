@@ -18,14 +18,6 @@ COMMAND_TIMEOUT_S = 900  # a first run compiles the kernels
 _database_numbers = itertools.count()
 
 
-def pytest_collection_finish():
-    """The processes of a parallel run share the work of compiling the kernels."""
-    if "numba" in sys.modules:
-        from catalog.astro.compile_turns import compile_in_turns
-
-        compile_in_turns()
-
-
 class Cluster:
     """Makes databases on one server."""
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
-from catalog.astro.medium import medium_at
+from catalog.astro.environment import environment_at
 from catalog.astro.time import from_utc
-from catalog.estimate.orbits import means_of
-from catalog.estimate.tracklets import Tracklets
-from catalog.link.arrays import tracklets_from
-from catalog.observe.measurements import Measurements
-from catalog.observe.model import observe
+from catalog.estimation.orbits import means_of
+from catalog.estimation.tracklets import Tracklets
+from catalog.measurements.model import observe
+from catalog.measurements.observables import Measurements
 from catalog.simulate.detections import detect
 from catalog.simulate.objects import states_at
 from catalog.simulate.population import low_orbit_population
 from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
+from catalog.tracking.batch import tracklets_from
 
 START_S = from_utc("2025-09-01T00:00:00Z")
 WEATHER = SpaceWeather.unknown()
@@ -28,8 +28,8 @@ class Sky(NamedTuple):
     truth: np.ndarray  # the object of each tracklet
 
     @property
-    def medium(self):
-        return medium_at(START_S, WEATHER)
+    def environment(self):
+        return environment_at(START_S, WEATHER)
 
     def true_orbits(self, which, time_s):
         means = means_of(time_s, states_at(self.objects, which, time_s))

@@ -66,8 +66,8 @@ class Inbox:
         received = {}
         with engine.begin() as connection:
             self._put_away(connection)
-            for path, sighting in self._seen.items():
-                due = sighting.file_id is None and now_s - sighting.since_s >= self._settle_s
+            for path, observation in self._seen.items():
+                due = observation.file_id is None and now_s - observation.since_s >= self._settle_s
                 if due and (content := self._read_if_whole(path)) is not None:
                     name = os.fsencode(path.relative_to(self._folder)).decode(errors="replace")
                     received[path] = receive(connection, name, content).file_id

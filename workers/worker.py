@@ -10,7 +10,6 @@ from datetime import timedelta
 import celery.app.trace
 import celery.worker.consumer  # loaded before the fork, for all workers to share
 
-from catalog.astro.compile_turns import compile_in_turns
 from catalog.jobs import records
 from catalog.jobs.execution import execute
 from catalog.jobs.planning import plan
@@ -36,7 +35,6 @@ def worker_parts(
 
 
 def _work(settings: Settings, planned: Sequence[Step]) -> None:
-    compile_in_turns()
     engine = connect(str(settings.database_url))
     presence = Presence(str(settings.database_url), WORKER)
     app = create_app(settings)

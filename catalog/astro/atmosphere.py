@@ -9,13 +9,16 @@ from functools import cache, lru_cache
 import numpy as np
 import pymsis
 
-from catalog.astro.arrays import FloatArray, IntArray, SingleArray
 from catalog.astro.bodies import sun_gcrf_km
-from catalog.astro.compiled import kernel
 from catalog.astro.constants import DAY_S, WGS84_FLATTENING, WGS84_RADIUS_KM
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.astro.lane_vectors import Vector, clip, dot, load_vector
-from catalog.astro.lanes import (
+from catalog.astro.space_weather import SpaceWeather as SpaceWeather
+from catalog.astro.surroundings import days_covering, surroundings_at, surroundings_table
+from catalog.astro.time import J2000_MJD
+from catalog.jit.arrays import FloatArray, IntArray, SingleArray
+from catalog.jit.compiled import kernel
+from catalog.jit.lane_vectors import Vector, clip, dot, load_vector
+from catalog.jit.lanes import (
     WIDTH,
     Lanes,
     absolute,
@@ -29,9 +32,6 @@ from catalog.astro.lanes import (
     sqrt,
     store,
 )
-from catalog.astro.space_weather import SpaceWeather as SpaceWeather
-from catalog.astro.surroundings import days_covering, surroundings_at, surroundings_table
-from catalog.astro.time import J2000_MJD
 
 BOTTOM_KM = 100.0  # an object below this has re-entered
 TOP_KM = 2500.0  # above this, drag is under a thousandth of radiation pressure

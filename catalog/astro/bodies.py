@@ -2,10 +2,10 @@
 
 import erfa
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import ASTRONOMICAL_UNIT_KM
 from catalog.astro.time import J2000_JD, tt_days
 from catalog.astro.time_grid import TimeGrid
+from catalog.jit.arrays import FloatArray
 
 _EARTH_AU = TimeGrid(lambda time_s: erfa.epv00(J2000_JD, tt_days(time_s))[0]["p"])
 _MOON_AU = TimeGrid(lambda time_s: erfa.moon98(J2000_JD, tt_days(time_s))["p"])

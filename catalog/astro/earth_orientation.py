@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.astro.time import from_utc_days, tai_minus_utc_s
+from catalog.jit.arrays import FloatArray
 
 # Columns of finals2000A.all.
 _MJD, _POLE_X, _POLE_Y, _UT1_MINUS_UTC = slice(7, 15), slice(18, 27), slice(37, 46), slice(58, 68)

@@ -1,18 +1,22 @@
 """Equinoctial elements, which have no singularity at zero eccentricity or inclination.
 
-With ϖ = Ω + ω they are n, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω and λ = ϖ + M. An
-orbit adds two coefficients in m²/kg: Cd A/m for drag and Cr A/m for radiation pressure.
+With ϖ = Ω + ω they are n, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω and λ = ϖ + M.
 """
 
 import math
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.constants import MU_KM3_S2, TWO_PI
-
-MOTION, EX, EY, IX, IY, MEAN_LONGITUDE, DRAG, RADIATION = range(8)
-ELEMENTS = 6
-PARAMETERS = 8
+from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
+from catalog.astro.parameters import (
+    EX,
+    EY,
+    IX,
+    IY,
+    MEAN_LONGITUDE,
+    MOTION,
+)
+from catalog.astro.short_arc import Vector, dot
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 
 @kernel
@@ -73,3 +77,25 @@ def osculating_elements(state: FloatArray, elements: FloatArray) -> None:
     elements[EX], elements[EY] = e_cos * cos + e_sin * sin, e_cos * sin - e_sin * cos
     elements[IX], elements[IY] = ix, iy
     elements[MEAN_LONGITUDE] = math.atan2(sin, cos) - centre
+
+
+LOWEST_PERIGEE_KM = 90.0
+
+
+@lean_kernel
+def stays_up(orbit: FloatArray) -> bool:
+    """Whether the perigee clears the dense air."""
+    perigee_km = semi_major_axis_km(orbit[MOTION]) * (1 - math.hypot(orbit[EX], orbit[EY]))
+    return perigee_km > EARTH_RADIUS_KM + LOWEST_PERIGEE_KM
+
+
+@lean_kernel
+def longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
+    """The λ at which an orbit comes abreast of a position, and how far off its plane that is."""
+    fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
+    x, y = dot(position, (fx, fy, fz)), dot(position, (gx, gy, gz))
+    across = math.hypot(x, y)
+    e_cos, e_sin = (mean[EX] * x + mean[EY] * y) / across, (mean[EX] * y - mean[EY] * x) / across
+    eta = math.sqrt(1 - e_cos**2 - e_sin**2)
+    centre = 2 * math.atan2(e_sin, 1 + eta + e_cos) + eta * e_sin / (1 + e_cos)
+    return math.atan2(y, x) - centre, math.sqrt(max(0.0, dot(position, position) - across**2))

@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-from catalog.astro.arrays import FloatArray, SingleArray
 from catalog.astro.atmosphere import BOTTOM_KM, density_at, geodetic_height_km
-from catalog.astro.compiled import kernel
 from catalog.astro.constants import (
     ASTRONOMICAL_UNIT_KM,
     EARTH_RADIUS_KM,
@@ -16,9 +14,11 @@ from catalog.astro.constants import (
     SUN_MU_KM3_S2,
 )
 from catalog.astro.gravity import harmonics_km_s2
-from catalog.astro.lane_vectors import Vector, add_scaled, clip, dot, scaled
-from catalog.astro.lanes import Lanes, absolute, if_less, sqrt
 from catalog.astro.surroundings import surroundings_at
+from catalog.jit.arrays import FloatArray, SingleArray
+from catalog.jit.compiled import kernel
+from catalog.jit.lane_vectors import Vector, add_scaled, clip, dot, scaled
+from catalog.jit.lanes import Lanes, absolute, if_less, sqrt
 
 _SUN_DIAMETER_RAD = 0.0093
 # An object that loses this share of its speed in one step falls within minutes, and the

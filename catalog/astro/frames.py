@@ -10,11 +10,11 @@ import math
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S, WGS84_FLATTENING, WGS84_RADIUS_KM
 from catalog.astro.earth_orientation import earth_orientation
 from catalog.astro.time import J2000_JD, tt_days
 from catalog.astro.time_grid import TimeGrid
+from catalog.jit.arrays import FloatArray
 
 _PRECESSION_NUTATION = TimeGrid(lambda time_s: erfa.c2i06a(J2000_JD, tt_days(time_s)))
 

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from catalog.astro.arrays import FloatArray, IntArray
-from catalog.astro.compiled import kernel
 from catalog.astro.forces import ForceTables, add_point_mass, perturbation_km_s2
-from catalog.astro.lane_vectors import Vector, add_scaled, load_vector, scaled, store_vector
-from catalog.astro.lanes import WIDTH, Lanes, doubles, load
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.compiled import kernel
+from catalog.jit.lane_vectors import Vector, add_scaled, load_vector, scaled, store_vector
+from catalog.jit.lanes import WIDTH, Lanes, doubles, load
 
 # The formula is most accurate at the middle of its points, so the start-up is centred on the
 # epoch, and output lags the newest step by this many.

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog.astro.arrays import SingleArray
-from catalog.astro.compiled import kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
-from catalog.astro.lane_vectors import Vector, dot
-from catalog.astro.lanes import doubles, singles, sqrt
+from catalog.jit.arrays import SingleArray
+from catalog.jit.compiled import kernel
+from catalog.jit.lane_vectors import Vector, dot
+from catalog.jit.lanes import doubles, singles, sqrt
 
 MAX_DEGREE = 20
 

@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
-from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
-from catalog.astro.lambert_time import solve_block, solve_x, unit_angle
-from catalog.astro.lanes import WIDTH
+from catalog.astro.lambert_time import solve_x, unit_angle
 from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 _IN_LINE_RAD = 1e-10
 _DRIFT_ITERATIONS = 60
@@ -107,15 +106,14 @@ def _about_z(a: Vector, angle_rad: float) -> Vector:
 
 
 @kernel
-def _laid_out(start: Vector, end: Vector, pole: Vector) -> tuple[Vector, _Triangle]:
-    normal, half_sin, half_cos = _plane(start, end, pole)
-    start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
-    return normal, _triangle(start_km, end_km, half_sin, half_cos)
-
-
-@kernel
 def _j2_arc(
-    start: Vector, end: Vector, elapsed_s: float, revolutions: int, pole: Vector, upper: bool
+    start: Vector,
+    end: Vector,
+    elapsed_s: float,
+    revolutions: int,
+    pole: Vector,
+    upper: bool,
+    j2: float,
 ) -> tuple[Vector, Vector]:
     """The velocities at both ends of an ellipse that drifts under J2; NaN if there is none.
 
@@ -127,7 +125,7 @@ def _j2_arc(
     start_km, end_km = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
     latus_km = (start_km + end_km) / 2
     motion, eta = math.sqrt(MU_KM3_S2 / latus_km**3), 1.0
-    oblateness = 1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2
+    oblateness = 1.5 * j2 * (EARTH_RADIUS_KM / latus_km) ** 2
     node_rad = -oblateness * motion * elapsed_s * pole[2] / math.sqrt(dot(pole, pole))
     for _ in range(_DRIFT_ITERATIONS):
         drift_rad = oblateness * motion * elapsed_s
@@ -148,7 +146,7 @@ def _j2_arc(
             break
         latus_km = momentum * momentum / MU_KM3_S2
         motion, eta = math.sqrt(MU_KM3_S2 * inverse_axis**3), math.sqrt(latus_km * inverse_axis)
-        oblateness = 1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2
+        oblateness = 1.5 * j2 * (EARTH_RADIUS_KM / latus_km) ** 2
         new_drift_rad = oblateness * motion * elapsed_s
         miss_rad = node_rad + new_drift_rad * cos
         if abs(miss_rad) + abs(new_drift_rad - drift_rad) < _DRIFT_TOLERANCE_RAD:
@@ -187,33 +185,11 @@ def _write(arcs: Arcs, k: int, first: Vector, last: Vector) -> None:
 
 
 @lean_kernel
-def _j2_arcs(rows: _Problems, arcs: Arcs) -> None:
+def _j2_arcs(rows: _Problems, j2: float, arcs: Arcs) -> None:
     for k in range(len(rows.starts)):
         start, end, pole = _vectors(rows, k)
-        found = _j2_arc(start, end, rows.elapsed_s[k], rows.revolutions[k], pole, rows.upper[k])
+        found = _j2_arc(start, end, rows.elapsed_s[k], rows.revolutions[k], pole, rows.upper[k], j2)
         _write(arcs, k, *found)
-
-
-@kernel
-def _keplerian_arcs(rows: _Problems, arcs: Arcs) -> None:
-    previous = _NOWHERE, _NOWHERE, _NOWHERE
-    normal, triangle = _laid_out(*previous)
-    block, layouts = np.zeros((5, WIDTH)), [(normal, triangle)] * WIDTH
-    for first in range(0, len(rows.starts), WIDTH):
-        inside = range(first, min(first + WIDTH, len(rows.starts)))
-        for lane, k in enumerate(inside):
-            vectors = _vectors(rows, k)
-            if vectors != previous:  # neighbouring rows often ask for other arcs of one pair
-                previous, (normal, triangle) = vectors, _laid_out(*vectors)
-            layouts[lane] = normal, triangle
-            block[0, lane], block[1, lane] = triangle.lam, rows.elapsed_s[k] * triangle.rate_per_s
-            block[2, lane], block[3, lane] = rows.revolutions[k], 1 if rows.upper[k] else -1
-        solve_block(block)
-        for lane, k in enumerate(inside):
-            (start, end, _), (normal, triangle) = _vectors(rows, k), layouts[lane]
-            leaving, arriving, momentum = _in_plane(triangle, block[4, lane])
-            departure = _velocity(start, normal, leaving, momentum)
-            _write(arcs, k, departure, _velocity(end, normal, arriving, momentum))
 
 
 def _for_each(values: ArrayLike, kind: type, *shape: int) -> NDArray[Any]:
@@ -231,7 +207,7 @@ def solve_lambert(
     pole: FloatArray,
     upper: BoolArray | bool,
     *,
-    with_j2: bool = False,
+    j2: float = J2,
 ) -> Arcs:
     """One arc for each row of `start_km`. The other arguments may be given once for all rows."""
     count = len(start_km)
@@ -244,5 +220,5 @@ def solve_lambert(
         _for_each(revolutions, np.int64, count),
         _for_each(upper, np.bool_, count),
     )
-    (_j2_arcs if with_j2 else _keplerian_arcs)(rows, arcs)
+    _j2_arcs(rows, float(j2), arcs)
     return arcs

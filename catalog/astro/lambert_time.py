@@ -1,43 +1,21 @@
 """The time equation of Lambert's problem, solved for Lancaster's variable x.
 
 A bracket keeps Householder's iteration on the chosen branch. Within one revolution the starting
-values are those of Izzo (2015). Most arcs of more revolutions never need the bracket, so a block of
-them is first tried without one, in vector lanes.
+values are those of Izzo (2015).
 """
 
 import math
-from typing import TypeVar
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
-from catalog.astro.lanes import WIDTH, Lanes, absolute, if_less, load, sqrt, store
-
-Number = TypeVar("Number", float, Lanes)
+from catalog.jit.compiled import kernel
 
 _ITERATIONS = 60  # enough for bisection alone
-_STEPS_IN_LANES = 3
 _X_TOLERANCE = 1e-6  # Halley's next step would be about the cube of this
 _LAST_STEP = 3e-4  # where the slope changes as little, the next would be about its fourth power
 _MISS_SHARE = 1e-3  # of the time: with a greater miss, a small step does not mean a root
 _LEAST_SHARE = 0.1  # of a turn, in the time of an upper arc; it only sets the starting value
 _NEAR_PARABOLIC = 0.01  # this close to x = 1, the closed form of the time loses digits
-# Chebyshev's approximation of atan(t) / t in powers of t squared, for t up to tan(pi / 8).
-_ATAN = (
-    1.0,
-    -0.3333333333333312,
-    0.19999999999940893,
-    -0.14285714279250245,
-    0.11111110744919658,
-    -0.09090896809064027,
-    0.07692045330902225,
-    -0.06662951813629191,
-    0.05846878297330872,
-    -0.05035102456601552,
-    0.03796525745386593,
-    -0.017805397205419446,
-)
 
 
 @kernel
@@ -48,7 +26,7 @@ def unit_angle(sine: float, cosine: float) -> float:
 
 
 @kernel
-def _slopes(time: Number, x: Number, y: Number, lam: Number) -> tuple[Number, Number, Number]:
+def _slopes(time: float, x: float, y: float, lam: float) -> tuple[float, float, float]:
     per_z, ratio = 1 / (1 - x * x), lam / y
     bend = (1 - lam * lam) * ratio * ratio * ratio
     first = (3 * time * x - 2 + 2 * lam * lam * ratio * x) * per_z
@@ -57,7 +35,7 @@ def _slopes(time: Number, x: Number, y: Number, lam: Number) -> tuple[Number, Nu
 
 
 @kernel
-def _householder_step(miss: Number, first: Number, second: Number, third: Number) -> Number:
+def _householder_step(miss: float, first: float, second: float, third: float) -> float:
     square, bent = first * first, miss * second
     return miss * (square - bent / 2) / (first * (square - bent) + third * miss * miss / 6)
 
@@ -139,51 +117,3 @@ def solve_x(lam: float, time: float, turns: float, upper: bool) -> float:
         low, high = (low, x) if (miss > 0) == rising else (x, high)
         x -= step
     return math.nan
-
-
-@kernel
-def _unit_angles(sine: Lanes, cosine: Lanes) -> Lanes:
-    """`unit_angle` in lanes, for which the C library has no arctangent."""
-    level = absolute(cosine)
-    tangent = if_less(level, sine, cosine, sine) / (1 + if_less(level, sine, sine, level))
-    series = 0 * tangent
-    for coefficient in _ATAN[::-1]:
-        series = series * (tangent * tangent) + coefficient
-    angle = 2 * tangent * series  # from the nearest axis
-    flat = if_less(cosine, 0, math.pi - angle, angle)
-    whole: Lanes = if_less(level, sine, math.pi / 2 - angle, flat)
-    return whole
-
-
-@kernel
-def _unbracketed_x(lam: Lanes, time: Lanes, turns: Lanes, side: Lanes) -> Lanes:
-    """x, or NaN where there is no whole turn, or a few steps do not settle it on its branch.
-
-    `side` is the sign of the time's slope on that branch.
-    """
-    share = (turns + 0.5 + side * (_LEAST_SHARE - 0.5)) * math.pi / time
-    rough = sqrt(share * sqrt(share))  # one step of Halley's takes this near the power 2/3
-    cube, square = rough * rough * rough, share * share
-    x = side * sqrt(1 - rough * (cube + 2 * square) / (2 * cube + square))
-    for _ in range(_STEPS_IN_LANES):
-        z = 1 - x * x
-        y, root = sqrt(1 - lam * lam * z), sqrt(z)
-        psi = _unit_angles((y - lam * x) * root, x * y + lam * z)
-        flight = ((psi + turns * math.pi) / root - x + lam * y) / z
-        first, second, third = _slopes(flight, x, y, lam)
-        step = _householder_step(flight - time, first, second, third)
-        x = x - step
-    x = if_less(absolute(step), _X_TOLERANCE, x, math.nan)
-    x = if_less(absolute(flight - time), _MISS_SHARE * time, x, math.nan)
-    x = if_less(0, turns, x, math.nan)
-    settled: Lanes = if_less(0, side * first, x, math.nan)
-    return settled
-
-
-@lean_kernel
-def solve_block(block: FloatArray) -> None:
-    """Fill in x. The block has `WIDTH` columns of lam, time, turns, side (1 is upper) and x."""
-    store(block, 4, _unbracketed_x(load(block, 0), load(block, 1), load(block, 2), load(block, 3)))
-    for k in range(WIDTH):
-        if math.isnan(block[4, k]):
-            block[4, k] = solve_x(block[0, k], block[1, k], block[2, k], block[3, k] > 0)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.atmosphere import BOTTOM_KM, density_table
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
 from catalog.astro.forces import ForceTables
 from catalog.astro.gauss_jackson import LAG, Requests, integrate
 from catalog.astro.gravity import MAX_DEGREE, gravity_table
-from catalog.astro.lanes import WIDTH
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.surroundings import days_covering, surroundings_table
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.lanes import WIDTH
 
 _REFERENCE_RATE_RAD_S = 1.1e-3  # of a circular orbit at 530 km, which takes `Forces.step_s`
 _MOST_STRETCH = 12.0  # near that of GEO; higher up, the Moon sets the pace and not the orbit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
+from catalog.jit.arrays import FloatArray
 
 
 def orbit_axes(states: FloatArray) -> FloatArray:

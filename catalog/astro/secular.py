@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import (
     EARTH_RADIUS_KM,
     EARTH_ROTATION_RAD_S,
@@ -18,7 +16,8 @@ from catalog.astro.constants import (
     TWO_PI,
     WGS84_FLATTENING,
 )
-from catalog.astro.elements import (
+from catalog.astro.elements import plane_axes, semi_major_axis_km
+from catalog.astro.parameters import (
     DRAG,
     EX,
     EY,
@@ -28,9 +27,9 @@ from catalog.astro.elements import (
     MOTION,
     PARAMETERS,
     RADIATION,
-    plane_axes,
-    semi_major_axis_km,
 )
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 PROFILE_HEIGHTS_KM = np.arange(100.0, 2501.0, 20.0)
 AVERAGING_POINTS = 20
@@ -38,7 +37,7 @@ BODIES_STEP_S = 21600.0
 BY_DRAG, BY_RADIATION = range(2)  # the rows of `surface_rates`; its columns are n, ex and ey
 
 
-class Medium(NamedTuple):
+class ForceEnvironment(NamedTuple):
     """What an orbit flies through, near one time."""
 
     log_density: FloatArray  # the world's mean, in kg/m³, at PROFILE_HEIGHTS_KM
@@ -67,18 +66,20 @@ def zonal_rates_rad_s(motion: float, e2: float, tangent2: float) -> tuple[float,
 
 
 @lean_kernel
-def profile_density_kg_m3(medium: Medium, height_km: float) -> float:
+def profile_density_kg_m3(environment: ForceEnvironment, height_km: float) -> float:
     """The world's mean density at a height."""
     place = (height_km - PROFILE_HEIGHTS_KM[0]) / (PROFILE_HEIGHTS_KM[1] - PROFILE_HEIGHTS_KM[0])
     if not place < len(PROFILE_HEIGHTS_KM) - 1:
         return 0.0
     row = int(max(place, 0.0))
     part = max(place, 0.0) - row
-    return math.exp((1 - part) * medium.log_density[row] + part * medium.log_density[row + 1])
+    return math.exp(
+        (1 - part) * environment.log_density[row] + part * environment.log_density[row + 1]
+    )
 
 
 @kernel
-def surface_rates(mean: FloatArray, medium: Medium, drag_scale: float) -> FloatArray:
+def surface_rates(mean: FloatArray, environment: ForceEnvironment, drag_scale: float) -> FloatArray:
     """The mean rates of n, ex and ey for 1 m²/kg of drag and of radiation pressure."""
     rates = np.zeros((2, 3))
     motion, ex, ey = mean[MOTION], mean[EX], mean[EY]
@@ -86,7 +87,7 @@ def surface_rates(mean: FloatArray, medium: Medium, drag_scale: float) -> FloatA
     latus = axis * (1 - e2)
     speed = math.sqrt(MU_KM3_S2 / latus)
     fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
-    sun = medium.sun
+    sun = environment.sun
     sun_x, sun_y = sun[0] * fx + sun[1] * fy + sun[2] * fz, sun[0] * gx + sun[1] * gy + sun[2] * gz
     wind_rad_s = EARTH_ROTATION_RAD_S * (fx * gy - fy * gx)
     perigee = math.atan2(ey, ex)
@@ -98,7 +99,7 @@ def surface_rates(mean: FloatArray, medium: Medium, drag_scale: float) -> FloatA
         dwell = (radius / axis) ** 2 / (math.sqrt(1 - e2) * AVERAGING_POINTS)
         ground_km = EARTH_RADIUS_KM * (1 - WGS84_FLATTENING * (fz * cos + gz * sin) ** 2)
         air_x, air_y = vx + wind_rad_s * y, vy - wind_rad_s * x
-        density = drag_scale * profile_density_kg_m3(medium, radius - ground_km)
+        density = drag_scale * profile_density_kg_m3(environment, radius - ground_km)
         brake = -500 * density * math.sqrt(air_x * air_x + air_y * air_y)
         sunward = x * sun_x + y * sun_y
         shaded = sunward < 0 and radius * radius - sunward * sunward < EARTH_RADIUS_KM**2

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.frames import rotate_states, teme_to_gcrf
 from catalog.astro.time import to_utc_days
+from catalog.jit.arrays import FloatArray, IntArray
 
 _SGP4_DAY_ZERO_MJD = 33281  # 1949-12-31
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import HOUR_S, MU_KM3_S2, TWO_PI
 from catalog.astro.frames import rotate_states, teme_to_gcrf
 from catalog.astro.sgp4 import ElementSets, sgp4_records, sgp4_states_teme
+from catalog.jit.arrays import FloatArray
 
 # The parameters are equinoctial elements, with the logarithm of the mean motion, and then B*.
 _DIFFERENCE_STEPS = np.array([1e-8, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7, 1e-6])

@@ -2,9 +2,9 @@
 
 import math
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 Vector = tuple[float, float, float]
 

@@ -8,22 +8,16 @@ import math
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.elements import (
-    ELEMENTS,
-    EX,
-    EY,
-    IX,
-    IY,
-    MEAN_LONGITUDE,
-    MOTION,
     eccentric_longitude_rad,
     osculating_elements,
     semi_major_axis_km,
     wrapped,
 )
+from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 
 @lean_kernel

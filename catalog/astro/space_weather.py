@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
+from catalog.jit.arrays import FloatArray, IntArray
 
 # F10.7, its mean and Ap, near their averages over a solar cycle.
 MODERATE = (130.0, 130.0, 12.0)

@@ -8,13 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
-from catalog.astro.compiled import kernel
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.astro.lane_vectors import Vector, add_scaled, clip, scaled
-from catalog.astro.lanes import Lanes, floor, gather
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.compiled import kernel
+from catalog.jit.lane_vectors import Vector, add_scaled, clip, scaled
+from catalog.jit.lanes import Lanes, floor, gather
 
 _ROWS_A_DAY = 72  # a straight line between rows follows the Moon to 0.6 km
 _ROW_S = DAY_S / _ROWS_A_DAY

@@ -8,8 +8,6 @@ import math
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
-from catalog.astro.compiled import kernel, lean_kernel
 from catalog.astro.constants import (
     EARTH_RADIUS_KM,
     EARTH_ROTATION_RAD_S,
@@ -20,22 +18,17 @@ from catalog.astro.constants import (
     TWO_PI,
 )
 from catalog.astro.elements import (
-    ELEMENTS,
-    EX,
-    EY,
-    IX,
-    IY,
-    MEAN_LONGITUDE,
-    MOTION,
-    RADIATION,
     eccentric_longitude_rad,
     is_ellipse,
     plane_axes,
     semi_major_axis_km,
     wrapped,
 )
-from catalog.astro.secular import BODIES_STEP_S, Medium, drift
+from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, RADIATION
+from catalog.astro.secular import BODIES_STEP_S, ForceEnvironment, drift
 from catalog.astro.short_arc import Vector, dot, plus, times, vector
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
 
 KICKS_PER_REVOLUTION = 20  # evenly spaced in the eccentric anomaly
 LOWEST_APOGEE_KM = 12000.0  # from the centre; below it the tides are lost in the model's own error
@@ -72,13 +65,15 @@ def _ellipticity_km_s2(position: Vector, time_s: float) -> Vector:
 
 
 @lean_kernel
-def _push_km_s2(medium: Medium, position: Vector, time_s: float, radiation_m2_kg: float) -> Vector:
-    place = (time_s - medium.bodies_from_s) / BODIES_STEP_S
-    row = int(min(max(place, 0.0), len(medium.bodies) - 2))
+def _push_km_s2(
+    environment: ForceEnvironment, position: Vector, time_s: float, radiation_m2_kg: float
+) -> Vector:
+    place = (time_s - environment.bodies_from_s) / BODIES_STEP_S
+    row = int(min(max(place, 0.0), len(environment.bodies) - 2))
     part, before, after = (
         min(max(place - row, 0.0), 1.0),
-        medium.bodies[row],
-        medium.bodies[row + 1],
+        environment.bodies[row],
+        environment.bodies[row + 1],
     )
     sun = plus(times(1 - part, vector(before, 0)), part, vector(after, 0))
     moon = plus(times(1 - part, vector(before, 3)), part, vector(after, 3))
@@ -90,7 +85,11 @@ def _push_km_s2(medium: Medium, position: Vector, time_s: float, radiation_m2_kg
 
 @lean_kernel
 def _kick(
-    mean: FloatArray, medium: Medium, time_s: float, step_s: float, radiation_m2_kg: float
+    mean: FloatArray,
+    environment: ForceEnvironment,
+    time_s: float,
+    step_s: float,
+    radiation_m2_kg: float,
 ) -> float:
     """Give the elements the impulse of one step. Returns the radius over the semi-major axis."""
     motion, ex, ey, ix, iy = mean[MOTION], mean[EX], mean[EY], mean[IX], mean[IY]
@@ -103,7 +102,7 @@ def _kick(
     vx, vy = speed * (ey * gain - sin), speed * (cos - ex * gain)
     fx, fy, fz, gx, gy, gz = plane_axes(ix, iy)
     position = plus(times(x, (fx, fy, fz)), y, (gx, gy, gz))
-    push = _push_km_s2(medium, position, time_s, radiation_m2_kg)
+    push = _push_km_s2(environment, position, time_s, radiation_m2_kg)
     if axis * (1 - math.hypot(ex, ey)) > RESONANT_PERIGEE_KM:
         push = plus(push, 1.0, _ellipticity_km_s2(position, time_s))
     ax, ay = step_s * dot(push, (fx, fy, fz)), step_s * dot(push, (gx, gy, gz))
@@ -121,7 +120,11 @@ def _kick(
 
 @kernel
 def tidal_offsets(
-    orbit: FloatArray, rates: FloatArray, medium: Medium, epoch_s: float, time_s: FloatArray
+    orbit: FloatArray,
+    rates: FloatArray,
+    environment: ForceEnvironment,
+    epoch_s: float,
+    time_s: FloatArray,
 ) -> FloatArray:
     """What to add to `drift`'s elements at each time, given in any order. Zero for a low orbit.
 
@@ -146,7 +149,7 @@ def tidal_offsets(
                 step_s = min(usual_s, goal_s - reached_s)
                 drift(mean, rates, sense * (owed_s + 0.5 * step_s), mean)
                 middle_s = epoch_s + sense * (reached_s + 0.5 * step_s)
-                stretch = _kick(mean, medium, middle_s, sense * step_s, orbit[RADIATION])
+                stretch = _kick(mean, environment, middle_s, sense * step_s, orbit[RADIATION])
                 owed_s, reached_s = (
                     0.5 * step_s,
                     reached_s + step_s if step_s == usual_s else goal_s,

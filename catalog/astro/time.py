@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from astropy_iers_data import IERS_LEAP_SECOND_FILE
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S
+from catalog.jit.arrays import FloatArray, IntArray
 
 TT_MINUS_TAI_S = 32.184
 GPS_MINUS_TAI_S = -19.0

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
+from catalog.jit.arrays import FloatArray
 
 # A cubic over six hours follows nutation to a microarcsecond and the Moon to 0.2 km.
 _CELL_S = 21600.0

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import DRAG, EX, EY, MEAN_LONGITUDE, MOTION, RADIATION
 from catalog.astro.numerical import Forces, propagate
+from catalog.astro.parameters import DRAG, EX, EY, MEAN_LONGITUDE, MOTION, RADIATION
 from catalog.astro.sgp4 import ElementSets
 from catalog.astro.sgp4_fit import fit_element_sets
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimate.orbits import Orbits, means_of, to_gcrf
+from catalog.estimation.orbits import Orbits, means_of, to_gcrf
+from catalog.jit.arrays import FloatArray, IntArray
 
 # A set is for predicting, so it is fitted to the time after its epoch. Over a single day B* takes
 # up the Earth's daily ripples, and the set is then 5 km off by the third. So the short span serves

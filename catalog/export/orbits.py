@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import DRAG, RADIATION
+from catalog.astro.parameters import DRAG, RADIATION
 from catalog.errors import OperatorError
-from catalog.estimate.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
 from catalog.export.element_sets import fit_sets, trajectory_gcrf
 from catalog.export.identities import Identity, identities
 from catalog.export.output import Omissions, Write, named
@@ -22,6 +21,7 @@ from catalog.formats.omm import write_omm
 from catalog.formats.opm import write_opm
 from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tle import write_tle
+from catalog.jit.arrays import FloatArray
 from catalog.store.bulk import among
 from catalog.store.orbits import load_current
 from catalog.store.states import nearest_orbits

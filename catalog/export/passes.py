@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import HOUR_S, TWO_PI
 from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import to_utc_strings
 from catalog.errors import OperatorError
-from catalog.estimate.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
 from catalog.export.element_sets import trajectory_gcrf
 from catalog.export.orbits import orbit_batches
 from catalog.export.requests import Passes
 from catalog.export.selection import present_s, selected
-from catalog.observe.geometry import sky_axes_cirs
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE, RANGE_RATE
-from catalog.observe.model import observe
-from catalog.observe.sensors import Sensor
-from catalog.observe.visibility import Sightlines, Trajectories, grid_s, sightlines
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.geometry import sky_axes_cirs
+from catalog.measurements.model import observe
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, RANGE_RATE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
+from catalog.measurements.visibility import Sightlines, Trajectories, grid_s, lines_of_sight
 from catalog.store.sensors import load_sensors, require_sensor
 from catalog.store.tables.catalogue import objects
 from catalog.store.weather import load_weather
@@ -49,7 +49,7 @@ def _search(
     sensor: Sensor, time_s: FloatArray, seen: FloatArray, states: FloatArray, spread: FloatArray
 ) -> FloatArray:
     """The ellipse on the sky that holds each object, and how far off its range and time may be."""
-    axes = sky_axes_cirs(sensor, time_s, seen[:, LONGITUDE], seen[:, LATITUDE])
+    axes = sky_axes_cirs(sensor, time_s, seen[:, FIRST_ANGLE], seen[:, SECOND_ANGLE])
     axes = axes @ gcrf_to_cirs(time_s)
     local = axes @ spread @ axes.transpose(0, 2, 1)
     across, upward, mixed = local[:, 1, 1], local[:, 2, 2], local[:, 1, 2]
@@ -75,9 +75,9 @@ def _aims(
     own = local if sensor.kind == "radar" else celestial
     numbers = np.column_stack(
         [
-            np.degrees(local[:, LONGITUDE:]),
+            np.degrees(local[:, FIRST_ANGLE:]),
             local[:, [RANGE, RANGE_RATE]],
-            np.degrees(celestial[:, LONGITUDE:]),
+            np.degrees(celestial[:, FIRST_ANGLE:]),
             _search(sensor, time_s, own, states, covariance[:, :3, :3]),
         ]
     )
@@ -103,7 +103,7 @@ def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
         states = trajectory_gcrf(orbits, which, np.tile(time_s, len(ids)), weather)
         paths = Trajectories(time_s, states[:, :3].reshape(len(ids), -1, 3))
         for sensor in sensors:
-            found = sightlines(sensor, paths)
+            found = lines_of_sight(sensor, paths)
             if not wanted.every:
                 first = np.unique(found.object, return_index=True)[1]
                 found = Sightlines._make(column[first] for column in found)

@@ -7,10 +7,10 @@ Earth, never had. The correction puts it back: up to 20.5 arcseconds towards the
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, DAY_S, LIGHT_KM_S, TWO_PI
 from catalog.astro.time import J2000_JD, tt_days
 from catalog.astro.time_grid import TimeGrid
+from catalog.jit.arrays import FloatArray
 
 _EARTH_AU_DAY = TimeGrid(lambda time_s: erfa.epv00(J2000_JD, tt_days(time_s))[1]["v"])
 

@@ -5,11 +5,11 @@ import math
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import TWO_PI
 from catalog.astro.frames import east_north_up, gcrf_to_itrf
 from catalog.formats.errors import FormatError
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.sensors import Sensor
 
 _ROUNDING_RAD = 1e-4  # 6.2832 is over a full turn
 

@@ -12,7 +12,7 @@ from catalog.formats.records import DETAILS, NO_NUMBER, Detections
 from catalog.formats.sensors_toml import require_sensor
 from catalog.formats.text import Text
 from catalog.formats.times import day_of_year_mjd, from_days, seconds_of_day
-from catalog.observe.sensors import Sensor
+from catalog.measurements.sensors import Sensor
 
 B3_LINE = re.compile(r"^[UCS ][0-9A-Z ]\d{4}\d{3}\d{5}\d{9}", re.MULTILINE | re.ASCII)
 _TYPE_COLUMN = 74

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from catalog.astro.arrays import IntArray
+from catalog.jit.arrays import IntArray
 
 _WIDEST_BYTES = 256  # every cell of a column takes the room of its widest
 _LINE_FEED = ord("\n")

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.formats.angles import to_sensor_angles
 from catalog.formats.cells import runs
@@ -22,7 +21,8 @@ from catalog.formats.sensors_toml import require_sensor
 from catalog.formats.table import Chunk, Header, find_header, read_chunks
 from catalog.formats.text import Text
 from catalog.formats.times import DateOrder, evident_date_order, read_times
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.sensors import Sensor
 
 _DEGREE = math.pi / 180
 _ANGLE_UNITS = {

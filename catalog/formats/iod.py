@@ -9,7 +9,6 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.time import J2000_JD, tt_days
 from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
 from catalog.formats.errors import FormatError, quoted
@@ -19,7 +18,8 @@ from catalog.formats.reference_frames import to_gcrf
 from catalog.formats.sensors_toml import require_sensor
 from catalog.formats.text import Text
 from catalog.formats.times import MJD_ORDINAL, from_days, seconds_of_day
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.sensors import Sensor
 
 IOD_LINE = re.compile(r"^[\w ]{5} [\w ]{9} \w{4} [A-Z ] (?:19|20)\d{6}", re.MULTILINE | re.ASCII)
 # For each form: its two angles, where small letters are decimals, and its uncertainty's degrees.

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.formats.cells import Cells
 from catalog.formats.errors import FormatError, quoted
+from catalog.jit.arrays import FloatArray, IntArray
 
 DecimalMark = Literal[".", ","]
 

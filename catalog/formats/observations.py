@@ -15,8 +15,8 @@ from catalog.formats.records import Detections, join_detections, take_rows
 from catalog.formats.tdm import read_tdm
 from catalog.formats.text import Text
 from catalog.formats.times import DateOrder
-from catalog.observe.measurements import LONGITUDE
-from catalog.observe.sensors import Sensor
+from catalog.measurements.observables import FIRST_ANGLE
+from catalog.measurements.sensors import Sensor
 
 _READERS = {"tdm": read_tdm, "b3": read_b3, "iod": read_iod}
 # Unlabelled rows are gathered so that their order in the file does not matter. These take 100 MB.
@@ -46,8 +46,8 @@ def read_passes(
     for found in batches:
         empty = False
         if found.sensor.id in aberrated and not found.states_aberration:
-            angles = correct_annual_aberration(found.time_s, found.values[:, LONGITUDE:])
-            found = found._replace(values=np.hstack([found.values[:, :LONGITUDE], angles]))
+            angles = correct_annual_aberration(found.time_s, found.values[:, FIRST_ANGLE:])
+            found = found._replace(values=np.hstack([found.values[:, :FIRST_ANGLE], angles]))
         if "" in found.label:
             labelled = np.fromiter(map(bool, found.label), bool)
             gathered.append(take_rows(found, np.flatnonzero(~labelled)))
@@ -70,7 +70,7 @@ def _checked(parts: list[Detections], check: PhysicalCheck, text: Text) -> list[
     """The unlabelled detections of each sensor. Some faults show only along a pass."""
     joined = list(join_detections(parts))
     for found in joined:
-        from catalog.observe.forming import form_tracklets  # SciPy is slow to import
+        from catalog.measurements.forming import form_tracklets  # SciPy is slow to import
 
         check_values(found)
         trial = take_rows(found, np.argsort(found.time_s, kind="stable")[:_TRIAL_ROWS])

@@ -5,7 +5,6 @@ from datetime import datetime
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, WGS84_FLATTENING
 from catalog.formats.ccsds import Block, check_keywords, header, kvn, read_messages
 from catalog.formats.errors import FormatError
@@ -14,6 +13,7 @@ from catalog.formats.records import StateVector
 from catalog.formats.reference_frames import frame_of, to_gcrf
 from catalog.formats.text import Text
 from catalog.formats.times import read_times, write_times
+from catalog.jit.arrays import FloatArray
 
 _AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _COVARIANCE = {f"C{_AXES[i]}_{_AXES[j]}": (i, j) for i in range(6) for j in range(i + 1)}

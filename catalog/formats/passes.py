@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import ARCSEC_RAD, TWO_PI
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.records import NO_NUMBER, Detections, take_rows
-from catalog.observe.measurements import LATITUDE, LONGITUDE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.observables import FIRST_ANGLE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
 
 # A longer silence ends a pass. Real radar passes have gaps of a quarter of an hour and telescope
 # passes of half an hour, while no object comes round again in under an hour.
@@ -67,8 +67,8 @@ def grouped(detections: Detections, code: IntArray) -> Passes:
 def same_values(sensor: Sensor, these: FloatArray, those: FloatArray) -> BoolArray:
     """Whether rows share a measured quantity, and agree in all that they share."""
     difference = np.abs(these - those)
-    around = np.minimum(difference[:, LONGITUDE], TWO_PI - difference[:, LONGITUDE])
-    difference[:, LONGITUDE] = around * np.cos(np.nan_to_num(these[:, LATITUDE]))
+    around = np.minimum(difference[:, FIRST_ANGLE], TWO_PI - difference[:, FIRST_ANGLE])
+    difference[:, FIRST_ANGLE] = around * np.cos(np.nan_to_num(these[:, SECOND_ANGLE]))
     shared = ~np.isnan(difference).all(axis=1)
     return np.asarray(shared & ~(difference > _SAME_VALUES[sensor.kind]).any(axis=1))
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from catalog.formats.angles import gcrf_to_horizon, rotate_angles
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.passes import Passes
 from catalog.formats.records import Detections
 from catalog.formats.text import Text
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE, RANGE_RATE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, RANGE_RATE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
 
 _SAMPLE_ROWS = 2000  # from each batch: plenty for a verdict
 _FARTHEST_KM = 150_000.0  # the range in metres of the lowest object overhead
@@ -108,7 +108,7 @@ class PhysicalCheck:
         if found.sensor.kind == "radar":
             self._add_pairs(found, *_pairs(passes, rows))
         else:
-            self._add_sky(found, rows[~np.isnan(found.values[rows, LONGITUDE:]).any(axis=1)])
+            self._add_sky(found, rows[~np.isnan(found.values[rows, FIRST_ANGLE:]).any(axis=1)])
 
     def conclude(self, text: Text) -> None:
         """Refuse the file if a sensor's data shows a fault."""
@@ -151,9 +151,11 @@ class PhysicalCheck:
         self._count(found, "metres_per_second", rows, speed > 2 * _FASTEST_KM_S, rated)
         self._count(found, "escaping_rate", rows, speed > _FASTEST_KM_S, rated)
         if found.sensor.kind == "radar":
-            angled = known[:, LATITUDE]
-            self._count(found, "radians", rows, _could_be_radians(values[:, LONGITUDE:]), angled)
-            self._count(found, "below_horizon", rows, values[:, LATITUDE] < _HORIZON_RAD, angled)
+            angled = known[:, SECOND_ANGLE]
+            self._count(found, "radians", rows, _could_be_radians(values[:, FIRST_ANGLE:]), angled)
+            self._count(
+                found, "below_horizon", rows, values[:, SECOND_ANGLE] < _HORIZON_RAD, angled
+            )
 
     def _add_pairs(self, found: Detections, first: IntArray, second: IntArray) -> None:
         early, late = found.values[first], found.values[second]
@@ -168,9 +170,9 @@ class PhysicalCheck:
             self._count(found, name, first, np.abs(ratio / factor - 1) < _RATIO_TOLERANCE, telling)
 
         ends = [
-            erfa.s2c(*np.nan_to_num(one[:, LONGITUDE:]).T) * one[:, :1] for one in (early, late)
+            erfa.s2c(*np.nan_to_num(one[:, FIRST_ANGLE:]).T) * one[:, :1] for one in (early, late)
         ]
-        angled = ~np.isnan(early + late)[:, LONGITUDE:].any(axis=1)
+        angled = ~np.isnan(early + late)[:, FIRST_ANGLE:].any(axis=1)
         noise_km = 3 * (found.sensor.sigma_angle_rad or _USUAL_SIGMA_RAD) * early[:, RANGE]
         chord_km = np.where(angled, np.linalg.norm(ends[1] - ends[0], axis=1) - noise_km, 0.0)
         moved_km = np.maximum(chord_km, np.abs(change_km) - _LEAST_CHANGE_KM)
@@ -183,7 +185,7 @@ class PhysicalCheck:
     def _add_sky(self, found: Detections, rows: IntArray) -> None:
         if not len(rows):
             return
-        sensor, time_s, angles = found.sensor, found.time_s[rows], found.values[rows, LONGITUDE:]
+        sensor, time_s, angles = found.sensor, found.time_s[rows], found.values[rows, FIRST_ANGLE:]
         every = np.ones(len(rows), bool)
         self._count(found, "below_horizon", rows, ~_visible(sensor, time_s, angles), every)
         signed = np.column_stack([(angles[:, 0] + math.pi) % TWO_PI - math.pi, angles[:, 1]])

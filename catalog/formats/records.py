@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.sensors import Sensor
 
 # The columns of `Detections.details`.
 DETAILS = ("rcs_m2", "magnitude", "sigma_angle_rad", "sigma_time_s")

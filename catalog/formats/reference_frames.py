@@ -5,10 +5,10 @@ import re
 import erfa
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.frames import gcrf_to_itrf, teme_to_gcrf
 from catalog.astro.time import J2000_JD, tt_days
 from catalog.formats.ccsds import Block
+from catalog.jit.arrays import FloatArray
 
 _FRAMES = {
     "GCRF": r"GCRF\d?|ICRF\d?",

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
 from catalog.formats.text import Text
-from catalog.observe.sensors import Fence, Sensor
+from catalog.measurements.sensors import Fence, Sensor
 
 _DEGREE_RAD = math.pi / 180
 _Positive = Annotated[float, Field(gt=0)]

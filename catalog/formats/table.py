@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import IntArray
 from catalog.formats.cells import split_cells
 from catalog.formats.errors import FormatError
+from catalog.jit.arrays import IntArray
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 100  # how far down the header may be

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.time import to_utc
 from catalog.formats.ccsds import Block, Field, check_keywords, header, kvn, read_fields
 from catalog.formats.errors import FormatError
@@ -17,7 +16,8 @@ from catalog.formats.records import NO_NUMBER, Detections, join_detections
 from catalog.formats.tdm_segment import DETAIL_KEYS, MEASURED_KEYS, read_segment
 from catalog.formats.text import Text
 from catalog.formats.times import write_times
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.sensors import Sensor
 
 _METADATA = frozenset(
     (

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, LIGHT_KM_S
 from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
@@ -17,16 +16,23 @@ from catalog.formats.reference_frames import frame_of, to_gcrf
 from catalog.formats.sensors_toml import find_sensor, require_sensor
 from catalog.formats.text import Text
 from catalog.formats.times import read_times
-from catalog.observe.measurements import LATITUDE, LONGITUDE, OBSERVABLES, RANGE, RANGE_RATE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.observables import (
+    FIRST_ANGLE,
+    OBSERVABLES,
+    RANGE,
+    RANGE_RATE,
+    SECOND_ANGLE,
+)
+from catalog.measurements.sensors import Sensor
 
 # Each keyword's column, and the keyword of its correction.
 MEASURED_KEYS = {
     "RANGE": (RANGE, "CORRECTION_RANGE"),
     "DOPPLER_INSTANTANEOUS": (RANGE_RATE, "CORRECTION_DOPPLER"),
     "DOPPLER_INTEGRATED": (RANGE_RATE, "CORRECTION_DOPPLER"),
-    "ANGLE_1": (LONGITUDE, "CORRECTION_ANGLE_1"),
-    "ANGLE_2": (LATITUDE, "CORRECTION_ANGLE_2"),
+    "ANGLE_1": (FIRST_ANGLE, "CORRECTION_ANGLE_1"),
+    "ANGLE_2": (SECOND_ANGLE, "CORRECTION_ANGLE_2"),
 }
 DETAIL_KEYS = {"RCS": (OBSERVABLES, "CORRECTION_RCS"), "MAG": (OBSERVABLES + 1, "CORRECTION_MAG")}
 _COLUMNS = MEASURED_KEYS | DETAIL_KEYS
@@ -59,12 +65,12 @@ def read_segment(
     if not np.isnan(values[:, RANGE_RATE]).all():
         values[:, RANGE_RATE] *= _doppler_factor(metadata, sensor, two_way)
     time_s = _reception_s(metadata, station, time_s, values[:, RANGE], two_way)
-    angles, absent = np.radians(values[:, LONGITUDE:]), np.full((len(time_s), 2), np.nan)
+    angles, absent = np.radians(values[:, FIRST_ANGLE:]), np.full((len(time_s), 2), np.nan)
     if angle_type == "RADEC":
         pairs = absent, _ra_dec_gcrf(metadata, time_s, angles, lines)
     else:
         pairs = angles, absent
-    values[:, LONGITUDE:] = to_sensor_angles(sensor, time_s, *pairs, lines)
+    values[:, FIRST_ANGLE:] = to_sensor_angles(sensor, time_s, *pairs, lines)
     found = Detections(sensor, lines, [], time_s, values, details, np.full(len(lines), NO_NUMBER))
     stated = angle_type == "RADEC" and "CORRECTION_ABERRATION_YEARLY" in metadata
     return found._replace(states_aberration=stated), _name(metadata, target)

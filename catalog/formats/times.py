@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import GPS_MINUS_TAI_S, TT_MINUS_TAI_S, from_utc_days, to_utc_days
 from catalog.formats.cells import Cells
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import full_year
+from catalog.jit.arrays import FloatArray, IntArray
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 

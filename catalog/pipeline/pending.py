@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Table, select, update
 from catalog.pipeline.step import PendingQuery
 from catalog.store.bulk import among
 from catalog.store.tables.tracklets import tracklets, windows
+from catalog.store.transitions import stage_after
 
 Pending = Callable[[Connection], Sequence[int]]
 
@@ -26,9 +27,10 @@ def tracklets_at(stage: str) -> Pending:
 
 
 def pass_tracklets(
-    connection: Connection, ids: list[int], stage: str, next_stage: str | None
+    connection: Connection, ids: list[int], stage: str, *, done: bool = False
 ) -> None:
-    """Move on those of the tracklets that are still at a stage."""
+    """Move on those of the tracklets that are still at a stage; past all others, if `done`."""
+    next_stage = None if done else stage_after(stage)
     waiting = (among(tracklets.c.id, ids), tracklets.c.stage == stage)
     connection.execute(update(tracklets).where(*waiting).values(stage=next_stage))
 
@@ -38,6 +40,7 @@ def windows_at(stage: str) -> Pending:
     return rows_where(windows, windows.c.stage == stage)
 
 
-def pass_windows(connection: Connection, ids: list[int], next_stage: str | None) -> None:
-    """Move a window on to its next closing step."""
+def pass_windows(connection: Connection, ids: list[int], stage: str) -> None:
+    """Move a window on from one of its closing steps."""
+    next_stage = stage_after(stage)
     connection.execute(update(windows).where(among(windows.c.id, ids)).values(stage=next_stage))

@@ -4,26 +4,26 @@ So the order is one of priority: what is owed to known objects comes before any 
 ones, and the next window opens only when nothing else is left.
 """
 
-from catalog.pipeline.admit import ADMIT
-from catalog.pipeline.assign import ASSIGN
-from catalog.pipeline.associate import ASSOCIATE
-from catalog.pipeline.calibrate import CALIBRATE
-from catalog.pipeline.close import CLOSE
-from catalog.pipeline.correlate import CORRELATE
-from catalog.pipeline.detect_breakups import DETECT_BREAKUPS
-from catalog.pipeline.enlist import ENLIST
-from catalog.pipeline.gate import GATE
-from catalog.pipeline.gather import GATHER
-from catalog.pipeline.grow import GROW
-from catalog.pipeline.identify import IDENTIFY
-from catalog.pipeline.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
-from catalog.pipeline.ingest import INGEST
-from catalog.pipeline.reduce import REDUCE
-from catalog.pipeline.resolve import RESOLVE
+from catalog.pipeline.breakups.detect import DETECT_BREAKUPS
+from catalog.pipeline.breakups.gather import GATHER
+from catalog.pipeline.custody.assign import ASSIGN
+from catalog.pipeline.custody.associate import ASSOCIATE
+from catalog.pipeline.custody.enlist import ENLIST
+from catalog.pipeline.custody.update import UPDATE
+from catalog.pipeline.custody.watch import WATCH
+from catalog.pipeline.identity.identify import IDENTIFY
+from catalog.pipeline.identity.untangle import UNTANGLE
+from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
+from catalog.pipeline.inputs.ingest import INGEST
+from catalog.pipeline.linking.correlate import CORRELATE
+from catalog.pipeline.linking.gate import GATE
+from catalog.pipeline.linking.grow import GROW
+from catalog.pipeline.linking.resolve import RESOLVE
+from catalog.pipeline.sensors.calibrate import CALIBRATE
+from catalog.pipeline.sensors.reduce import REDUCE
 from catalog.pipeline.step import Step
-from catalog.pipeline.untangle import UNTANGLE
-from catalog.pipeline.update import UPDATE
-from catalog.pipeline.watch import WATCH
+from catalog.pipeline.windows.admit import ADMIT
+from catalog.pipeline.windows.close import CLOSE
 
 STEPS: tuple[Step, ...] = (
     INGEST,

@@ -12,8 +12,9 @@ from catalog.store import ownership
 from catalog.store.bulk import among
 from catalog.store.tables.catalogue import identifications, objects, orbits
 from catalog.store.tables.tracklets import hypotheses, refusals, tracklets
+from catalog.store.transitions import Transition
+from catalog.tracking.confirmation import FEWEST_TRACKLETS
 
-FEWEST_LEFT = 3  # with fewer, the next fit would dissolve an object that has no imported orbit
 MOST_BARRED = 250  # an index entry holds about 330 ids; the older ones are out of linking's reach
 
 
@@ -80,7 +81,7 @@ def detach(connection: Connection, subject: Row[Any], tracklet_id: int) -> Befor
     held = (tracklets.c.id == tracklet_id) & (tracklets.c.object_id == subject.id)
     if not (links := links_of(connection, held)):
         raise Conflict(f"Tracklet {tracklet_id} does not belong to object {subject.id}.")
-    if subject.tracklets <= FEWEST_LEFT and not _is_imported(connection, subject.id):
+    if subject.tracklets <= FEWEST_TRACKLETS and not _is_imported(connection, subject.id):
         raise NotAllowed("Too few tracklets would be left for an orbit. Reject the object instead.")
     ownership.release(connection, [tracklet_id], by_operator=True)
     return {"links": links}
@@ -106,5 +107,4 @@ def lose(connection: Connection, subject: Row[Any], who: str) -> Before:
 def undo_lose(connection: Connection, object_id: int) -> None:
     if (status := status_of(connection, object_id)) != "lost":
         raise Conflict(f"Object {object_id} has since become {status}.")
-    found = sa.update(objects).where(objects.c.id == object_id)
-    connection.execute(found.values(status="confirmed", reason=None))
+    connection.execute(Transition.RECOVER.of(objects.c.id == object_id))

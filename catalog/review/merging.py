@@ -6,9 +6,17 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
 from catalog.review.errors import Conflict, NotAllowed
-from catalog.review.snapshots import LINK, Before, links_of, relink, retie, ties_of, write_back
+from catalog.review.snapshots import Before, links_of, relink, retie, ties_of, write_back
 from catalog.store.bulk import among
-from catalog.store.ownership import choose_current_orbits, clock_s, merge, record_event, recount
+from catalog.store.ownership import (
+    choose_current_orbits,
+    clock_s,
+    discredit,
+    merge,
+    record_event,
+    recount,
+    unlink,
+)
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import identifications, objects, orbits
 from catalog.store.tables.inputs import element_sets, state_vectors
@@ -115,16 +123,14 @@ def part(connection: Connection, before: Before) -> None:
     """Make two objects of one again.
 
     Tracklets that came since could be either's, so they go back to the pool. Orbits that were
-    fitted since rest on both, so they stay only as proposals, which nothing predicts from.
+    fitted since rest on both, so they are discredited.
     """
     kept_id, retired_id = before["kept"]["id"], before["retired"]["id"]
     _require_unchanged(connection, kept_id, before)
-    held = sa.update(tracklets).where(tracklets.c.object_id == kept_id)
-    connection.execute(held.values(**dict.fromkeys(LINK), stage="enlist"))
+    unlink(connection, tracklets.c.object_id == kept_id, stage="enlist")
     relink(connection, before["links"], [kept_id, retired_id])
     since = orbits.c.object_id == kept_id, orbits.c.id > before["last_orbit_id"]
-    mixed = sa.update(orbits).where(*since, orbits.c.source == "fitted")
-    connection.execute(mixed.values(source="proposed"))
+    discredit(connection, *since, orbits.c.source == "fitted")
     for column, ids in zip(_MOVED, before["moved"], strict=True):
         moved = sa.update(column.table).where(among(column.table.c.id, ids))
         connection.execute(moved.values({column: retired_id}))

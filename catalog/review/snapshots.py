@@ -7,15 +7,13 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.review.errors import Conflict
 from catalog.store.bulk import among
-from catalog.store.ownership import TRACKED, dissolve
+from catalog.store.ownership import TRACKED, UNLINKED, dissolve, restore_links
 from catalog.store.tables.breakups import breakup_members
 from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.tables.tracklets import tracklets
 
 Rows = list[dict[str, Any]]
 Before = dict[str, Any]  # all that undoing one decision needs
-
-LINK = ("object_id", "linked_by", "linked_s", "log_odds", "chi2", "residuals", "residual_sigmas")
 
 
 def rows_of(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Rows:
@@ -31,7 +29,7 @@ def write_back(connection: sa.Connection, table: sa.Table, rows: Rows) -> None:
 
 def links_of(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Rows:
     """Which objects hold these tracklets, and why; in time order."""
-    query = sa.select(tracklets.c.id, *tracklets.c[LINK]).where(condition)
+    query = sa.select(tracklets.c.id, *tracklets.c[tuple(UNLINKED)]).where(condition)
     return rows_of(connection, query.order_by(tracklets.c.start_s))
 
 
@@ -51,7 +49,7 @@ def relink(connection: sa.Connection, links: Rows, owner_ids: list[int]) -> None
             )
     robbed = {row.object_id for row in holders}
     dissolve(connection, robbed, "an operator gave a tracklet back to its object", "resolve")
-    write_back(connection, tracklets, [link | {"stage": None} for link in links])
+    restore_links(connection, links)
 
 
 def ties_of(connection: sa.Connection, object_id: int) -> Before:

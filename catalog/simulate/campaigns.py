@@ -7,7 +7,7 @@ from math import radians
 import numpy as np
 
 from catalog.astro.constants import ARCSEC_RAD, DAY_S, HOUR_S
-from catalog.observe.sensors import Fence, Sensor
+from catalog.measurements.sensors import Fence, Sensor
 from catalog.simulate.detections import detect
 from catalog.simulate.population import (
     WHOLE_RING_RAD,

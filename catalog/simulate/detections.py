@@ -5,17 +5,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.astro.numerical import DEFAULT_FORCES, Forces
-from catalog.observe.geometry import (
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.geometry import (
     in_field_of_regard,
     north_east_up,
     site_itrf_km,
     spherical_angles,
 )
-from catalog.observe.measurements import LATITUDE, LONGITUDE, OBSERVABLES, RANGE, Measurements
-from catalog.observe.model import observe
+from catalog.measurements.model import observe
+from catalog.measurements.observables import (
+    FIRST_ANGLE,
+    OBSERVABLES,
+    RANGE,
+    SECOND_ANGLE,
+    Measurements,
+)
 from catalog.simulate.false_alarms import with_false_alarms
 from catalog.simulate.objects import Objects, advanced, is_alive, states_at
 from catalog.simulate.radar import Echoes, Radar, begins_pass, measured, resolved, split_passes
@@ -132,7 +138,9 @@ def _echoes(
     which, scan, time_s = which[possible], scan[possible], time_s[possible]
     values = observe(radar.sensor, time_s, states_at(objects, which, time_s, forces))
     range_km = values[:, RANGE]
-    seen = in_field_of_regard(radar.sensor, range_km, values[:, LONGITUDE], values[:, LATITUDE])
+    seen = in_field_of_regard(
+        radar.sensor, range_km, values[:, FIRST_ANGLE], values[:, SECOND_ANGLE]
+    )
     seen &= range_km <= radar.reach_km(objects.size_m)[which]
     return resolved(radar, Echoes(which, scan, values).rows(seen))
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import EARTH_RADIUS_KM, TWO_PI
 from catalog.errors import OperatorError
-from catalog.observe.geometry import spherical_angles, spherical_axes
-from catalog.observe.measurements import LATITUDE, Measurements
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.geometry import spherical_angles, spherical_axes
+from catalog.measurements.observables import SECOND_ANGLE, Measurements
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.radar import Radar
 from catalog.simulate.tracks import FALSE_ALARM, Tracks
 
@@ -44,7 +44,7 @@ def with_false_alarms(
     lengths = np.append(np.diff(starts), np.ones(count, dtype=np.int64))
     time_s = np.append(time_s, alarms_s)
     values = np.vstack([values, np.column_stack([range_km, rate_km_s, azimuth, elevation])])
-    order = np.lexsort((values[firsts, LATITUDE], time_s[firsts]))
+    order = np.lexsort((values[firsts, SECOND_ANGLE], time_s[firsts]))
     starts = np.append(0, np.cumsum(lengths[order]))
     rows = np.arange(len(time_s)) + np.repeat(firsts[order] - starts[:-1], lengths[order])
     origins = np.append(tracks.object, np.full(count, FALSE_ALARM))[order]

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sgp4.exporter import export_tle
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import ARCSEC_RAD, DAY_S
 from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.astro.sgp4 import sgp4_records
 from catalog.astro.time import to_utc, to_utc_strings
 from catalog.errors import OperatorError
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE, RANGE_RATE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, RANGE_RATE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.known_objects import KnownObjects
 from catalog.simulate.objects import NO_PARENT, Objects, states_at
 from catalog.simulate.tracks import FALSE_ALARM, Tracks
@@ -29,10 +29,10 @@ _COLUMNS = {  # the observable of each, and its decimals
     "radar": {
         "range_km": (RANGE, 4),
         "range_rate_km_s": (RANGE_RATE, 6),
-        "azimuth_deg": (LONGITUDE, 5),
-        "elevation_deg": (LATITUDE, 5),
+        "azimuth_deg": (FIRST_ANGLE, 5),
+        "elevation_deg": (SECOND_ANGLE, 5),
     },
-    "optical": {"ra_deg": (LONGITUDE, 7), "dec_deg": (LATITUDE, 7)},
+    "optical": {"ra_deg": (FIRST_ANGLE, 7), "dec_deg": (SECOND_ANGLE, 7)},
 }
 _OBJECT_COLUMNS = "object,role,catalogue_number,time,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s"
 _GZIP_LEVEL = 4  # the default takes thrice as long to save a twentieth
@@ -140,7 +140,7 @@ def _write_days(
     if labelled:
         order, days = np.argsort(detections.number, kind="stable"), detections.day
     else:  # neither the order of the rows nor their file may tell what belongs together
-        order = np.lexsort((detections.values[:, LATITUDE], detections.time_s))
+        order = np.lexsort((detections.values[:, SECOND_ANGLE], detections.time_s))
         days = np.maximum((detections.time_s - start_s) // DAY_S, 0).astype(np.int64)
     for day in np.unique(days):
         rows = _detection_rows(detections, kind, order[days[order] == day], labelled)
@@ -158,7 +158,7 @@ def _detection_rows(
     if labelled:
         columns.append([f"T{number}" for number in detections.number[rows].tolist()])
     for observable, decimals in _COLUMNS[kind].values():
-        shown = detections.values[rows, observable] * (_DEGREE if observable >= LONGITUDE else 1)
+        shown = detections.values[rows, observable] * (_DEGREE if observable >= FIRST_ANGLE else 1)
         columns.append(["" if math.isnan(x) else f"{x:.{decimals}f}" for x in shown.tolist()])
     return zip(*columns, strict=True)
 

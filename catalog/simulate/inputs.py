@@ -12,7 +12,7 @@ from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
 from catalog.formats.text import Text
 from catalog.formats.tle import read_tle
-from catalog.observe.sensors import Sensor
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.known_objects import FIRST_NUMBER
 
 Item = TypeVar("Item")

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import DAY_S
 from catalog.astro.numerical import DEFAULT_FORCES, Forces
 from catalog.astro.sgp4 import ElementSets
 from catalog.astro.sgp4_fit import fit_element_sets
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.simulate.objects import Objects, states_at
 
 FIRST_NUMBER = 70001  # the number of the object in row 0

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.numerical import DEFAULT_FORCES, Forces, propagate
 from catalog.astro.orbit_axes import orbit_axes
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 DRAG_COEFFICIENT = 2.2
 RADIATION_COEFFICIENT = 1.3

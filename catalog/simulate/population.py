@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from catalog.astro.frames import earth_rotation_angle_rad, gcrf_to_cirs, rotate_states
+from catalog.jit.arrays import FloatArray
 from catalog.simulate.objects import Objects, make_objects
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import TWO_PI
 from catalog.errors import OperatorError
-from catalog.observe.geometry import noise_factor
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.geometry import noise_factor
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,9 @@ def resolved(radar: Radar, echoes: Echoes) -> Echoes:
     if not radar.resolution_sigmas or not len(echoes.scan):
         return echoes
     cell = radar.resolution_sigmas * radar.sigmas
-    points = np.column_stack([2.0 * echoes.scan, (echoes.values / cell)[:, [RANGE, LATITUDE]]])
-    circle = TWO_PI / cell[LONGITUDE]
-    points = np.column_stack([points, echoes.values[:, LONGITUDE] / cell[LONGITUDE] % circle])
+    points = np.column_stack([2.0 * echoes.scan, (echoes.values / cell)[:, [RANGE, SECOND_ANGLE]]])
+    circle = TWO_PI / cell[FIRST_ANGLE]
+    points = np.column_stack([points, echoes.values[:, FIRST_ANGLE] / cell[FIRST_ANGLE] % circle])
     tree = KDTree(points, boxsize=[0, 0, 0, circle], balanced_tree=False)
     distance, _ = tree.query(points, k=[2], p=np.inf, distance_upper_bound=1.0)
     return echoes.rows(np.isinf(distance[:, 0]))
@@ -104,7 +104,7 @@ def measured(radar: Radar, values: FloatArray, random: np.random.Generator) -> F
     sigmas = np.outer(noise_factor(radar.sensor, values[:, RANGE]), radar.sigmas)
     noisy = values + sigmas * random.standard_normal(values.shape)
     noisy[:, RANGE] += radar.range_bias_km
-    past_zenith = noisy[:, LATITUDE] > np.pi / 2
-    noisy[past_zenith, LATITUDE] = np.pi - noisy[past_zenith, LATITUDE]
-    noisy[:, LONGITUDE] = (noisy[:, LONGITUDE] + np.pi * past_zenith) % TWO_PI
+    past_zenith = noisy[:, SECOND_ANGLE] > np.pi / 2
+    noisy[past_zenith, SECOND_ANGLE] = np.pi - noisy[past_zenith, SECOND_ANGLE]
+    noisy[:, FIRST_ANGLE] = (noisy[:, FIRST_ANGLE] + np.pi * past_zenith) % TWO_PI
     return noisy

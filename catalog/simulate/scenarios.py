@@ -9,7 +9,7 @@ import numpy as np
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.errors import OperatorError
-from catalog.observe.sensors import Sensor
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.detections import detect
 from catalog.simulate.files import require_room, write_scenario
 from catalog.simulate.fragments import break_up

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
 from catalog.astro.constants import EARTH_ROTATION_RAD_S, MU_KM3_S2, TWO_PI
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.observe.geometry import spherical_angles
-from catalog.observe.measurements import LATITUDE, LONGITUDE
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.geometry import spherical_angles
+from catalog.measurements.observables import FIRST_ANGLE, SECOND_ANGLE
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.objects import Objects, advanced, states_at
 from catalog.simulate.population import WHOLE_RING_RAD
 from catalog.simulate.telescope import (
@@ -180,6 +180,6 @@ def _frames(telescope: Telescope, objects: Objects, blocks: _Blocks) -> Frames:
     near = np.flatnonzero(_is_within(angles, (east_rad, north_rad), _SLACK * FIELD_RAD / 2))
 
     frames = expose(telescope, objects, which[near // len(series)], first_s[block].ravel()[near])
-    exact = frames.values[..., LONGITUDE], frames.values[..., LATITUDE]
+    exact = frames.values[..., FIRST_ANGLE], frames.values[..., SECOND_ANGLE]
     inside = _is_within(exact, (east_rad[near, None], north_rad[near, None]), FIELD_RAD / 2)
     return frames._replace(visible=frames.visible & inside)

@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.errors import OperatorError
-from catalog.observe.geometry import (
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.geometry import (
     in_field_of_regard,
     north_east_up,
     site_itrf_km,
     spherical_angles,
     spherical_axes,
 )
-from catalog.observe.measurements import (
-    LATITUDE,
-    LONGITUDE,
+from catalog.measurements.model import observe
+from catalog.measurements.observables import (
+    FIRST_ANGLE,
     OBSERVABLES,
     RANGE,
+    SECOND_ANGLE,
     Measurements,
 )
-from catalog.observe.model import observe
-from catalog.observe.sensors import Sensor
-from catalog.observe.sunlight import is_dark, is_sunlit
+from catalog.measurements.sensors import Sensor
+from catalog.measurements.sunlight import is_dark, is_sunlit
 from catalog.simulate.objects import Objects, is_alive, states_at
 from catalog.simulate.tracks import Tracks
 
@@ -101,16 +101,16 @@ def reported(telescope: Telescope, frames: Frames, random: np.random.Generator) 
     seen = frames.visible & (random.random(frames.visible.shape) < telescope.detected_share)
     series = np.flatnonzero(seen.sum(axis=1) >= telescope.fewest_frames)
     first = series, seen[series].argmax(axis=1)
-    series = series[np.lexsort((frames.values[first][:, LATITUDE], frames.time_s[first]))]
+    series = series[np.lexsort((frames.values[first][:, SECOND_ANGLE], frames.time_s[first]))]
     seen, counts = seen[series], seen[series].sum(axis=1)
     true, time_s = frames.values[series][seen], frames.time_s[series][seen]
 
     errors_rad = random.normal(0, sensor.sigma_angle_rad or 0.0, (len(true), 2))
     shared_rad = random.normal(0, sensor.sigma_track_bias_rad or 0.0, (len(series), 2))
     errors_rad += shared_rad.repeat(counts, axis=0)
-    axes = spherical_axes(true[:, LONGITUDE], true[:, LATITUDE])
+    axes = spherical_axes(true[:, FIRST_ANGLE], true[:, SECOND_ANGLE])
     values = np.full_like(true, np.nan)
-    values[:, LONGITUDE], values[:, LATITUDE] = spherical_angles(
+    values[:, FIRST_ANGLE], values[:, SECOND_ANGLE] = spherical_angles(
         axes[:, 0] + np.einsum("nk,nki->ni", errors_rad, axes[:, 1:])
     )
     clock_s = random.normal(0, sensor.sigma_time_s or 0.0, len(series)).repeat(counts)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from catalog.astro.arrays import IntArray
-from catalog.observe.measurements import Measurements
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import IntArray
+from catalog.measurements.observables import Measurements
+from catalog.measurements.sensors import Sensor
 from catalog.simulate.objects import Objects
 
 FALSE_ALARM = -1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, true
 
-from catalog.link.spans import ARC_TRACKLETS
+from catalog.estimation.differential_correction import ARC_TRACKLETS
 from catalog.store.bulk import among
 from catalog.store.tables.catalogue import events, objects
 from catalog.store.tables.tracklets import tracklets
@@ -26,7 +26,7 @@ class Member(NamedTuple):
 _MEMBER = (
     tracklets.c.id,
     tracklets.c.start_s,
-    tracklets.c.chi2.is_not(None).label("checked"),
+    tracklets.c.checked,
     func.coalesce(tracklets.c.linked_by == "operator", False).label("trusted"),
 )
 _USABLE = tracklets.c.state == "admitted"
@@ -74,7 +74,7 @@ def latest_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list
 
 def late_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list[Member]]:
     """For each object that still has unchecked tracklets, an arc about the earliest."""
-    unchecked = (among(tracklets.c.object_id, object_ids), tracklets.c.chi2.is_(None), _USABLE)
+    unchecked = (among(tracklets.c.object_id, object_ids), ~tracklets.c.checked, _USABLE)
     earliest = select(tracklets.c.object_id, func.min(tracklets.c.start_s)).where(*unchecked)
     times = {row[0]: row[1] for row in connection.execute(earliest.group_by(tracklets.c.object_id))}
     burns, arcs = burn_times(connection, list(times)) if times else {}, {}

@@ -8,9 +8,9 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import ArrayLike
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.astro.time import to_utc
+from catalog.jit.arrays import FloatArray
 from catalog.store.tables.breakups import breakup_members, breakups, history
 from catalog.store.tables.catalogue import objects
 

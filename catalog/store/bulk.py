@@ -14,7 +14,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.visitors import InternalTraversal
 
-from catalog.astro.arrays import IntArray
+from catalog.jit.arrays import IntArray
 from catalog.store.database import BINARY_ROWS, Binary, many_rows
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)

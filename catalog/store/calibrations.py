@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import Connection, select
 
-from catalog.observe.noise import Calibration
+from catalog.measurements.noise import Calibration
 from catalog.store.tables.health import calibrations
 
 

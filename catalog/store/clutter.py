@@ -10,6 +10,6 @@ _NOISY_SENSORS = sa.select(sensors.c.id).where(_HAS_FALSE_ALARMS).correlate(None
 IS_WORKED = tracklets.c.state.in_(("admitted", "aged"))
 IS_AGED = tracklets.c.state == "aged"
 HAS_NOISY_SENSOR = tracklets.c.sensor_id.in_(_NOISY_SENSORS)
-IS_BLIP = (tracklets.c.detections == 1) & HAS_NOISY_SENSOR
-IS_SINGLE = tracklets.c.object_id.is_(None) & IS_BLIP
-IS_CLUTTER = IS_WORKED & (IS_AGED | IS_SINGLE)
+IS_SINGLE_DETECTION = (tracklets.c.detections == 1) & HAS_NOISY_SENSOR
+IS_FREE_SINGLE_DETECTION = tracklets.c.object_id.is_(None) & IS_SINGLE_DETECTION
+IS_CLUTTER = IS_WORKED & (IS_AGED | IS_FREE_SINGLE_DETECTION)

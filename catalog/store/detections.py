@@ -16,10 +16,10 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from catalog.astro.arrays import BoolArray, IntArray
 from catalog.astro.time import to_utc_strings
 from catalog.formats.passes import Passes
 from catalog.formats.records import DETAILS, NO_NUMBER, Detections
+from catalog.jit.arrays import BoolArray, IntArray
 from catalog.store.bulk import Column, among, copy_rows, reserve_ids
 from catalog.store.overlaps import VALUE_COLUMNS, Overlap, compare_with_stored
 from catalog.store.tables.inputs import element_sets, measurement_details, measurements

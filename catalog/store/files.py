@@ -26,14 +26,8 @@ from catalog.store.bulk import among
 from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
-from catalog.store.tables.inputs import (
-    element_sets,
-    files,
-    measurements,
-    sensors,
-    space_weather,
-    state_vectors,
-)
+from catalog.store.tables.atmosphere import space_weather
+from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
 from catalog.store.tables.tracklets import tracklets
 
 # The driver holds three copies of a value that travels whole. The server may have to expand a

@@ -7,12 +7,12 @@ import numpy as np
 from sqlalchemy import Connection, delete, exists, select
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.astro.arrays import FloatArray, IntArray
-from catalog.estimate.tracklets import Tracklets
-from catalog.link.grow import MOST_MEMBERS, Hypotheses
+from catalog.estimation.tracklets import Tracklets
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.tables.tracklets import hypotheses
 from catalog.store.tracklets import rows_of
 from catalog.store.updates import staged
+from catalog.tracking.growth import MOST_MEMBERS, Hypotheses
 
 
 class Open(NamedTuple):

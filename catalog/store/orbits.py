@@ -6,12 +6,12 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, Select, func, select
 from sqlalchemy.dialects.postgresql import distinct_on
 
-from catalog.astro.arrays import FloatArray, IntArray
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
-from catalog.astro.elements import EX, EY, IX, IY, MOTION, PARAMETERS
-from catalog.estimate.orbits import Orbits, to_gcrf
+from catalog.astro.parameters import EX, EY, IX, IY, MOTION, PARAMETERS
+from catalog.estimation.orbits import Orbits, to_gcrf
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
-from catalog.store.ownership import choose_current_orbits
+from catalog.store.ownership import IS_CREDIBLE, choose_current_orbits
 from catalog.store.tables.catalogue import objects, orbits
 
 
@@ -109,14 +109,14 @@ def load_imported(connection: Connection, object_ids: list[int]) -> Versions:
 def load_around(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
     """For each object, the version whose arc lies nearest to a time; the newest of equals."""
     before = func.greatest(orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s, 0.0)
-    nearest = _VERSIONS.where(among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
+    nearest = _VERSIONS.where(among(orbits.c.object_id, object_ids), IS_CREDIBLE)
     order = (orbits.c.object_id, before, orbits.c.id.desc())
     return _load(connection, nearest.ext(distinct_on(orbits.c.object_id)).order_by(*order))
 
 
 def load_before(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
     """For each object that was known before a time, its last orbit from before then."""
-    known = (among(orbits.c.object_id, object_ids), orbits.c.source != "proposed")
+    known = (among(orbits.c.object_id, object_ids), IS_CREDIBLE)
     latest = _VERSIONS.where(*known, orbits.c.epoch_s < time_s).ext(distinct_on(orbits.c.object_id))
     return _load(
         connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())

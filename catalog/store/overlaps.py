@@ -16,9 +16,9 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from catalog.astro.arrays import BoolArray, FloatArray, IntArray
 from catalog.formats.passes import PASS_GAP_S, SAME_TIME_S, Passes, clash, same_values
 from catalog.formats.records import NO_NUMBER
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import tracklets

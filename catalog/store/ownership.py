@@ -4,18 +4,21 @@ Each change also leaves the rows that it affects pending for the steps that must
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on, insert
 
-from catalog.store.bulk import among
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.store.bulk import Column, among
 from catalog.store.database import many_rows
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, identifications, objects, orbits
 from catalog.store.tables.inputs import element_sets, state_vectors
 from catalog.store.tables.tracklets import refusals, tracklets, windows
+from catalog.store.transitions import Transition
+from catalog.store.updates import update_rows
 
 TRACKED = objects.c.status.in_(("confirmed", "lost"))
 YOUNG_TRACKLETS = 16
@@ -27,9 +30,23 @@ _IDLE = {
     "to_identify": False,
     "to_watch": False,
 }
-_UNLINKED = dict.fromkeys(
-    ("object_id", "linked_by", "linked_s", "log_odds", "chi2", "residuals", "residual_sigmas")
-)
+
+# The columns that tie a tracklet to its object, as they stand when it has none.
+UNLINKED: dict[str, Any] = dict.fromkeys(
+    (
+        "object_id",
+        "linked_by",
+        "linked_s",
+        "linked_in",
+        "log_odds",
+        "chi2",
+        "residuals",
+        "residual_sigmas",
+    )
+) | {"checked": False}
+OPEN_WINDOW = sa.select(sa.func.max(windows.c.id)).scalar_subquery()  # or else the last that was
+_JOINED_NOW = {"linked_s": _CLOCK.scalar_subquery(), "linked_in": OPEN_WINDOW}
+IS_CREDIBLE = orbits.c.source.not_in(("proposed", "discredited"))  # and so may be predicted from
 
 
 def clock_s(connection: sa.Connection) -> float | None:
@@ -96,6 +113,76 @@ def call_on_catalogue(connection: sa.Connection) -> None:
     connection.execute(idle.values(to_search="fresh"))
 
 
+def give(connection: sa.Connection, ids: IntArray, owners: IntArray, log_odds: FloatArray) -> None:
+    """Give tracklets of the pool to catalogue objects. A candidate that held one is dissolved."""
+    held = among(tracklets.c.id, ids), tracklets.c.object_id.is_not(None)
+    robbed = set(connection.scalars(sa.select(tracklets.c.object_id).where(*held)))
+    dissolve(connection, robbed, "a catalogue object took a tracklet", "resolve")
+    now = connection.execute(sa.select(*(v.label(k) for k, v in _JOINED_NOW.items()))).one()
+    alike = {**now._mapping, "linked_by": "association", "stage": None}
+    columns: dict[str, Column] = {name: [value] * len(ids) for name, value in alike.items()}
+    update_rows(
+        connection, tracklets, columns | {"id": ids, "object_id": owners, "log_odds": log_odds}
+    )
+    recount(connection, set(owners.tolist()), to_fit=True)
+
+
+def hold_as_candidates(connection: sa.Connection, members: Mapping[int, Iterable[int]]) -> None:
+    """Let each candidate hold just these tracklets, which stay in the pool."""
+    connection.execute(
+        sa.update(tracklets).where(among(tracklets.c.object_id, members)).values(UNLINKED)
+    )
+    ids, owners = zip(*((k, owner) for owner, own in members.items() for k in own), strict=True)
+    columns = {"id": ids, "object_id": owners, "linked_by": ["hypothesis"] * len(ids)}
+    update_rows(connection, tracklets, columns)
+    recount(connection, members, to_fit=True)
+
+
+def unlink(
+    connection: sa.Connection, *conditions: sa.ColumnElement[bool], **values: Any
+) -> list[int]:
+    """Take tracklets from their objects, with no bar on their return. Returns their ids."""
+    freed = sa.update(tracklets).where(*conditions).values(UNLINKED | values)
+    return list(connection.scalars(freed.returning(tracklets.c.id)))
+
+
+def inherit_links(
+    connection: sa.Connection, old: sa.FromClause, *same: sa.ColumnElement[bool]
+) -> None:
+    """Give tracklets the objects and windows of those in `old` that they replace."""
+    inherited = {name: old.c[name] for name in (*UNLINKED, "window_id")}
+    connection.execute(sa.update(tracklets).where(*same).values(inherited))
+
+
+def restore_links(connection: sa.Connection, links: Sequence[Mapping[str, Any]]) -> None:
+    """Put back the `UNLINKED` columns of tracklets as they were saved, by any release."""
+    rows = [
+        {name: link.get(name) for name in UNLINKED}
+        | {
+            "checked": link.get("checked", link["chi2"] is not None),
+            "stage": None,
+            "row_id": link["id"],
+        }
+        for link in links
+    ]
+    if rows:
+        connection.execute(
+            sa.update(tracklets).where(tracklets.c.id == sa.bindparam("row_id")), rows
+        )
+
+
+def check_again(connection: sa.Connection, object_ids: Iterable[int]) -> None:
+    """Have the next fit judge all of these objects' tracklets afresh."""
+    theirs = sa.update(tracklets).where(among(tracklets.c.object_id, object_ids))
+    connection.execute(theirs.values(checked=False))
+
+
+def discredit(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> set[int]:
+    """Keep orbit versions, but predict from them no more. Returns their objects."""
+    doubted = sa.update(orbits).where(*conditions).values(source="discredited")
+    return set(connection.scalars(doubted.returning(orbits.c.object_id)))
+
+
 def release(
     connection: sa.Connection, tracklet_ids: Iterable[int], *, by_operator: bool = False
 ) -> None:
@@ -109,7 +196,7 @@ def release(
         constraint=refusals.primary_key, set_={"by_operator": refusals.c.by_operator | by_operator}
     )
     owners = set(connection.scalars(barred.returning(refusals.c.object_id)))
-    connection.execute(sa.update(tracklets).where(chosen).values(**_UNLINKED, stage="enlist"))
+    unlink(connection, chosen, stage="enlist")
     recount(connection, owners, **({"to_fit": True} if by_operator else {}))
 
 
@@ -118,7 +205,7 @@ def exchange(connection: sa.Connection, one: int, other: int, tracklet_ids: list
     theirs = sa.update(tracklets).where(among(tracklets.c.object_id, (one, other)))
     moved = theirs.where(among(tracklets.c.id, tracklet_ids))
     connection.execute(moved.values(object_id=one + other - tracklets.c.object_id))
-    connection.execute(theirs.values(chi2=None))
+    check_again(connection, (one, other))
     recount(connection, (one, other), to_fit=True)
 
 
@@ -130,15 +217,15 @@ def dissolve(
         return
     held = among(tracklets.c.object_id, ids)
     waiting = sa.func.coalesce(tracklets.c.stage, stage)
-    connection.execute(sa.update(tracklets).where(held).values(**_UNLINKED, stage=waiting))
-    recount(connection, ids, status="dissolved", reason=reason, **_IDLE)
+    unlink(connection, held, stage=waiting)
+    connection.execute(Transition.DISSOLVE.of(among(objects.c.id, ids), reason=reason, **_IDLE))
+    recount(connection, ids)
     _forget(connection, ids)
 
 
-def retire(connection: sa.Connection, object_id: int, status: str, reason: str) -> None:
-    """Mark an object lost or re-entered. It keeps its tracklets and its orbit."""
-    changes = {"status": status, "reason": reason} | (_IDLE if status == "re-entered" else {})
-    connection.execute(sa.update(objects).where(objects.c.id == object_id).values(changes))
+def re_enter(connection: sa.Connection, object_id: int, reason: str) -> None:
+    """Mark an object re-entered. It keeps its tracklets and its orbit."""
+    connection.execute(Transition.RE_ENTER.of(objects.c.id == object_id, reason=reason, **_IDLE))
 
 
 def _forget(connection: sa.Connection, ids: list[int]) -> None:
@@ -154,15 +241,15 @@ def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
     """
     both = connection.execute(sa.select(objects).where(objects.c.id.in_((retired_id, kept_id))))
     retired, kept = sorted(both, key=lambda row: row.id == kept_id)
-    gone = {"status": "merged", "merged_into": kept_id, "catalogue_number": None, "orbit_id": None}
-    connection.execute(sa.update(objects).where(objects.c.id == retired_id).values(gone | _IDLE))
+    gone = {"merged_into": kept_id, "catalogue_number": None, "orbit_id": None}
+    connection.execute(Transition.MERGE.of(objects.c.id == retired_id, **gone, **_IDLE))
     moves = [table.c.object_id for table in (tracklets, orbits, element_sets, state_vectors)]
     for column in (*moves, objects.c.merged_into, breakups.c.parent_id):
         connection.execute(
             sa.update(column.table).where(column == retired_id).values({column: kept_id})
         )
     unconfirmed = sa.and_(tracklets.c.object_id == kept_id, tracklets.c.linked_s.is_(None))
-    connection.execute(sa.update(tracklets).where(unconfirmed).values(linked_s=clock_s(connection)))
+    connection.execute(sa.update(tracklets).where(unconfirmed).values(_JOINED_NOW))
     barred = sa.select(sa.literal(kept_id), refusals.c.tracklet_id, refusals.c.by_operator)
     barred = barred.where(refusals.c.object_id == retired_id)
     connection.execute(
@@ -174,25 +261,28 @@ def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
     names = ("catalogue_number", "name", "designator", "confirmed_s")
     taken = {name: getattr(retired, name) for name in names if getattr(kept, name) is None}
     orbit_id = retired.orbit_id if seen_later or kept.orbit_id is None else kept.orbit_id
-    revived = {"status": "confirmed", "reason": None, "missed_passes": 0, "to_fit": True}
-    recount(connection, [kept_id], orbit_id=orbit_id, **revived, **taken)
-    recount(connection, [retired_id])
+    revived = {"orbit_id": orbit_id, "missed_passes": 0, "to_fit": True}
+    connection.execute(Transition.REVIVE.of(objects.c.id == kept_id, **revived, **taken))
+    recount(connection, [kept_id, retired_id])
 
 
 def confirm(connection: sa.Connection, object_ids: list[int]) -> None:
     """Take candidates into the catalogue. Their tracklets leave the pool."""
     if not object_ids:
         return
-    now_s = clock_s(connection)
     held = among(tracklets.c.object_id, object_ids)
-    connection.execute(sa.update(tracklets).where(held).values(linked_s=now_s, stage=None))
-    changes = {"status": "confirmed", "confirmed_s": now_s, "to_identify": True}
-    connection.execute(sa.update(objects).where(among(objects.c.id, object_ids)).values(changes))
+    connection.execute(sa.update(tracklets).where(held).values(**_JOINED_NOW, stage=None))
+    changes = {
+        "confirmed_s": _CLOCK.scalar_subquery(),
+        "confirmed_in": OPEN_WINDOW,
+        "to_identify": True,
+    }
+    connection.execute(Transition.CONFIRM.of(among(objects.c.id, object_ids), **changes))
 
 
 def lose(connection: sa.Connection, object_id: int, reason: str, **evidence: Any) -> None:
     """Mark an object lost, and record why."""
-    retire(connection, object_id, "lost", reason)
+    connection.execute(Transition.LOSE.of(objects.c.id == object_id, reason=reason))
     record_event(
         connection, "lost", object_id, clock_s(connection) or 0.0, f"Lost: {reason}", **evidence
     )
@@ -203,11 +293,7 @@ def mark_seen(connection: sa.Connection, object_ids: list[int]) -> None:
     if not object_ids:
         return
     seen = among(objects.c.id, object_ids)
-    found = (
-        sa.update(objects)
-        .where(seen, objects.c.status == "lost")
-        .values(status="confirmed", reason=None)
-    )
+    found = Transition.RECOVER.of(seen)
     for object_id, time_s in connection.execute(
         found.returning(objects.c.id, objects.c.last_seen_s)
     ).all():

@@ -9,6 +9,7 @@ from catalog.store.tables.breakups import history
 from catalog.store.tables.catalogue import events, objects
 from catalog.store.tables.health import calibrations, sensor_days
 from catalog.store.tables.tracklets import tracklets, windows
+from catalog.store.transitions import Transition
 
 _MEASURED = tracklets.c.detections > 0
 
@@ -39,11 +40,10 @@ def rewind_clock(connection: sa.Connection) -> None:
     )
     ids = set(connection.scalars(unfounded.returning(events.c.object_id)))
     retired = among(objects.c.id, ids), objects.c.status.in_(("lost", "re-entered"))
-    connection.execute(sa.update(objects).where(*retired).values(status="confirmed", reason=None))
+    connection.execute(Transition.REVIVE.of(*retired))
     latest_kind = sa.select(events.c.kind).where(events.c.object_id == objects.c.id)
     was_lost = latest_kind.order_by(events.c.id.desc()).limit(1).scalar_subquery() == "lost"
-    still = among(objects.c.id, ids), objects.c.status == "confirmed", was_lost
-    connection.execute(sa.update(objects).where(*still).values(status="lost"))
+    connection.execute(Transition.LOSE.of(among(objects.c.id, ids), was_lost))
     # Which of the misses fell in that time is not known, so the count starts again.
     counting = objects.c.status == "confirmed", objects.c.missed_passes > 0
     connection.execute(sa.update(objects).where(*counting).values(missed_passes=0))
@@ -60,8 +60,14 @@ def recount_days(connection: sa.Connection, tracklet_ids: list[int]) -> None:
     has_data = sa.exists().where(tracklets.c.sensor_id == calibrations.c.sensor_id, _MEASURED)
     connection.execute(sa.delete(calibrations).where(~has_data))
     if spans and (now_s := clock_s(connection)) is not None:
-        # As a late file's window does, this one ends before the clock, so no miss counts twice.
-        end_s = min(max(row[2] for row in spans), now_s - 1e-3)
+        # It counts as late, so that no miss counts twice.
+        end_s = min(max(row[2] for row in spans), now_s)
         start_s = min(end_s, *(row[1] for row in spans))
-        late = {"start_s": start_s, "end_s": end_s, "clock_s": now_s, "stage": "calibrate"}
+        late = {
+            "start_s": start_s,
+            "end_s": end_s,
+            "clock_s": now_s,
+            "stage": "calibrate",
+            "late": True,
+        }
         connection.execute(sa.insert(windows), late)

@@ -10,7 +10,7 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.errors import OperatorError
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.sensors_toml import sensor_from
-from catalog.observe.sensors import Sensor
+from catalog.measurements.sensors import Sensor
 from catalog.store.tables.inputs import sensors
 from catalog.store.tables.tracklets import tracklets
 

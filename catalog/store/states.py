@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, Connection
 
-from catalog.astro.arrays import FloatArray, IntArray
-from catalog.estimate.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.orbits import load_around, load_current
 from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, func, select
 
-from catalog.astro.arrays import FloatArray, IntArray
-from catalog.estimate.lone import unfitted
-from catalog.estimate.tracklets import LoneOrbits, Tracklets, in_time_order
-from catalog.observe.measurements import Measurements
-from catalog.observe.normal_points import NormalPoints, reduce_tracklets
-from catalog.observe.sensors import Sensor
+from catalog.estimation.tracklets import SingleTrackletIods, Tracklets, in_time_order
+from catalog.initiation.single_tracklet_iod import unfitted
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.normal_points import NormalPoints, reduce_tracklets
+from catalog.measurements.observables import Measurements
+from catalog.measurements.sensors import Sensor
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.calibrations import load_calibration
 from catalog.store.database import BINARY_ROWS
@@ -45,9 +45,9 @@ _REDUCTIONS = (
 )
 
 
-def pack_reductions(points: NormalPoints, lone: LoneOrbits) -> list[bytes]:
+def pack_reductions(points: NormalPoints, iod: SingleTrackletIods) -> list[bytes]:
     """The stored form of each tracklet's normal points and lone orbit."""
-    blocks = (points.sightings, points.weights, points.shared_sigmas, *lone)
+    blocks = (points.observations, points.weights, points.shared_sigmas, *iod)
     table = np.column_stack([block.reshape(len(block), -1) for block in blocks]).astype("<f8")
     return [row.tobytes() for row in table]
 
@@ -64,7 +64,7 @@ def keyed_sensors(connection: Connection) -> dict[int, Sensor]:
 
 
 def _unpacked(rows: list[Any]) -> Tracklets:
-    ids, sensors, half_span_s, crowding, epoch_s, packed = (
+    ids, sensors, half_span_s, new_density, epoch_s, packed = (
         zip(*rows, strict=True) if rows else [()] * 6
     )
     table = np.frombuffer(b"".join(packed), "<f8").reshape(len(rows), sum(_SIZES))
@@ -72,25 +72,25 @@ def _unpacked(rows: list[Any]) -> Tracklets:
     blocks: list[Any] = [
         part.reshape(-1, *shape) for part, shape in zip(parts, _BLOCKS, strict=True)
     ]
-    lone = LoneOrbits(*blocks[3:])
+    iod = SingleTrackletIods(*blocks[3:])
     return Tracklets(
         np.array(ids, dtype=np.int64),
         np.array([sensor_key(sensor_id) for sensor_id in sensors], dtype=np.int64),
         np.array(half_span_s, dtype=float),
         NormalPoints(np.array(epoch_s, dtype=float), *blocks[:3]),
-        lone._replace(dimensions=lone.dimensions.astype(np.int64), kind=lone.kind.astype(np.int64)),
-        np.nan_to_num(np.array(crowding, dtype=float)),
+        iod._replace(dimensions=iod.dimensions.astype(np.int64), kind=iod.kind.astype(np.int64)),
+        np.nan_to_num(np.array(new_density, dtype=float)),
     )
 
 
-def _blips(connection: Connection, rows: list[Any]) -> Iterator[Tracklets]:
+def _single_detections(connection: Connection, rows: list[Any]) -> Iterator[Tracklets]:
     """Reduce blips from their measurements. Until the gate says otherwise, they count as noise."""
     for sensor in load_sensors(connection).values():
-        crowding = {row[0]: row[3] for row in rows if row[1] == sensor.id}
-        ids, found = load_measurements(connection, list(crowding))
+        new_density = {row[0]: row[3] for row in rows if row[1] == sensor.id}
+        ids, found = load_measurements(connection, list(new_density))
         if count := len(ids):
             points = reduce_tracklets(sensor, load_calibration(connection, sensor.id), found).points
-            shares = np.array([crowding[k] for k in ids.tolist()], dtype=float)
+            shares = np.array([new_density[k] for k in ids.tolist()], dtype=float)
             yield Tracklets(
                 ids,
                 np.full(count, sensor_key(sensor.id)),
@@ -106,12 +106,12 @@ def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> 
     rows = connection.execute(_REDUCTIONS.where(*conditions), execution_options=BINARY_ROWS).all()
     parts = [_unpacked([row for row in rows if row[-1] is not None])]
     if len(parts[0].ids) < len(rows):
-        parts += _blips(connection, [row for row in rows if row[-1] is None])
+        parts += _single_detections(connection, [row for row in rows if row[-1] is None])
     return in_time_order(parts)
 
 
 def load_pool_near(
-    connection: Connection, ids: list[int], reach_s: float, blip_reach_s: float | None
+    connection: Connection, ids: list[int], reach_s: float, single_reach_s: float | None
 ) -> Tracklets:
     """The pool, as far as some time either side of the given tracklets. None leaves blips out."""
     span = select(func.min(tracklets.c.start_s), func.max(tracklets.c.start_s))
@@ -120,7 +120,7 @@ def load_pool_near(
     def within(margin_s: float) -> ColumnElement[bool]:
         return tracklets.c.start_s.between(first_s - margin_s, last_s + margin_s)
 
-    wanted = REDUCED if blip_reach_s is None else REDUCED | within(blip_reach_s)
+    wanted = REDUCED if single_reach_s is None else REDUCED | within(single_reach_s)
     return load_tracklets(connection, IN_POOL, within(reach_s), wanted)
 
 

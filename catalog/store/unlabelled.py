@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from catalog.astro.arrays import BoolArray, IntArray
 from catalog.formats.passes import SAME_TIME_S, Passes, grouped, same_values
 from catalog.formats.records import Detections, take_rows
-from catalog.observe.forming import form_tracklets, longest_silence_s
+from catalog.jit.arrays import BoolArray, IntArray
+from catalog.measurements.forming import form_tracklets, longest_silence_s
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.overlaps import VALUE_COLUMNS, Overlap, simultaneous
 from catalog.store.tables.inputs import measurements

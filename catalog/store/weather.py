@@ -9,7 +9,7 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.astro.space_weather import SpaceWeather
 from catalog.formats.records import WeatherDay
 from catalog.formats.times import MJD_ORDINAL
-from catalog.store.tables.inputs import space_weather
+from catalog.store.tables.atmosphere import space_weather
 
 
 def load_weather(connection: Connection) -> SpaceWeather:

@@ -50,7 +50,7 @@ def declare(
     time: Annotated[str, typer.Option(help="UTC; within half an hour will do.")],
 ) -> None:
     """Declare a breakup. The next `orbcat process`, or the service, gathers its fragments."""
-    from catalog.pipeline.declare import declare_breakup
+    from catalog.pipeline.breakups.declare import declare_breakup
     from catalog.store.servers import open_database
     from orbcat.options import parse_time
 

@@ -39,13 +39,15 @@ def _print(records: "list[Record]", columns: Sequence[str], form: Format) -> Non
     print_rows(columns, ([cell(record[name]) for name in columns] for record in records), form)
 
 
-def _list(query: "Query", brief: str, form: Format) -> None:
+def _list(query: "Query", summary: str, form: Format) -> None:
     from catalog.store.listings.records import fetch
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.connect() as connection:
         records = fetch(connection, query)
-    _print(records, brief.split() if form is Format.TABLE else query.selected_columns.keys(), form)
+    _print(
+        records, summary.split() if form is Format.TABLE else query.selected_columns.keys(), form
+    )
 
 
 @app.command()

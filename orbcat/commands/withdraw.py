@@ -64,7 +64,7 @@ def withdraw(
     by_id: Annotated[bool, typer.Option("--id", help="FILE is the file's id.")] = False,
 ) -> None:
     """Take a wrong file back, and refit what it touched. It can be given again."""
-    from catalog.pipeline import withdrawal
+    from catalog.pipeline.inputs import withdrawal
     from catalog.settings import Settings
     from catalog.store.servers import open_database
     from orbcat.processing import build_catalogue

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
-from catalog.astro.elements import DRAG, MEAN_LONGITUDE, MOTION
-from catalog.astro.medium import medium_at
+from catalog.astro.environment import environment_at
+from catalog.astro.parameters import DRAG, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import drift, drift_and_partials, surface_rates, zonal_rates_rad_s
 from catalog.astro.short_period import to_means, to_states
 from catalog.astro.time import from_utc
-from catalog.estimate.orbits import Orbits, numerical_means, orbit_rates
+from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates
 
 EPOCH_S = from_utc("2025-09-01T00:00:00Z")
 WEATHER = SpaceWeather.unknown()
@@ -75,7 +75,7 @@ def test_averaged_drag_gives_the_numerical_decay():
 @pytest.mark.parametrize("elements", [(6900, 0.002, 97), (7500, 0.08, 30), (24000, 0.7, 7)])
 def test_drift_partials_match_finite_differences(elements):
     start, elapsed_s = orbit(*elements, drag=0.02), 2 * DAY_S
-    rates = surface_rates(start, medium_at(EPOCH_S, WEATHER), 1.0)
+    rates = surface_rates(start, environment_at(EPOCH_S, WEATHER), 1.0)
     partials, mean, moved = np.zeros((6, 8)), np.empty(6), np.empty(6)
     drift_and_partials(start, rates, elapsed_s, mean, partials)
     for column, step in enumerate([1e-7 * start[0], *[1e-7] * 5, 1e-3, 1e-3]):

@@ -12,8 +12,8 @@ from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
 from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, DAY_S
 from catalog.astro.earth_orientation import earth_orientation
 from catalog.astro.time import J2000_JD, from_utc, tt_days
-from catalog.observe.geometry import site_states_cirs
-from catalog.observe.sensors import Sensor
+from catalog.measurements.geometry import site_states_cirs
+from catalog.measurements.sensors import Sensor
 
 LOW_ORBIT_M = 7e6
 TIMES_S = np.random.default_rng(1).uniform(from_utc("1990-01-01"), from_utc("2024-01-01"), 40)

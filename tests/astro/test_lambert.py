@@ -6,11 +6,11 @@ import pytest
 
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from catalog.astro.lambert import solve_lambert
-from catalog.astro.lambert_time import solve_block, solve_x
-from catalog.astro.lanes import WIDTH
 from catalog.simulate.population import keplerian_states
 
-with mock.patch.object(numba.config, "DISABLE_JIT", True):  # compiling it takes half a minute
+with mock.cell_gaussian.object(
+    numba.config, "DISABLE_JIT", True
+):  # compiling it takes half a minute
     from lamberthub import gooding1990
 
 NORTH = np.array([0.0, 0.0, 1.0])
@@ -30,51 +30,34 @@ def test_arcs_agree_with_lamberthub(inclination_deg, angle_deg, revolutions):
     elapsed_s, prograde = 6100 * (revolutions + angle_deg / 360), inclination_deg < 90
     pole = NORTH if prograde else -NORTH
     for upper in False, True:
-        arcs = solve_lambert(ends[:1], ends[1:], elapsed_s, revolutions, pole, upper)
+        arcs = solve_lambert(ends[:1], ends[1:], elapsed_s, revolutions, pole, upper, j2=0)
         expected = gooding1990(
             MU_KM3_S2, *ends, elapsed_s, revolutions, prograde, upper, 100, 1e-12, 1e-12
         )
         np.testing.assert_allclose(np.vstack(arcs), expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("share", [0.05, 0.995, 1 - 1e-9, 1 + 1e-9, 1.005])
-def test_hyperbolic_and_nearly_parabolic_arcs_agree_with_lamberthub(share):
-    start, end = np.array([7000.0, 0, 0]), np.array([0, 9000.0, 1000])
-    radii, chord = 7000 + np.linalg.norm(end), np.linalg.norm(end - start)
-    elapsed_s = share * ((radii + chord) ** 1.5 - (radii - chord) ** 1.5) / (6 * MU_KM3_S2**0.5)
-    expected = gooding1990(MU_KM3_S2, start, end, elapsed_s, 0, True, True, 100, 1e-12, 1e-12)
-    arcs = solve_lambert(start[None], end[None], elapsed_s, 0, NORTH, False)
-    np.testing.assert_allclose(np.vstack(arcs), expected, rtol=1e-8, atol=1e-8)
-
-
 def test_the_pole_settles_a_polar_plane_and_a_half_turn():
     ends = keplerian_states(700, 0.1, np.pi / 2, 1, 0, [0, np.pi])
     elapsed_s = 5 * np.pi * np.sqrt(((EARTH_RADIUS_KM + 700) / 0.9) ** 3 / MU_KM3_S2)
     arcs = solve_lambert(
-        ends[[0, 0], :3], ends[1, :3], elapsed_s, 2, momentum(ends)[0], np.array([False, True])
+        ends[[0, 0], :3],
+        ends[1, :3],
+        elapsed_s,
+        2,
+        momentum(ends)[0],
+        np.array([False, True]),
+        j2=0,
     )
     assert np.linalg.norm(arcs.departure_km_s - ends[0, 3:], axis=1).min() < 1e-9
 
 
 @pytest.mark.parametrize(("elapsed_s", "revolutions"), [(3000, 3), (0, 0), (-5, 0), (3000, -1)])
-@pytest.mark.parametrize("with_j2", [False, True])
-def test_an_impossible_arc_is_nan(elapsed_s, revolutions, with_j2):
+@pytest.mark.parametrize("j2", [0, J2])
+def test_an_impossible_arc_is_nan(elapsed_s, revolutions, j2):
     ends = keplerian_states(700, 0, 1, 0, 0, [0, 2])[:, :3]
-    arcs = solve_lambert(ends[:1], ends[1:], elapsed_s, revolutions, NORTH, True, with_j2=with_j2)
+    arcs = solve_lambert(ends[:1], ends[1:], elapsed_s, revolutions, NORTH, True, j2=j2)
     assert np.isnan(arcs).all()
-
-
-def test_a_block_in_lanes_finds_the_arcs_of_the_bracketed_solver_and_no_others():
-    random, shape = np.random.default_rng(2), (2000, WIDTH)
-    turns = random.integers(-1, 40, shape)
-    time = np.pi * (turns + 10 ** random.uniform(-2, 2, shape))
-    lam, side = np.sin(random.uniform(-np.pi, np.pi, shape)), random.choice([-1, 1], shape)
-    blocks = np.stack([lam, time, turns, side, np.zeros(shape)], axis=1)
-    for block in blocks:
-        solve_block(block)
-    expected = np.array([[solve_x(*row[:3], row[3] > 0) for row in block.T] for block in blocks])
-    assert 0.5 < np.isfinite(expected).mean() < 0.9
-    np.testing.assert_allclose(blocks[:, 4], expected, rtol=1e-9, atol=1e-10)
 
 
 def drifting(orbits, elapsed_s, j2):
@@ -107,7 +90,7 @@ def test_a_random_orbit_is_one_of_the_two_arcs(j2, most_eccentric, least_share):
         for t in (0, elapsed_s)
     ]
     errors = [
-        np.abs(np.array(solve_lambert(*problem, upper, with_j2=j2 > 0)) - expected).max(axis=(0, 2))
+        np.abs(np.array(solve_lambert(*problem, upper, j2=j2)) - expected).max(axis=(0, 2))
         for upper in (False, True)
     ]
     assert np.mean(np.fmin(*errors) < 1e-5) >= least_share

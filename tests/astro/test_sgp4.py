@@ -9,8 +9,8 @@ from catalog.astro.sgp4 import ElementSets, sgp4_records, sgp4_states_gcrf
 from catalog.astro.sgp4_fit import fit_element_sets
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import J2000_JD, from_utc
-from catalog.estimate.imported import from_element_sets
-from catalog.estimate.orbits import predict_numerically, to_gcrf
+from catalog.estimation.imported import from_element_sets
+from catalog.estimation.orbits import predict_numerically, to_gcrf
 from catalog.simulate.population import keplerian_states
 
 EPOCH_S = from_utc("2024-03-18T06:00:00Z")

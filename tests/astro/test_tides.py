@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import MEAN_LONGITUDE
-from catalog.astro.medium import medium_at
+from catalog.astro.environment import environment_at
+from catalog.astro.parameters import MEAN_LONGITUDE
 from catalog.astro.short_period import to_states
 from catalog.astro.tides import tidal_offsets
-from catalog.estimate.orbits import Orbits, means_of, numerical_means, orbit_rates, predict_each
+from catalog.estimation.orbits import Orbits, means_of, numerical_means, orbit_rates, predict_each
 from catalog.simulate.population import keplerian_states
 from tests.sky import START_S, WEATHER
 
@@ -24,7 +24,7 @@ def errors_km(state):
     rates = orbit_rates(epoch_s, orbit.parameters, WEATHER)
     plain = predict_each(orbit.take(which), rates[which], time_s).parameters[:, :6].copy()
     offsets = tidal_offsets(
-        orbit.parameters[0], rates[0], medium_at(START_S, WEATHER), START_S, time_s
+        orbit.parameters[0], rates[0], environment_at(START_S, WEATHER), START_S, time_s
     )
     true = numerical_means(orbit, which, time_s, WEATHER)
     errors = []

@@ -15,10 +15,10 @@ from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.astro.time import from_utc, to_datetime
 from catalog.formats.records import ElementSet
 from catalog.formats.tle import write_tle
-from catalog.observe.geometry import in_field_of_regard, north_east_up, site_itrf_km
-from catalog.observe.model import observe
-from catalog.observe.sensors import Fence, Sensor
-from catalog.observe.visibility import Trajectories, grid_s, sightlines
+from catalog.measurements.geometry import in_field_of_regard, north_east_up, site_itrf_km
+from catalog.measurements.model import observe
+from catalog.measurements.sensors import Fence, Sensor
+from catalog.measurements.visibility import Trajectories, grid_s, lines_of_sight
 from catalog.simulate.objects import states_at
 from catalog.simulate.scenarios import SURVEY_SENSORS
 from tests.sky import START_S
@@ -35,7 +35,7 @@ def states(one, time_s):
 def passes(sensor, *sets, start_s=START_S):
     time_s = grid_s(start_s, start_s + DAY_S)
     paths = np.array([states(one, time_s)[:, :3] for one in sets])
-    return sightlines(sensor, Trajectories(time_s, paths))
+    return lines_of_sight(sensor, Trajectories(time_s, paths))
 
 
 def test_rising_and_setting_agree_with_skyfield():

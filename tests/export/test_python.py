@@ -75,8 +75,8 @@ def test_a_faulty_tracklet_is_named(fields, cause):
 
 
 def test_too_little_to_link_gives_no_links():
-    lone = orbcat.Tracklet(sensor="R", time=np.datetime64("2025-09-01"), range_km=900)
-    assert orbcat.correlate([], [RADAR]) == orbcat.correlate([lone], [RADAR]) == []
+    iod = orbcat.Tracklet(sensor="R", time=np.datetime64("2025-09-01"), range_km=900)
+    assert orbcat.correlate([], [RADAR]) == orbcat.correlate([iod], [RADAR]) == []
 
 
 def test_importing_the_package_loads_no_numerics():

@@ -9,7 +9,7 @@ from catalog.astro.constants import DAY_S
 from catalog.errors import OperatorError
 from catalog.formats.text import Text
 from catalog.formats.tle import read_tle, write_tle
-from catalog.pipeline.withdrawal import withdraw
+from catalog.pipeline.inputs.withdrawal import withdraw
 from catalog.simulate.objects import states_at as true_states
 from catalog.store.census import take_census
 from catalog.store.invariants import find_breaches

@@ -9,7 +9,7 @@ from catalog.formats.recognise import recognise
 from catalog.formats.records import join_detections
 from catalog.formats.sensors_toml import read_sensors, sensor_from
 from catalog.formats.text import Text
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.files import receive
 from catalog.store.tables.inputs import files
 

@@ -15,7 +15,7 @@ from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tdm import TdmTrack, write_tdm
 from catalog.formats.text import Text
 from catalog.formats.tle import read_tle, write_tle
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.files import load_original, receive, withdraw_rows
 from catalog.store.sensors import load_sensors
 from catalog.store.weather import load_weather
@@ -217,7 +217,7 @@ def test_a_file_that_crashes_the_reader_is_set_aside_alone(
             raise RuntimeError("a fault of our own")
         return read_passes(name, text, *options)
 
-    monkeypatch.setattr("catalog.pipeline.ingest.read_passes", crashing)
+    monkeypatch.setattr("catalog.pipeline.inputs.ingest.read_passes", crashing)
     for k, label in enumerate(("a", "crash", "b", "c")):
         receive(connection, label, (HEADER + rows(flyby, label, 900 * k)).encode())
     receive(connection, "sensors.toml", sensors_toml.encode())

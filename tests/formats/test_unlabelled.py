@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from catalog.astro.time import from_utc
 from catalog.formats import observations
 from catalog.formats import table as table_module
-from catalog.observe.model import observe
+from catalog.measurements.model import observe
 from catalog.simulate.campaigns import fence_survey
 from catalog.simulate.files import write_scenario
 from catalog.simulate.objects import make_objects, states_at

@@ -8,7 +8,7 @@ import pytest
 from catalog.astro.constants import DAY_S, HOUR_S
 from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
-from catalog.pipeline.declare import declare_breakup
+from catalog.pipeline.breakups.declare import declare_breakup
 from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import joined, make_objects, states_at

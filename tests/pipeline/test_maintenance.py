@@ -118,7 +118,7 @@ def test_a_bias_planted_in_one_of_two_sensors_is_found_and_taken_off(world, faul
 
 
 def test_a_sensors_wrong_label_is_not_believed(world, engine, drain):
-    from catalog.pipeline.ingest import INGEST
+    from catalog.pipeline.inputs.ingest import INGEST
 
     objects = population(world, 5)
     known = known_objects(objects, np.arange(5), START_S)

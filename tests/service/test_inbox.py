@@ -3,7 +3,7 @@ import sys
 import pytest
 import sqlalchemy as sa
 
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.tables.inputs import files
 from workers.inbox import Inbox
 

@@ -13,9 +13,9 @@ from catalog.astro.constants import ARCSEC_RAD, DAY_S, EARTH_RADIUS_KM
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
-from catalog.observe.geometry import in_field_of_regard, north_east_up, spherical_angles
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE
-from catalog.observe.model import observe
+from catalog.measurements.geometry import in_field_of_regard, north_east_up, spherical_angles
+from catalog.measurements.model import observe
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE
 from catalog.simulate.campaigns import (
     ECCENTRIC_SENSORS,
     FENCE_SENSORS,
@@ -67,11 +67,11 @@ def test_most_of_a_telescopes_error_is_shared_by_the_tracklet(ring):
     tracks = max(ring.tracks, key=lambda one: len(one.object))
     starts, time_s, values = tracks.measurements
     true = observe(tracks.sensor, time_s, true_states(ring, tracks))
-    errors = erfa.anpm((values - true)[:, LONGITUDE:]) / ARCSEC_RAD
+    errors = erfa.anpm((values - true)[:, FIRST_ANGLE:]) / ARCSEC_RAD
     first, second = errors[starts[:-1]], errors[starts[:-1] + 1]
     assert first.std() == pytest.approx(2.3, rel=0.15)
     assert (second - first).std() == pytest.approx(0.2 * 2**0.5, rel=0.15)
-    assert np.isnan(values[:, :LONGITUDE]).all()
+    assert np.isnan(values[:, :FIRST_ANGLE]).all()
 
 
 def test_controlled_satellites_keep_their_slots_and_the_abandoned_drift(ring):
@@ -107,7 +107,7 @@ def test_false_alarms_fill_the_fence_and_leave_the_true_tracks_alone():
     )
     false = (noisy.object == FALSE_ALARM).repeat(np.diff(noisy.measurements.starts))
     assert false.sum() == (noisy.object == FALSE_ALARM).sum() == pytest.approx(10_800, rel=0.04)
-    alarms = noisy.measurements.values[false][:, [RANGE, LONGITUDE, LATITUDE]]
+    alarms = noisy.measurements.values[false][:, [RANGE, FIRST_ANGLE, SECOND_ANGLE]]
     assert in_field_of_regard(FENCE_SENSORS[0], *alarms.T).all()
     assert len(quiet.object) > 10
     assert set(noisy.measurements.values[~false, RANGE]) == set(quiet.measurements.values[:, RANGE])

@@ -7,10 +7,10 @@ from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM
 from catalog.astro.orbit_axes import orbit_axes
 from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
-from catalog.observe.geometry import in_field_of_regard, noise_factor
-from catalog.observe.measurements import LATITUDE, LONGITUDE, RANGE
-from catalog.observe.model import observe
-from catalog.observe.sensors import Fence
+from catalog.measurements.geometry import in_field_of_regard, noise_factor
+from catalog.measurements.model import observe
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE
+from catalog.measurements.sensors import Fence
 from catalog.simulate import detections
 from catalog.simulate.detections import detect
 from catalog.simulate.fragments import break_up
@@ -53,7 +53,7 @@ def test_every_scan_of_an_object_in_the_field_is_detected(field):
     objects = low_orbit_population(60, START_S, np.random.default_rng(3))
     which, time_s = np.arange(60).repeat(len(scans_s)), np.tile(scans_s, 60)
     values = observe(sensor, time_s, states_at(objects, which, time_s))
-    seen = in_field_of_regard(sensor, *values[:, [RANGE, LONGITUDE, LATITUDE]].T)
+    seen = in_field_of_regard(sensor, *values[:, [RANGE, FIRST_ANGLE, SECOND_ANGLE]].T)
     found = sorted(zip(*echoes(tracks_of(Radar(sensor), objects)), strict=True))
     assert found
     assert found == list(zip(which[seen], time_s[seen], strict=True))

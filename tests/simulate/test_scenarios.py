@@ -13,7 +13,7 @@ from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
 from catalog.formats.text import Text
 from catalog.formats.tle import read_tle
-from catalog.observe.sensors import Fence
+from catalog.measurements.sensors import Fence
 from catalog.simulate.inputs import sensors_in
 from catalog.simulate.scenarios import SURVEY_SENSORS, simulate_survey
 from catalog.simulate.scoring import read_truth, score_links

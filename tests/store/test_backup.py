@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from catalog.errors import OperatorError
-from catalog.pipeline.ingest import INGEST
+from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.backup import CONTENTS, back_up, restore
 from catalog.store.database import connect, revision
 from catalog.store.files import receive

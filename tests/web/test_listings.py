@@ -83,7 +83,7 @@ def test_answers_hold_what_the_description_promises(seeded, client):
 
 
 def test_an_uploaded_file_is_read_or_refused_with_its_line(seeded, client, engine, drain):
-    from catalog.pipeline.ingest import INGEST
+    from catalog.pipeline.inputs.ingest import INGEST
 
     def upload():
         content = io.BytesIO(b'[[sensor]]\nid = "X"\nkind = radar\n')

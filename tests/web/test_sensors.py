@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 
 from catalog.astro.constants import ARCSEC_RAD, DAY_S, EARTH_ROTATION_RAD_S
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.estimate.orbits import means_of
+from catalog.estimation.orbits import means_of
 from catalog.formats.sensors_toml import sensor_from
-from catalog.observe.measurements import LONGITUDE
-from catalog.observe.model import observe
+from catalog.measurements.model import observe
+from catalog.measurements.observables import FIRST_ANGLE
 from catalog.simulate.objects import states_at
 from catalog.simulate.population import geostationary_population
 from catalog.store.census import take_census
@@ -36,7 +36,7 @@ def watched(seeded):
     truth = geostationary_population(2, seeded.at(55), np.random.default_rng(1), slot)
     time_s = seeded.at(55) + 24.0 * np.arange(2)
     states = states_at(truth, np.zeros(2, dtype=int), time_s)
-    angles = observe(sensor_from(TELESCOPE), time_s, states)[:, LONGITUDE:]
+    angles = observe(sensor_from(TELESCOPE), time_s, states)[:, FIRST_ANGLE:]
 
     seeded.add_object(6, count=0, name="<b>SLOT</b>")
     parameters = [*means_of(time_s, states)[0, :6].tolist(), 0.0, 0.01]

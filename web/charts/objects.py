@@ -8,9 +8,9 @@ from functools import wraps
 import numpy as np
 from flask import Blueprint, abort, request
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import DAY_S, WGS84_FLATTENING
 from catalog.astro.time import to_utc_strings
+from catalog.jit.arrays import FloatArray
 from catalog.store.listings.objects import orbits_query
 from catalog.store.listings.records import fetch
 from catalog.store.listings.tracklets import RESIDUALS, links_query
@@ -105,8 +105,8 @@ def _predict(
     Only the spans through which the object stays in orbit are kept.
     """
     # These load the compiled kernels, which no page should wait for.
-    from catalog.astro.elements import MOTION
-    from catalog.estimate.orbits import predict_numerically, to_gcrf
+    from catalog.astro.parameters import MOTION
+    from catalog.estimation.orbits import predict_numerically, to_gcrf
     from catalog.store.orbits import load_current
     from catalog.store.weather import load_weather
 

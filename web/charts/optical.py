@@ -16,7 +16,7 @@ from web.formatting import called, utc
 
 blueprint = Blueprint("optical_charts", __name__, url_prefix="/charts")
 
-LONGITUDE = axis("Longitude (° east)", range=[-180, 180], hoverformat=".2f")
+FIRST_ANGLE = axis("Longitude (° east)", range=[-180, 180], hoverformat=".2f")
 RING_AXES = {
     "inclination": ("Inclination (°)", "inclination_deg"),
     "drift": ("Drift (°/day, eastward)", "drift_deg_day"),
@@ -36,16 +36,16 @@ def ring() -> Figure:
         x, y = column(part, "longitude_deg"), column(part, key)
         traces.append(dots(status.capitalize(), x, y, series, **pages))
     empty = "No object is near the ring."
-    return figure(traces, LONGITUDE, axis(title, zeroline=True), empty, showlegend=True)
+    return figure(traces, FIRST_ANGLE, axis(title, zeroline=True), empty, showlegend=True)
 
 
 @blueprint.get("/ring/tracklets")
-def sightings() -> Figure:
+def observations() -> Figure:
     found = ring_tracklets(database(), MOST_UCTS)
     x, y = column(found, "longitude_deg"), column(found, "latitude_deg")
     trace = dots("Uncorrelated", x, y, 0, **links("/ucts", "Tracklet", column(found, "id")))
     latitude = axis("Latitude (°)", zeroline=True)
-    return figure([trace], LONGITUDE, latitude, "No uncorrelated tracklet moves like the ring.")
+    return figure([trace], FIRST_ANGLE, latitude, "No uncorrelated tracklet moves like the ring.")
 
 
 @blueprint.get("/tracklets/<id:tracklet_id>/sky")

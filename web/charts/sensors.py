@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 from flask import Blueprint
 
-from catalog.astro.arrays import FloatArray
 from catalog.astro.constants import EARTH_RADIUS_KM
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.sensors import Sensor
 from catalog.store.listings.inputs import SENSOR_DAYS
 from catalog.store.listings.records import Record, fetch
 from catalog.store.listings.tracklets import RESIDUALS

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from catalog.astro.arrays import FloatArray
-from catalog.observe.sensors import Sensor
+from catalog.jit.arrays import FloatArray
+from catalog.measurements.sensors import Sensor
 from web.charts.figures import Figure, Trace, as_text, axis, figure
 
 

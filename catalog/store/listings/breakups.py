@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from catalog.store.breakups import MEMBER_PROBABILITY
 from catalog.store.listings.objects import APOGEE_KM, OBJECTS, PERIGEE_KM, PERIOD_MIN
 from catalog.store.listings.records import Query, degrees, instant
+from catalog.store.ownership import IS_CREDIBLE
 from catalog.store.tables.breakups import breakup_members, breakups, history
 from catalog.store.tables.catalogue import objects, orbits
 
@@ -62,7 +63,7 @@ def gabbard_query(breakup_id: int, time_s: float | None) -> Query:
         shape = shape.where(orbits.c.id == objects.c.orbit_id)
     else:
         known = sa.func.coalesce(objects.c.confirmed_s <= time_s, True)
-        own = (orbits.c.object_id == objects.c.id, orbits.c.source != "proposed")
+        own = (orbits.c.object_id == objects.c.id, IS_CREDIBLE)
         shape = shape.where(
             *own, known | (orbits.c.source == "imported"), orbits.c.epoch_s <= time_s
         )

@@ -18,6 +18,7 @@ from catalog.store.listings.records import (
     degrees,
     instant,
 )
+from catalog.store.ownership import IS_CREDIBLE
 from catalog.store.tables.breakups import breakup_members
 from catalog.store.tables.catalogue import identifications, objects, orbits
 
@@ -134,7 +135,7 @@ def with_merged(object_id: int | sa.ColumnElement[int]) -> sa.Select[int]:
 
 def orbits_query(object_id: int) -> Query:
     """The object's orbit versions, latest first."""
-    own = (orbits.c.object_id == object_id, orbits.c.source != "proposed")
+    own = (orbits.c.object_id == object_id, IS_CREDIBLE)
     return sa.select(*_ORBIT).where(*own).order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc())
 
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S, J2
 from catalog.astro.frames import earth_rotation_angle_rad, gcrf_to_itrf
-from catalog.observe.geometry import site_itrf_km, spherical_angles, spherical_axes
+from catalog.measurements.geometry import site_itrf_km, spherical_angles, spherical_axes
 from catalog.store.bulk import fetch_arrays
 from catalog.store.listings.objects import OBJECTS
 from catalog.store.listings.records import Record, fetch

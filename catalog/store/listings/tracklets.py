@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from catalog.astro.constants import ARCSEC_RAD
-from catalog.store.clutter import IS_AGED, IS_CLUTTER, IS_SINGLE
+from catalog.store.clutter import IS_AGED, IS_CLUTTER, IS_FREE_SINGLE_DETECTION
 from catalog.store.listings.records import WITHOUT_NUL, Filter, Query, degrees, instant
 from catalog.store.tables.inputs import measurements, sensors
 from catalog.store.tables.tracklets import attributables, candidate_pairs, tracklets
@@ -74,7 +74,7 @@ class UctFilter(Filter):
 
 def ucts_query(wanted: UctFilter) -> Query:
     """The tracklets that no confirmed object has, latest first."""
-    chosen = (_IS_FREE, IS_CLUTTER) if wanted.clutter else (_IN_POOL, ~IS_SINGLE)
+    chosen = (_IS_FREE, IS_CLUTTER) if wanted.clutter else (_IN_POOL, ~IS_FREE_SINGLE_DETECTION)
     query = LONE.where(*chosen, _of_sensor(wanted))
     return query.order_by(tracklets.c.start_s.desc(), tracklets.c.id)
 
@@ -82,7 +82,7 @@ def ucts_query(wanted: UctFilter) -> Query:
 def count_ucts(connection: sa.Connection, wanted: UctFilter) -> tuple[int, int]:
     """How many UCTs there are apart from the clutter, and how much clutter. Indexes alone tell."""
     counts = sa.select(sa.func.count()).where(_of_sensor(wanted))
-    in_pool = counts.add_columns(sa.func.count().filter(IS_SINGLE)).where(_IN_POOL)
+    in_pool = counts.add_columns(sa.func.count().filter(IS_FREE_SINGLE_DETECTION)).where(_IN_POOL)
     every, single = connection.execute(in_pool).one()
     return every - single, single + connection.execute(counts.where(_IS_FREE, IS_AGED)).scalar_one()
 

@@ -1,9 +1,19 @@
 """The schema. Columns ending in `_s` that name an instant hold TAI seconds since J2000."""
 
-from catalog.store.tables import breakups, catalogue, health, inputs, jobs, operators, tracklets
+from catalog.store.tables import (
+    atmosphere,
+    breakups,
+    catalogue,
+    health,
+    inputs,
+    jobs,
+    operators,
+    tracklets,
+)
 from catalog.store.tables.schema import metadata
 
 __all__ = [
+    "atmosphere",
     "breakups",
     "catalogue",
     "health",

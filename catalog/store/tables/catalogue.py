@@ -36,6 +36,7 @@ objects = Table(
     Column("first_seen_s", Double),
     Column("last_seen_s", Double),
     Column("confirmed_s", Double),  # the catalogue's clock when it was confirmed or imported
+    Column("confirmed_in", BigInteger),  # the window in which tracklets confirmed it
     Column("missed_passes", Integer, nullable=False, server_default="0"),  # since it was last seen
     # The steps that it waits for.
     Column("to_fit", Boolean, nullable=False, server_default="false"),
@@ -77,7 +78,8 @@ orbits = Table(
     Column("node_rad", Double, nullable=False),
     Column("perigee_rad", Double, nullable=False),
     Column("sigma_position_km", Double, nullable=False),
-    one_of("source", "imported", "proposed", "fitted"),
+    # `proposed` starts a candidate's first fit. `discredited` rested on something that was wrong.
+    one_of("source", "imported", "proposed", "fitted", "discredited"),
     Index(None, "object_id", "epoch_s", "id"),
     # Lets the dashboard search and sort by orbit without reading the covariances.
     Index(

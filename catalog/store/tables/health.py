@@ -29,7 +29,7 @@ calibrations = Table(
     Column("estimated_biases", ARRAY(Double), nullable=False),
     Column("bias_sigmas", ARRAY(Double), nullable=False),
     Column("flags", ARRAY(Text), nullable=False),  # a sentence for each bias that matters
-    # What is applied to the sensor's tracklets: catalog.observe.noise.Calibration.
+    # What is applied to the sensor's tracklets: catalog.measurements.noise.Calibration.
     Column("detection_sigmas", ARRAY(Double), nullable=False),
     Column("shared_sigmas", ARRAY(Double), nullable=False),
     Column("biases", ARRAY(Double), nullable=False),

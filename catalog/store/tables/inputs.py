@@ -2,9 +2,7 @@
 
 from sqlalchemy import (
     BigInteger,
-    Boolean,
     Column,
-    Date,
     DateTime,
     Double,
     ForeignKey,
@@ -117,15 +115,4 @@ state_vectors = Table(
     Column("drag_m2_kg", Double),  # Cd A / m
     Column("radiation_m2_kg", Double),  # Cr A / m
     Column("object_id", ForeignKey("objects.id"), index=True),  # empty until it is imported
-)
-
-space_weather = Table(
-    "space_weather",
-    metadata,
-    Column("day", Date, primary_key=True),
-    Column("f107", Double, nullable=False),
-    Column("f107_mean", Double, nullable=False),  # over 81 days, centred
-    Column("ap", Double, nullable=False),
-    Column("predicted", Boolean, nullable=False),
-    Column("file_id", ForeignKey("files.id"), nullable=False),
 )

@@ -27,6 +27,7 @@ windows = Table(
     Column("start_s", Double, nullable=False),
     Column("end_s", Double, nullable=False),
     Column("clock_s", Double, nullable=False),  # the latest data so far; late files leave it alone
+    Column("late", Boolean, nullable=False, server_default="false"),  # it ends before the clock
     Column("stage", Text),
     one_of("stage", "untangle", "calibrate", "breakups", "close"),
 )
@@ -49,10 +50,12 @@ tracklets = Table(
     Column("state", Text, nullable=False, server_default="new"),
     Column("window_id", BigInteger),
     Column("stage", Text),  # the linking step that it waits for
-    Column("log_crowding", Double),
+    Column("log_crowding", Double),  # the density of new objects around it
     Column("object_id", ForeignKey("objects.id")),
     Column("linked_by", Text),
     Column("linked_s", Double),  # the catalogue's clock when it joined a confirmed object
+    Column("linked_in", BigInteger),  # the window that was open then
+    Column("checked", Boolean, nullable=False, server_default="false"),  # its object's fit held it
     Column("log_odds", Double),  # of being its object's rather than an unknown one's
     # The rest is from the first fit that held it, against the orbit of the other tracklets.
     Column("chi2", Double),

@@ -1,0 +1,61 @@
+"""The atmosphere, the Sun and the Moon as the analytic model sees them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from catalog.astro.atmosphere import SpaceWeather, density_kg_m3
+from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, TWO_PI, WGS84_FLATTENING
+from catalog.astro.frames import gcrf_to_cirs
+from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE
+from catalog.astro.secular import BODIES_STEP_S, PROFILE_HEIGHTS_KM, ForceEnvironment
+from catalog.astro.short_period import to_states
+from catalog.jit.arrays import FloatArray
+
+BODIES_REACH_S = 64 * DAY_S  # either side: further than any hypothesis reaches
+_THINNEST_KG_M3 = 1e-25
+
+
+def _ground_km(sin_latitude: FloatArray) -> FloatArray:
+    return EARTH_RADIUS_KM * (1 - WGS84_FLATTENING * sin_latitude**2)
+
+
+@lru_cache(16)
+def _bodies_around(day: int) -> tuple[float, FloatArray]:
+    time_s = day * DAY_S + np.arange(-BODIES_REACH_S, BODIES_REACH_S, BODIES_STEP_S)
+    to_cirs = gcrf_to_cirs(np.array([day * DAY_S]))[0].T
+    return time_s[0], np.hstack([sun_gcrf_km(time_s) @ to_cirs, moon_gcrf_km(time_s) @ to_cirs])
+
+
+def environment_at(time_s: float, weather: SpaceWeather) -> ForceEnvironment:
+    """The world's mean density by height, the Sun's direction, and the bodies' paths."""
+    z, turn = (axis.ravel() for axis in np.meshgrid([-0.67, 0.0, 0.67], np.arange(6) * TWO_PI / 6))
+    across = np.sqrt(1 - z * z)
+    directions = np.column_stack([across * np.cos(turn), across * np.sin(turn), z])
+    places = ((PROFILE_HEIGHTS_KM[:, None] + _ground_km(z))[..., None] * directions).reshape(-1, 3)
+    density = density_kg_m3(np.full(len(places), time_s), places, weather).reshape(-1, len(z))
+    sun = sun_gcrf_km(np.array([time_s]))[0]
+    profile = np.log(density.mean(axis=1) + _THINNEST_KG_M3)
+    return ForceEnvironment(
+        profile, sun / np.linalg.norm(sun), *_bodies_around(round(time_s / DAY_S))
+    )
+
+
+def drag_scales(
+    epoch_s: FloatArray, orbits: FloatArray, environment: ForceEnvironment, weather: SpaceWeather
+) -> FloatArray:
+    """The air that each orbit meets, by day and by night, over the world's mean at its heights."""
+    anomaly = np.arange(8) * TWO_PI / 8
+    means = np.repeat(orbits[:, None, :ELEMENTS], len(anomaly), axis=1)
+    means[..., MEAN_LONGITUDE] = np.arctan2(means[..., EY], means[..., EX]) + anomaly
+    places = np.ascontiguousarray(to_states(means.reshape(-1, ELEMENTS))[0][:, :3])
+    radius = np.linalg.norm(places, axis=1)
+    mean = np.interp(
+        radius - _ground_km(places[:, 2] / radius), PROFILE_HEIGHTS_KM, environment.log_density
+    )
+    met = density_kg_m3(np.repeat(epoch_s, len(anomaly)), places, weather)
+    ratio = met.reshape(-1, len(anomaly)).sum(axis=1) / np.exp(mean).reshape(-1, len(anomaly)).sum(
+        axis=1
+    )
+    return np.clip(np.nan_to_num(ratio, nan=1.0), 0.2, 5.0)

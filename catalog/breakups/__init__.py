@@ -1,0 +1,1 @@
+"""Noticing a cloud of fragments, and finding its origin, parent and members."""

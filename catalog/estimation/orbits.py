@@ -1,0 +1,129 @@
+"""Orbits with their covariance, and where they will be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.environment import drag_scales, environment_at
+from catalog.astro.frames import gcrf_to_cirs, rotate_states
+from catalog.astro.numerical import Forces, propagate
+from catalog.astro.parameters import DRAG, ELEMENTS, PARAMETERS, RADIATION
+from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
+from catalog.astro.short_period import to_means, to_states
+from catalog.estimation.process_noise import NUMERICAL, Noise, noise_between, noise_on
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.compiled import kernel
+from catalog.jit.matrices import assign, assign_block, identity, product, product_transposed
+
+
+class Orbits(NamedTuple):
+    """Mean elements in the intermediate frame of each epoch, with drag and radiation pressure."""
+
+    epoch_s: FloatArray
+    parameters: FloatArray
+    covariance: FloatArray
+
+    @staticmethod
+    def joined(*parts: "Orbits") -> "Orbits":
+        """Several sets of orbits as one."""
+        return Orbits._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    @staticmethod
+    def of(
+        epoch_s: FloatArray, parameters: FloatArray, covariance: FloatArray | float = 0.0
+    ) -> "Orbits":
+        """Orbits that nothing else is known of. One number fills an unused covariance."""
+        shape = (len(epoch_s), PARAMETERS, PARAMETERS)
+        return Orbits(epoch_s, parameters, np.full(shape, covariance, dtype=float))
+
+    def take(self, rows: IntArray) -> "Orbits":
+        """Some of the orbits."""
+        return Orbits(self.epoch_s[rows], self.parameters[rows], self.covariance[rows])
+
+
+@kernel
+def predict(
+    orbit: FloatArray, covariance: FloatArray, rates: FloatArray, noise: Noise, elapsed_s: float
+) -> tuple[FloatArray, FloatArray]:
+    """An orbit and its covariance at another time, under the analytic model."""
+    later, transition, walk = orbit.copy(), identity(PARAMETERS), np.empty((ELEMENTS, ELEMENTS))
+    drift_and_partials(orbit, rates, elapsed_s, later, transition)
+    spread = product_transposed(product(transition, covariance), transition)
+    noise_between(noise, elapsed_s, elapsed_s, walk)
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            spread[row, column] += walk[row, column]
+    return later, spread
+
+
+@kernel
+def rates_in(
+    parameters: FloatArray, environment: ForceEnvironment, scales: FloatArray
+) -> FloatArray:
+    """`surface_rates` of each orbit in one medium."""
+    rates = np.empty((len(parameters), 2, 3))
+    for k in range(len(parameters)):
+        assign_block(rates[k], surface_rates(parameters[k], environment, scales[k]))
+    return rates
+
+
+def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather) -> FloatArray:
+    """`surface_rates` of each orbit, in the air that it meets at its epoch."""
+    if not len(epoch_s):
+        return np.empty((0, 2, 3))
+    environment = environment_at(float(np.median(epoch_s)), weather)
+    return rates_in(parameters, environment, drag_scales(epoch_s, parameters, environment, weather))
+
+
+@kernel
+def predict_each(orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> Orbits:
+    """Each orbit at its own time: the analytic elements, and the numerical model's covariance."""
+    later = Orbits(time_s, np.empty_like(orbits.parameters), np.empty_like(orbits.covariance))
+    for k in range(len(time_s)):
+        orbit, noise = orbits.parameters[k], noise_on(orbits.parameters[k], rates[k], NUMERICAL)
+        moved, spread = predict(
+            orbit, orbits.covariance[k], rates[k], noise, time_s[k] - orbits.epoch_s[k]
+        )
+        assign(later.parameters[k], moved)
+        assign_block(later.covariance[k], spread)
+    return later
+
+
+def to_gcrf(orbits: Orbits) -> tuple[FloatArray, FloatArray]:
+    """The osculating state of each orbit at its epoch, and its covariance."""
+    states, partials = to_states(np.ascontiguousarray(orbits.parameters[:, :ELEMENTS]))
+    back = gcrf_to_cirs(orbits.epoch_s).transpose(0, 2, 1)
+    partials = np.concatenate([back @ partials[:, :3], back @ partials[:, 3:]], axis=1)
+    covariance = partials @ orbits.covariance[:, :ELEMENTS, :ELEMENTS] @ partials.transpose(0, 2, 1)
+    return rotate_states(back, states), covariance
+
+
+def means_of(time_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
+    """The mean elements of osculating states."""
+    return to_means(np.ascontiguousarray(rotate_states(gcrf_to_cirs(time_s), states_gcrf)))
+
+
+def numerical_means(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The mean elements of orbit `which[j]` at `time_s[j]`, by integration; NaN once down."""
+    if not len(which):
+        return np.empty((0, ELEMENTS))
+    used, which = np.unique(which, return_inverse=True)
+    orbits = orbits.take(used)
+    drag, radiation = orbits.parameters[:, DRAG].copy(), orbits.parameters[:, RADIATION].copy()
+    states = propagate(
+        orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, Forces(weather=weather)
+    )
+    return means_of(time_s, states)
+
+
+def predict_numerically(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> Orbits:
+    """Orbit `which[j]` at `time_s[j]`, with its covariance."""
+    rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
+    later = predict_each(orbits.take(which), rates[which], time_s)
+    later.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s, weather)
+    return later

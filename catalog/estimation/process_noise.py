@@ -1,0 +1,122 @@
+"""What the models of motion leave out, as a Gaussian process on the mean elements.
+
+The mean motion and the drag each take a random walk, and λ integrates them. The other elements
+take walks of their own. What a model misses within a revolution is independent between passes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.constants import DAY_S, MU_KM3_S2
+from catalog.astro.elements import semi_major_axis_km
+from catalog.astro.parameters import (
+    DRAG,
+    ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
+    MEAN_LONGITUDE,
+    MOTION,
+    RADIATION,
+)
+from catalog.astro.secular import BY_DRAG, BY_RADIATION
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
+
+DRAG_FLICKER = 0.08  # a day's mean drag strays from the trend by this share
+DRAG_WANDER = 0.10  # and the trend itself moves by this share in a day
+LEAST_DRAG_M2_KG = 0.005  # a fitted drag near zero does not mean that there is none
+RADIATION_FLICKER = 0.1
+ROUND_ENOUGH = 0.05
+TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
+
+
+class ModelError(NamedTuple):
+    """How wrong a model of motion is in low orbit."""
+
+    periodic_km: float  # within a revolution
+    axis_walk_km: float  # in the semi-major axis, after a day
+    shape_walk_km: float  # in eccentricity and plane, times the axis, after a day
+    tide_share: float  # of the Sun's and Moon's pull that is left out
+
+
+ANALYTIC = ModelError(periodic_km=0.12, axis_walk_km=0.008, shape_walk_km=0.12, tide_share=1.0)
+# With `astro.tides`, what is left is mostly the resonance with the third-degree harmonics.
+TIDAL = ANALYTIC._replace(tide_share=0.12)
+NUMERICAL = ModelError(periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.012, tide_share=0.0)
+
+
+class Noise(NamedTuple):
+    """The process on one orbit: variances for each second, and those within a revolution."""
+
+    motion: float
+    decay: float  # of the rate of the mean motion
+    shape: float
+    plane: float
+    periodic: FloatArray
+
+
+@kernel
+def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
+    """The process noise that suits an orbit, given its `surface_rates`."""
+    motion = orbit[MOTION]
+    axis = semi_major_axis_km(motion)
+    drag = math.hypot(orbit[DRAG], LEAST_DRAG_M2_KG)
+    decay = drag * rates[BY_DRAG, MOTION]
+    tide = error.tide_share * TIDE_PER_S2 * axis**3 / MU_KM3_S2  # relative to the Earth's pull
+    eccentricity = math.hypot(orbit[EX], orbit[EY])
+    tidal_walk = (0.5 + 1.5 * eccentricity) * tide * motion * DAY_S
+    # The field's unevenness at perigee changes the energy as it would in low orbit.
+    dive = 1 / (1 - eccentricity) ** 2 if eccentricity > ROUND_ENOUGH else 1.0
+    pushed = DAY_S * math.hypot(
+        DRAG_FLICKER * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY]),
+        RADIATION_FLICKER
+        * orbit[RADIATION]
+        * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]),
+    )
+    walk2 = (error.shape_walk_km / axis) ** 2 + tidal_walk**2
+    tilt2 = (0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)) ** 2  # from an angle to tan(i/2)
+    short_period2 = (error.periodic_km / axis) ** 2 + (2 * tide) ** 2
+    periodic = np.empty(ELEMENTS)
+    periodic[MOTION] = short_period2 * (dive * motion) ** 2
+    periodic[EX] = periodic[EY] = short_period2
+    periodic[IX] = periodic[IY] = short_period2 * tilt2
+    periodic[MEAN_LONGITUDE] = 4 * short_period2
+    axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
+    return Noise(
+        (axis_walk2 + (DRAG_FLICKER * decay * DAY_S) ** 2) / DAY_S,
+        (DRAG_WANDER * decay) ** 2 / DAY_S,
+        (walk2 + pushed**2) / DAY_S,
+        walk2 * tilt2 / DAY_S,
+        periodic,
+    )
+
+
+@lean_kernel
+def noise_between(noise: Noise, first_s: float, second_s: float, covariance: FloatArray) -> None:
+    """The covariance of the walks at two times, each counted from an epoch where they are zero."""
+    covariance.fill(0.0)
+    if first_s * second_s <= 0:
+        return
+    t, u, sense = abs(first_s), abs(second_s), math.copysign(1.0, first_s)
+    s = min(t, u)
+    a, b = t - s, u - s  # one of the two is zero
+    covariance[MOTION, MOTION] = noise.motion * s + noise.decay * s * s * (s / 3 + (a + b) / 2)
+    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] = noise.motion * s * s * (s / 3 + (a + b) / 2) + (
+        noise.decay * s**3 * (s * s / 20 + s * (a + b) / 8 + (a * a + b * b) / 12)
+    )
+    covariance[MEAN_LONGITUDE, MOTION] = sense * _longitude_with_motion(noise, s, a, b)
+    covariance[MOTION, MEAN_LONGITUDE] = sense * _longitude_with_motion(noise, s, b, a)
+    covariance[EX, EX] = covariance[EY, EY] = noise.shape * s
+    covariance[IX, IX] = covariance[IY, IY] = noise.plane * s
+
+
+@lean_kernel
+def _longitude_with_motion(noise: Noise, s: float, a: float, b: float) -> float:
+    """The covariance of λ at time s + a with n at time s + b."""
+    return noise.motion * s * (s / 2 + a) + noise.decay * s * s * (
+        s * s / 8 + s * (a / 3 + b / 6) + a * a / 4
+    )

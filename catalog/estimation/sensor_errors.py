@@ -1,0 +1,50 @@
+"""A sensor's biases and shared errors, from its tracklets' residuals on their objects' orbits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from catalog.jit.arrays import FloatArray
+
+FEWEST_RESIDUALS = 12
+TRIMMED_SIGMAS = 4.0
+NORMAL_MEDIAN_SIZE = 0.6745
+
+
+class ErrorSummary(NamedTuple):
+    """Of one kind of residual. All NaN if there are too few."""
+
+    mean: float
+    mean_sigma: float
+    spread: float  # about the mean, in the residuals' own sigmas
+    excess_variance: float  # what would bring that spread to one; negative if it is below
+    typical_sigma: float
+
+
+def summarise(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummary:
+    """Robust statistics of residuals that each have their own sigma."""
+    usable = np.isfinite(residuals) & (sigmas < 1e6)
+    if usable.sum() < FEWEST_RESIDUALS:
+        return ErrorSummary(*[math.nan] * 5)
+    # The sharper half knows most about an error that all share.
+    sharp = usable & (sigmas <= np.quantile(sigmas[usable], 0.6))
+    residuals, variances = residuals[sharp], sigmas[sharp] ** 2
+    gaps = np.abs(residuals - np.median(residuals))
+
+    def spread(excess: float) -> float:
+        return float(np.median(gaps / np.sqrt(variances + excess))) / NORMAL_MEDIAN_SIZE
+
+    least, most = -0.9 * variances.min(), 3 * float(gaps.max()) ** 2 + variances.min()
+    excess = (
+        least
+        if spread(least) <= 1
+        else brentq(lambda x: spread(x) - 1, least, most, xtol=1e-4 * variances.min())
+    )
+    widened = variances + max(excess, 0.0)
+    weights = (gaps**2 < TRIMMED_SIGMAS**2 * widened) / widened
+    mean = float(weights @ residuals / weights.sum())
+    return ErrorSummary(
+        mean, 1 / math.sqrt(weights.sum()), spread(0.0), excess, math.sqrt(np.median(variances))
+    )

@@ -1,0 +1,1 @@
+"""Initial orbit determination (IOD): from one tracklet, and from each way to pair two."""

@@ -1,0 +1,158 @@
+"""The linear comparison of an orbit with a tracklet's lone orbit, on which the gates rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS
+from catalog.astro.secular import drift_and_partials
+from catalog.estimation.process_noise import noise_between
+from catalog.estimation.state_estimate import StateEstimate
+from catalog.jit.arrays import FloatArray
+from catalog.jit.compiled import kernel, lean_kernel
+from catalog.jit.matrices import cholesky, solve_lower, solve_lower_transposed
+
+CURVATURE = 1.0  # a lone orbit's errors are Gaussian in its state; in its elements they bend
+
+
+class Innovation(NamedTuple):
+    """The outcome of one comparison, and room to work in."""
+
+    whitened: FloatArray  # two columns: the lone elements less the orbit's, and one turn of λ
+    lower: FloatArray  # the Cholesky factor of the gap's covariance
+    carried: FloatArray
+    partials: FloatArray
+    spread: FloatArray
+
+
+@kernel
+def new_innovation() -> Innovation:
+    """Room for comparisons."""
+    shape = (ELEMENTS, PARAMETERS)
+    return Innovation(
+        np.zeros((ELEMENTS, 2)),
+        np.empty((ELEMENTS, ELEMENTS)),
+        np.empty(ELEMENTS),
+        np.empty(shape),
+        np.empty(shape),
+    )
+
+
+@lean_kernel
+def add_curvature(mean: FloatArray, covariance: FloatArray, widened: FloatArray) -> None:
+    """Add to `widened` the variance that a lone orbit's covariance misses by being linear."""
+    tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
+    square = (
+        covariance[EX, EX]
+        + covariance[EY, EY]
+        + (covariance[IX, IX] + covariance[IY, IY]) / tilt**2
+    )
+    # Near the perigee of an eccentric orbit, a small error of speed is a large one of period.
+    period = mean[MOTION] / (1 - min(math.hypot(mean[EX], mean[EY]), 0.9)) ** 2
+    for k in range(ELEMENTS):
+        unit = period if k == MOTION else tilt if IX <= k <= IY else 1.0
+        widened[k, k] += (CURVATURE * square * unit) ** 2
+
+
+@lean_kernel
+def measure_innovation(
+    estimate: StateEstimate,
+    epoch_s: float,
+    mean: FloatArray,
+    covariance: FloatArray,
+    innovation: Innovation,
+) -> float:
+    """Compare with a lone orbit. Returns the log of the gap's spread in all six elements, or NaN.
+
+    λ comes last in the factor, so only the last whitened row depends on the revolution count.
+    """
+    elapsed_s = epoch_s - estimate.epoch_s
+    drift_and_partials(
+        estimate.orbit, estimate.rates, elapsed_s, innovation.carried, innovation.partials
+    )
+    noise_between(estimate.noise, elapsed_s, elapsed_s, innovation.lower)
+    add_curvature(mean, covariance, innovation.lower)
+    for row in range(ELEMENTS):
+        for column in range(PARAMETERS):
+            total = 0.0
+            for k in range(PARAMETERS):
+                total += innovation.partials[row, k] * estimate.covariance[column, k]
+            innovation.spread[row, column] = total
+        for column in range(row + 1):
+            total = covariance[row, column]
+            for k in range(PARAMETERS):
+                total += innovation.spread[row, k] * innovation.partials[column, k]
+            innovation.lower[row, column] += total
+        innovation.lower[row, row] += estimate.noise.periodic[row]
+        innovation.whitened[row, 0], innovation.whitened[row, 1] = (
+            mean[row] - innovation.carried[row],
+            0.0,
+        )
+    innovation.whitened[MEAN_LONGITUDE, 1] = 2 * math.pi
+    log_spread = cholesky(innovation.lower)
+    solve_lower(innovation.lower, innovation.whitened)
+    return log_spread
+
+
+@lean_kernel
+def nearest_revolutions(innovation: Innovation) -> int:
+    """The number of turns that closes the gap best."""
+    return round(-innovation.whitened[MEAN_LONGITUDE, 0] / innovation.whitened[MEAN_LONGITUDE, 1])
+
+
+@lean_kernel
+def mahalanobis2(innovation: Innovation, revolutions: int) -> float:
+    """The gap's χ², with so many turns added."""
+    chi2 = (
+        innovation.whitened[MEAN_LONGITUDE, 0]
+        + revolutions * innovation.whitened[MEAN_LONGITUDE, 1]
+    ) ** 2
+    for row in range(MEAN_LONGITUDE):
+        chi2 += innovation.whitened[row, 0] ** 2
+    return float(chi2)
+
+
+@kernel
+def _pull(innovation: Innovation, revolutions: int) -> FloatArray:
+    """The gap, divided by its covariance."""
+    pull = np.empty((ELEMENTS, 1))
+    for row in range(ELEMENTS):
+        pull[row, 0] = innovation.whitened[row, 0] + revolutions * innovation.whitened[row, 1]
+    solve_lower_transposed(innovation.lower, pull)
+    return pull
+
+
+@kernel
+def fused_partner(
+    mean: FloatArray, covariance: FloatArray, innovation: Innovation, revolutions: int
+) -> FloatArray:
+    """The elements that agree best with both sides of a measured gap, at its far side."""
+    pull, fused = _pull(innovation, revolutions), mean.copy()
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            fused[row] -= covariance[row, column] * pull[column, 0]
+    return fused
+
+
+@kernel
+def fused_orbit(estimate: StateEstimate, innovation: Innovation, revolutions: int) -> FloatArray:
+    """The orbit at the track's epoch that agrees best with both sides of a measured gap."""
+    pull = _pull(innovation, revolutions)
+    orbit = estimate.orbit.copy()
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            orbit[column] += innovation.spread[row, column] * pull[row, 0]
+    return orbit
+
+
+@kernel
+def fused_covariance(estimate: StateEstimate, innovation: Innovation) -> FloatArray:
+    """The covariance of `fused_orbit`."""
+    gain, covariance = innovation.spread.copy(), estimate.covariance.copy()
+    solve_lower(innovation.lower, gain)
+    for row in range(PARAMETERS):
+        for column in range(PARAMETERS):
+            for element in range(ELEMENTS):
+                covariance[row, column] -= gain[element, row] * gain[element, column]
+    return covariance

@@ -1,0 +1,1 @@
+"""Compiling and caching kernels, vector lanes, and small matrices."""

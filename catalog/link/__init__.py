@@ -1,1 +1,0 @@
-"""Deciding which tracklets are one object, and which object that is."""

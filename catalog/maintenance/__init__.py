@@ -1,0 +1,1 @@
+"""Keeping known objects right: identification, cross-tags, custody and decay."""

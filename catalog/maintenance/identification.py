@@ -1,0 +1,138 @@
+"""Identification: the known objects that a new one may be, the odds of each, and the decision."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.constants import DAY_S
+from catalog.astro.parameters import MOTION
+from catalog.astro.space_weather import SpaceWeather
+from catalog.estimation.differential_correction import LONGEST_ARC_S
+from catalog.estimation.orbits import Orbits
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
+from catalog.estimation.tracklets import Tracklets
+from catalog.initiation.new_object_density import log_unknown_density
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.maintenance.orbit_correlation import (
+    LONGEST_BURN_GAP_S,
+    Burn,
+    came_abreast,
+    correlate_orbits,
+    could_meet,
+    log_rival_density,
+    nearby,
+)
+from catalog.policy import Policy
+from catalog.tracking.assignment import match_probabilities
+
+# Every fragment of a breakup looks like its parent, and like its siblings, after a burn. A cloud
+# is so many unnamed objects in one plane and at one height, or so many tracklets within a time.
+CLOUD_OBJECTS, CLOUD_TRACKLETS, CLOUD_S = 25, 25, 0.5 * DAY_S
+CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
+# Objects whose tracklets interleave can be one only if a small burn has scattered them.
+INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
+# Few objects burn on any one day, but one that has gone missing probably did.
+MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
+# A known orbit that is this far off matches only by the tails of its errors. There the density of
+# unknown objects from the same old breakup is poorly known, so more is asked.
+TAIL_CHI2, TAIL_ODDS_FACTOR = 25.0, 10.0
+WORTH_REVIEW = 0.05
+MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
+
+
+class Catalogue(NamedTuple):
+    """Every object and candidate. A time is NaN for an object that no sensor has seen."""
+
+    now: Orbits  # at the catalogue's clock
+    first: Orbits  # at the two ends of the current arc
+    last: Orbits
+    arc_tracklets: IntArray  # none for an imported orbit
+    first_seen_s: FloatArray
+    last_seen_s: FloatArray
+    missed_passes: IntArray
+    unnamed: BoolArray
+    candidate: BoolArray
+
+
+class Pairing(NamedTuple):
+    """Two rows of the catalogue that may be one object, and the tests that they are due."""
+
+    new: int
+    known: int
+    log_density: float  # of the new orbit, if the known one has coasted
+    chi2: float
+    age_s: float  # of the known orbit when the new object was first seen
+    follows: bool  # all of one's tracklets come after the other's
+    recent: bool  # so one orbit must fit the tracklets of both, unless there was a burn
+    may_burn: bool
+
+
+class Decisions(NamedTuple):
+    """For each pairing. One that is neither clear nor worth review is dropped."""
+
+    probability: FloatArray
+    clear: BoolArray
+    worth_review: BoolArray
+
+
+def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pairing]:
+    """The known objects that came abreast of a new one, in about its plane and at its height."""
+    now, since_s, until_s = catalogue.now, catalogue.first_seen_s[row], catalogue.last_seen_s[row]
+    if math.isnan(since_s):
+        return []
+    near, high = nearby(now, row), now.parameters[row, MOTION] < SLOWEST_LOW_RAD_S
+    in_cloud = catalogue.unnamed[near].sum() >= CLOUD_OBJECTS and not high
+    last_s, first_s = catalogue.last.epoch_s[near], catalogue.first.epoch_s[near]
+    span_s = np.column_stack([np.minimum(last_s, since_s), np.maximum(first_s, since_s)])
+    met = could_meet(now, row, near, *span_s.T) & ~catalogue.candidate[near]
+    near, span_s, last_s = near[met], span_s[met], last_s[met]
+    densities, chi2s = correlate_orbits(now, row, near)
+    unseen = np.isnan(catalogue.first_seen_s[near])
+    follows = unseen | (last_s < since_s) | (catalogue.first_seen_s[near] > until_s)
+    # Most of a cloud was seen both before and after the object, and is nowhere near it.
+    worth = follows | (chi2s < INTERLEAVED_CHI2)
+    if high and len(fitted := np.flatnonzero(worth & (catalogue.arc_tracklets[near] > 0))):
+        own, others = catalogue.first.take(np.array([row])), catalogue.last.take(near[fitted])
+        worth[fitted] = came_abreast(own, others, span_s[fitted], weather)
+    recent = since_s - last_s < (LONGEST_ARC_S if high else LONGEST_BURN_GAP_S)
+    # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
+    sibling = (in_cloud & catalogue.unnamed[near]) | (high & ~follows)
+    columns = near, densities, chi2s, since_s - last_s, follows, recent, recent & ~sibling
+    return [Pairing(row, *rest) for rest in zip(*(c[worth].tolist() for c in columns), strict=True)]
+
+
+def explain(catalogue: Catalogue, pairing: Pairing, burn: Burn | None) -> tuple[float, Burn | None]:
+    """The log density of the new orbit by the better of coasting and a burn; and that burn."""
+    if burn is None or burn.log_density < pairing.log_density:
+        return pairing.log_density, None
+    if not pairing.follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
+        return -math.inf, None
+    missed = min(catalogue.missed_passes[pairing.known], MOST_TELLING_MISSES)
+    return burn.log_density + missed * MISSED_PASS_LOG_ODDS, burn
+
+
+def log_null_density(catalogue: Catalogue, pairing: Pairing, own: Tracklets) -> float:
+    """The density of objects that are unknown, about a new one that has the tracklets `own`."""
+    orbit, near = catalogue.last.take(np.array([pairing.new])), nearby(catalogue.now, pairing.new)
+    members = np.arange(len(own.ids))
+    unknown = log_unknown_density(own, members, orbit.parameters[0], orbit.covariance[0], math.inf)
+    rivals = log_rival_density(catalogue.now, pairing.known, near[near != pairing.known])
+    return float(np.logaddexp(unknown, rivals))
+
+
+def decide(
+    pairs: IntArray,
+    log_odds: FloatArray,
+    coasting_chi2: FloatArray,
+    barred: BoolArray,
+    policy: Policy,
+) -> Decisions:
+    """Settle rows of (new, known) together, so that two cannot both claim one identity.
+
+    `coasting_chi2` is zero for a burn. A `barred` pair may go to review, but is never clear.
+    """
+    probability = match_probabilities(pairs[:, 0], pairs[:, 1], log_odds)
+    odds = policy.identity_odds * np.where(coasting_chi2 > TAIL_CHI2, TAIL_ODDS_FACTOR, 1.0)
+    clear = (probability > odds / (1 + odds)) & ~barred
+    return Decisions(probability, clear, ~clear & (probability >= WORTH_REVIEW))

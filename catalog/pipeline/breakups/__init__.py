@@ -1,0 +1,1 @@
+"""Steps that notice breakups and keep them up to date."""

@@ -1,0 +1,1 @@
+"""Steps that give tracklets to known objects, update their orbits and watch over them."""

@@ -1,0 +1,56 @@
+"""Give matched tracklets to their objects, where one assignment is clearly right."""
+
+import numpy as np
+from sqlalchemy import Connection, Double, and_, case, delete, exists, select
+
+from catalog.pipeline.step import PendingQuery, Step
+from catalog.store.bulk import fetch_arrays
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import TRACKED, give
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import matches, refusals, tracklets
+from catalog.store.tracklets import IN_POOL
+from catalog.tracking.assignment import LABEL_LOG_ODDS, SURE, match_probabilities, pass_numbers
+
+
+def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
+    """The matches that nothing rules out."""
+    held = tracklets.alias()
+    refused = exists().where(
+        refusals.c.object_id == matches.c.object_id, refusals.c.tracklet_id == matches.c.tracklet_id
+    )
+    already_seen = exists().where(
+        held.c.object_id == matches.c.object_id,
+        held.c.sensor_id == tracklets.c.sensor_id,
+        and_(held.c.start_s <= tracklets.c.end_s, held.c.end_s >= tracklets.c.start_s),
+    )
+    labelled = case(
+        (tracklets.c.claimed_number == objects.c.catalogue_number, LABEL_LOG_ODDS), else_=0.0
+    )
+    query = (
+        select(
+            *matches.c["object_id", "tracklet_id"],
+            (matches.c.log_odds + labelled.cast(Double)).label("log_odds"),
+            *tracklets.c["sensor_id", "start_s", "end_s"],
+        )
+        .join_from(matches, tracklets, tracklets.c.id == matches.c.tracklet_id)
+        .join(objects, objects.c.id == matches.c.object_id)
+        .where(IN_POOL, TRACKED, ~refused, ~already_seen)
+    )
+    return fetch_arrays(connection, query)
+
+
+def assign(connection: Connection, _: list[int]) -> None:
+    """Settle every match at once, so that objects in formation share out their tracklets."""
+    lock_ownership(connection)
+    found = _open_matches(connection)
+    connection.execute(delete(matches))
+    sensors = np.unique(found["sensor_id"], return_inverse=True)[1]
+    passes = pass_numbers(found["object_id"], sensors, found["start_s"], found["end_s"])
+    sure = match_probabilities(passes, found["tracklet_id"], found["log_odds"]) > SURE
+    if sure.any():
+        give(connection, *(found[name][sure] for name in ("tracklet_id", "object_id", "log_odds")))
+
+
+_ANY_MATCH = PendingQuery(select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1))
+ASSIGN = Step("assign", _ANY_MATCH, assign)

@@ -1,0 +1,113 @@
+"""Each catalogue object searches the pool for tracklets that fit it."""
+
+import numpy as np
+from sqlalchemy import Connection, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.estimation.orbits import Orbits
+from catalog.estimation.tracklets import Tracklets
+from catalog.pipeline.pending import rows_where
+from catalog.pipeline.step import Step
+from catalog.store.bulk import among, fetch_arrays
+from catalog.store.orbits import Versions, load_around, load_current
+from catalog.store.ownership import OPEN_WINDOW, TRACKED
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import matches, tracklets
+from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets
+from catalog.store.updates import staged
+from catalog.store.weather import load_weather
+from catalog.tracking.association import (
+    FITTED_REACH_S,
+    IMPORTED_REACH_S,
+    VAGUEST_NAMED_RAD,
+    Matches,
+    Searches,
+    find_matches,
+)
+
+
+def _searches(versions: Versions, imported_reach_s: float) -> Searches:
+    """Two for each version: forward from its arc's middle, and back from there."""
+    last, first = versions.last, versions.first
+    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, imported_reach_s)
+    middle_s = 0.5 * (first.epoch_s + last.epoch_s)
+    return Searches(
+        Orbits.joined(last, first),
+        np.concatenate([middle_s, first.epoch_s - reach_s]),
+        np.concatenate([last.epoch_s + reach_s, middle_s]),
+    )
+
+
+def _store(connection: Connection, versions: Versions, pool: Tracklets, found: Matches) -> None:
+    if len(found.search):
+        columns = {
+            "object_id": np.tile(versions.object_ids, 2)[found.search],
+            "tracklet_id": pool.ids[found.tracklet],
+            "log_odds": found.log_odds,
+        }
+        rows = select(staged(matches, columns))
+        connection.execute(
+            insert(matches).from_select(list(columns), rows).on_conflict_do_nothing()
+        )
+
+
+def _search(connection: Connection, ids: list[int], scope: str) -> None:
+    versions = load_current(connection, among(objects.c.id, ids), TRACKED)
+    if not len(versions.object_ids):
+        return
+    wanted = tracklets.c.start_s.between(
+        versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
+    )
+    fresh, fresh_only = tracklets.c.stage == "gate", scope == "fresh"
+    searched = {"fresh": fresh, "pool": wanted & (REDUCED | fresh), "singles": wanted}[scope]
+    pool = load_tracklets(connection, IN_POOL, searched)
+    if not len(pool.ids):
+        return
+    # A late file is searched from the versions that were fitted around its time as well.
+    sources, latest_s = [versions], float(pool.points.epoch_s[-1])
+    if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
+        sources.append(load_around(connection, late.tolist(), latest_s))
+    for source in sources:
+        found = find_matches(_searches(source, IMPORTED_REACH_S), pool, load_weather(connection))
+        _store(connection, source, pool, found)
+
+
+def _check_names(connection: Connection, ids: list[int]) -> None:
+    """Try tracklets on the object that their sensor names, even from an orbit too old to search."""
+    named = (IN_POOL, tracklets.c.stage == "gate", among(objects.c.id, ids), TRACKED)
+    query = select(objects.c.id, tracklets.c.id).join_from(
+        tracklets, objects, objects.c.catalogue_number == tracklets.c.claimed_number
+    )
+    if claims := {tuple(row) for row in connection.execute(query.where(*named))}:
+        owners, claimed = zip(*claims, strict=True)
+        versions = load_current(connection, among(objects.c.id, owners))
+        pool = load_tracklets(connection, among(tracklets.c.id, claimed))
+        searches, weather = _searches(versions, FITTED_REACH_S), load_weather(connection)
+        found = find_matches(searches, pool, weather, VAGUEST_NAMED_RAD)
+        pairs = zip(
+            np.tile(versions.object_ids, 2)[found.search], pool.ids[found.tracklet], strict=True
+        )
+        right = np.array([pair in claims for pair in pairs], dtype=bool)
+        _store(connection, versions, pool, Matches._make(column[right] for column in found))
+
+
+def associate(connection: Connection, ids: list[int]) -> None:
+    """An object with a new orbit searches the whole pool; the others search what is fresh in it."""
+    just_confirmed = objects.c.confirmed_in.is_not_distinct_from(OPEN_WINDOW).label(
+        "just_confirmed"
+    )
+    query = select(*objects.c["id", "to_search"], just_confirmed).where(among(objects.c.id, ids))
+    waiting = fetch_arrays(connection, query)
+    # Single detections are many: an object goes back over them only in the window that confirms it.
+    scopes = np.where(waiting["just_confirmed"], "singles", "pool")
+    scopes = np.where(waiting["to_search"] == "pool", scopes, waiting["to_search"])
+    for scope in ("fresh", "pool", "singles"):
+        if (chosen := waiting["id"][scopes == scope]).size:
+            _search(connection, chosen.tolist(), scope)
+    _check_names(connection, ids)
+    connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
+
+
+ASSOCIATE = Step(
+    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 50
+)

@@ -1,0 +1,177 @@
+"""Refit objects, release their outliers, and confirm the reliable candidates whose fit holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection, Row
+
+from catalog.astro.constants import DAY_S
+from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
+from catalog.jit.arrays import BoolArray, IntArray
+from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
+from catalog.pipeline.pending import rows_where
+from catalog.pipeline.step import Step
+from catalog.settings import current_policy
+from catalog.store import ownership
+from catalog.store.arcs import late_arcs, latest_arcs
+from catalog.store.bulk import among
+from catalog.store.database import many_rows
+from catalog.store.locks import lock_ownership
+from catalog.store.orbits import Versions, add_versions, load_around, load_current
+from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.tables.tracklets import hypotheses, tracklets
+from catalog.store.updates import update_rows
+from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, judge
+
+MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
+
+
+def _keep_fits(
+    connection: Connection, fitted: FittedArcs, good: BoolArray, *, current: bool
+) -> None:
+    """Store the orbits of the `good` objects, and the residuals of their fresh tracklets."""
+    result = fitted.result
+    sizes = (
+        np.bincount(fitted.members.owners, result.kept, len(good)).astype(np.int64) + fitted.earlier
+    )
+    versions = Versions(fitted.object_ids, result.last, result.first, sizes)
+    add_versions(
+        connection,
+        "fitted",
+        versions.take(np.flatnonzero(good)),
+        result.chi2[good],
+        current=current,
+    )
+    fresh = good[fitted.members.owners] & result.kept & ~fitted.members.checked
+    columns = {
+        "id": fitted.tracklet_ids[fresh],
+        "checked": np.ones(fresh.sum(), dtype=bool),
+        "chi2": result.leave_one_out[fresh, CHI2],
+        "log_odds": result.leave_one_out[fresh, LOG_EVIDENCE],
+        "residuals": result.leave_one_out[fresh, RESIDUALS:RESIDUAL_SIGMAS],
+        "residual_sigmas": result.leave_one_out[fresh, RESIDUAL_SIGMAS:],
+    }
+    update_rows(connection, tracklets, columns)
+
+
+def _fall_back(connection: Connection, ids: list[int]) -> None:
+    """Deal with confirmed objects whose own tracklets no longer give an orbit."""
+    if not ids:
+        return
+    imported = sa.select(orbits.c.id).where(
+        orbits.c.object_id == objects.c.id, orbits.c.source == "imported"
+    )
+    latest = (
+        imported.order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc()).limit(1).scalar_subquery()
+    )
+    query = sa.select(objects.c.id, objects.c.status, objects.c.tracklets, latest).where(
+        among(objects.c.id, ids)
+    )
+    for object_id, status, count, imported_id in connection.execute(query).all():
+        if count < FEWEST_TRACKLETS and imported_id is None:
+            ownership.dissolve(connection, [object_id], "too few tracklets are left", "enlist")
+        elif count == 0:
+            connection.execute(
+                sa.update(objects).where(objects.c.id == object_id).values(orbit_id=imported_id)
+            )
+        elif status == "confirmed":
+            ownership.lose(connection, object_id, "no orbit fits its latest tracklets")
+
+
+def _refute(connection: Connection, fitted: FittedArcs, refuted: BoolArray) -> None:
+    """Dissolve candidates, and reject every hypothesis that holds all of one's tracklets."""
+    for row in np.flatnonzero(refuted):
+        own = fitted.tracklet_ids[fitted.members.owners == row].tolist()
+        holding = hypotheses.c.members.contains(own), hypotheses.c.rejected_by.is_(None)
+        connection.execute(sa.update(hypotheses).where(*holding).values(rejected_by="fit"))
+    ids = fitted.object_ids[refuted].tolist()
+    ownership.dissolve(connection, ids, "no numerical orbit fits its tracklets", "resolve")
+
+
+def _apply(connection: Connection, fitted: FittedArcs, rows: dict[int, Row[Any]]) -> None:
+    ids = fitted.object_ids
+    candidate = np.array([rows[k].status == "candidate" for k in ids.tolist()], dtype=bool)
+    reliable = np.array([rows[k].to_confirm for k in ids.tolist()], dtype=bool)
+    verdicts = judge(
+        fitted.result, fitted.members, candidate, reliable, fitted.with_prior, current_policy()
+    )
+    _refute(connection, fitted, verdicts.refuted)
+    ownership.confirm(connection, ids[verdicts.confirmed].tolist())
+    ownership.release(connection, fitted.tracklet_ids[verdicts.outliers].tolist())
+    _keep_fits(connection, fitted, verdicts.sound, current=True)
+    ownership.mark_seen(connection, ids[verdicts.seen].tolist())
+    # An orbit that was carried forward still stands for its earlier tracklets.
+    _fall_back(connection, ids[verdicts.failing & (fitted.earlier == 0)].tolist())
+
+
+def _contest(connection: Connection, ids: IntArray) -> None:
+    """Return doubtful tracklets to the pool, where a neighbour may show a better claim."""
+    ours = (
+        among(tracklets.c.id, ids),
+        tracklets.c.linked_s.is_not(None),
+        tracklets.c.linked_by != "operator",
+    )
+    held = connection.execute(sa.select(tracklets.c.id, tracklets.c.object_id).where(*ours)).all()
+    ownership.release(connection, [row.id for row in held])
+    ownership.recount(connection, [row.object_id for row in held], to_fit=True)
+
+
+def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
+    """Fit tracklets that came too late for the sliding arc with their neighbours in time."""
+    for _ in range(MOST_LATE_ARCS):
+        arcs = late_arcs(connection, ids)
+        by_day: dict[int, list[int]] = {}
+        for object_id, members in arcs.items():
+            by_day.setdefault(round(members[-1].start_s / DAY_S), []).append(object_id)
+        ids = []
+        for day, group in by_day.items():
+            fitted = fit_arcs(connection, arcs, load_around(connection, group, day * DAY_S))
+            fits = np.isfinite(fitted.result.chi2)
+            outliers = fits[fitted.members.owners] & ~fitted.result.kept & ~fitted.members.checked
+            ownership.release(connection, fitted.tracklet_ids[outliers].tolist())
+            _keep_fits(connection, fitted, fits, current=False)
+            ids += fitted.object_ids[
+                np.unique(
+                    fitted.members.owners[fits[fitted.members.owners] & ~fitted.members.checked]
+                )
+            ].tolist()
+        if not ids:
+            return
+
+
+def _pending_rows(connection: Connection, ids: Sequence[int]) -> dict[int, Row[Any]]:
+    query = sa.select(*objects.c["id", "status", "to_confirm", "tracklets", "orbit_id"])
+    return {
+        row.id: row
+        for row in connection.execute(query.where(among(objects.c.id, ids), objects.c.to_fit))
+    }
+
+
+def update(connection: Connection, ids: list[int]) -> None:
+    """Fit the objects. Only storing the outcome takes the ownership lock."""
+    rows = _pending_rows(connection, ids)
+    arcs = latest_arcs(connection, list(rows))
+    fitted = fit_arcs(
+        connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
+    )
+    lock_ownership(connection)
+    if (now := _pending_rows(connection, ids)) != rows:  # an operator acted meanwhile
+        rows, arcs = now, latest_arcs(connection, list(now))
+        fitted = fit_arcs(
+            connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
+        )
+    _apply(connection, fitted, rows)
+    _fall_back(connection, [k for k in rows if k not in arcs])
+    search = sa.case((ownership.TRACKED, "pool"), else_=objects.c.to_search)
+    done = sa.update(objects).where(among(objects.c.id, rows))
+    done = done.values(to_fit=False, to_confirm=False, to_search=search)
+    with many_rows(connection, len(rows)):
+        states = connection.execute(done.returning(objects.c.id, ownership.TRACKED)).all()
+    _check_late_tracklets(connection, [k for k, tracked in states if tracked])
+    if len(in_doubt := doubtful(fitted.result, fitted.members, current_policy())):
+        _contest(connection, fitted.tracklet_ids[in_doubt])
+
+
+UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 40)

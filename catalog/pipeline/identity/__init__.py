@@ -1,0 +1,1 @@
+"""Steps that settle which object is which."""

@@ -1,0 +1,1 @@
+"""Steps that read files and import orbits, and taking a file back."""

@@ -1,0 +1,231 @@
+"""Taking a wrong file back, and leaving whatever rested on it to be worked again.
+
+Orbit versions that rested on it are discredited: they stay, but nothing predicts from them.
+"""
+
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from catalog.astro.constants import DAY_S
+from catalog.astro.time import from_utc
+from catalog.formats.passes import SAME_TIME_S
+from catalog.pipeline.custody.fitting import SELF_SUPPORTING_TRACKLETS
+from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
+from catalog.pipeline.inputs.ingest import INGEST
+from catalog.store import ownership
+from catalog.store.bulk import among
+from catalog.store.files import withdraw_rows
+from catalog.store.locks import lock_ownership
+from catalog.store.rewinding import recount_days, rewind_clock
+from catalog.store.tables.atmosphere import space_weather
+from catalog.store.tables.breakups import breakup_members, breakups
+from catalog.store.tables.catalogue import events, objects, orbits
+from catalog.store.tables.inputs import element_sets, measurements, sensors, state_vectors
+from catalog.store.tables.tracklets import attributables, candidate_pairs, matches, tracklets
+from catalog.store.transitions import Transition
+from catalog.tracking.confirmation import FEWEST_TRACKLETS
+
+_IMPORTS = (element_sets, state_vectors)
+_IMPORTED = sa.select(orbits.c.id).where(
+    orbits.c.object_id == objects.c.id, orbits.c.source == "imported"
+)
+
+
+class Withdrawn(NamedTuple):
+    """What taking a file back has changed."""
+
+    changed_objects: list[int]
+    ended_objects: list[int]
+    sensors_kept: list[str]  # it described them, no other file does, and they have tracklets
+
+
+def withdraw(connection: Connection, file_id: int) -> Withdrawn:
+    """Take a file back in the caller's transaction. The refitting is then pending."""
+    lock_ownership(connection)
+    discredited = _discredit_imports(connection, file_id)
+    touched = discredited | _discredit_fits(connection, file_id)
+    touched |= _refit_for_weather(connection, file_id)
+    taken = withdraw_rows(connection, file_id)
+    # Files that repeated this one take its place first, so that their objects go on.
+    for step in (INGEST, IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS):
+        while ids := list(step.pending(connection)):
+            step.run(connection, ids)
+    _let_go_of_empty(connection, taken.tracklet_ids)
+    ownership.recount(connection, touched)
+    ended = _end_unfounded(connection, touched)
+    _rename(connection, discredited - ended)
+    _restart_orbits(connection, touched - ended, discredited)
+    if taken.tracklet_ids:
+        rewind_clock(connection)
+        recount_days(connection, taken.tracklet_ids)
+    kept = _drop_sensors(connection, file_id)
+    return Withdrawn(sorted(touched - ended), sorted(ended), kept)
+
+
+def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
+    """Set aside the file's own orbits, and the fits that leant on them. Returns their objects."""
+    parts = (sa.select(t.c.object_id, t.c.epoch_s).where(t.c.file_id == file_id) for t in _IMPORTS)
+    given = sa.union(*parts).subquery()
+
+    def is_given(table: sa.Table) -> sa.ColumnElement[bool]:
+        return sa.tuple_(table.c.object_id, table.c.epoch_s).in_(sa.select(given))
+
+    ids = ownership.discredit(connection, orbits.c.source == "imported", is_given(orbits))
+    for table in _IMPORTS:  # another file's orbit of the same epoch went too, so it comes in again
+        twins = table.c.file_id != file_id, among(table.c.object_id, ids), is_given(table)
+        connection.execute(sa.update(table).where(*twins).values(object_id=None))
+    leant = orbits.c.tracklets.between(1, SELF_SUPPORTING_TRACKLETS - 1)
+    ownership.discredit(connection, among(orbits.c.object_id, ids), leant)
+    never_up = objects.c.orbit_id.is_(None), objects.c.id.in_(sa.select(given.c.object_id))
+    return ids | set(connection.scalars(sa.select(objects.c.id).where(*never_up)))
+
+
+def _discredit_fits(connection: Connection, file_id: int) -> set[int]:
+    """Set aside the fits whose arcs hold the file's measurements. Returns their objects."""
+    own = sa.select(measurements.c.tracklet_id).where(measurements.c.file_id == file_id)
+    held = sa.select(*tracklets.c["object_id", "start_s", "end_s"]).where(
+        tracklets.c.id.in_(own), tracklets.c.object_id.is_not(None)
+    )
+    spans = held.subquery()
+    ownership.discredit(
+        connection,
+        orbits.c.source == "fitted",
+        orbits.c.object_id == spans.c.object_id,
+        orbits.c.first_epoch_s <= spans.c.end_s,
+        orbits.c.epoch_s >= spans.c.start_s,
+    )
+    return set(connection.scalars(sa.select(spans.c.object_id).distinct()))
+
+
+def _refit_for_weather(connection: Connection, file_id: int) -> set[int]:
+    """The objects whose drag was worked out under the file's weather."""
+    day = space_weather.c.day
+    days = sa.select(sa.func.min(day), sa.func.max(day)).where(space_weather.c.file_id == file_id)
+    first, last = connection.execute(days).one()
+    if first is None:
+        return set()
+    during = sa.select(objects.c.id, orbits.c.epoch_s).where(
+        orbits.c.id == objects.c.orbit_id,
+        objects.c.status == "confirmed",
+        orbits.c.epoch_s >= from_utc(first.isoformat()),
+        orbits.c.first_epoch_s < from_utc(last.isoformat()) + DAY_S,
+    )
+    ids = set(connection.scalars(during))
+    sets = element_sets.c
+    current = sa.tuple_(sets.object_id, sets.epoch_s).in_(during)
+    again = sa.update(element_sets).where(current, sets.catalogue_number.is_not(None))
+    connection.execute(again.values(object_id=None))
+    return ids
+
+
+def _let_go_of_empty(connection: Connection, tracklet_ids: list[int]) -> None:
+    """A tracklet that another file has given anew takes over the empty one's link."""
+    old = tracklets.alias()
+    repeats = (
+        among(old.c.id, tracklet_ids),
+        old.c.detections == 0,
+        tracklets.c.state == "new",
+        tracklets.c.window_id.is_(None),
+        tracklets.c.sensor_id == old.c.sensor_id,
+        tracklets.c.label == old.c.label,
+        tracklets.c.start_s <= old.c.end_s + SAME_TIME_S,
+        tracklets.c.end_s >= old.c.start_s - SAME_TIME_S,
+    )
+    ownership.inherit_links(connection, old, *repeats)
+    emptied = among(tracklets.c.id, tracklet_ids), tracklets.c.detections == 0
+    ids = ownership.unlink(connection, *emptied, state="unusable", stage=None, window_id=None)
+    pairs = candidate_pairs.c["tracklet_id", "partner_id"]
+    for column in (attributables.c.tracklet_id, matches.c.tracklet_id, *pairs):
+        connection.execute(sa.delete(column.table).where(among(column, ids)))
+
+
+def _end_unfounded(connection: Connection, ids: set[int]) -> set[int]:
+    """Dissolve the objects that too little is left of, and candidates, which are decided afresh.
+
+    One keeps its catalogue number, so that it has the same id if an orbit for it comes again.
+    """
+    thin = (objects.c.tracklets < FEWEST_TRACKLETS) & ~_IMPORTED.exists()
+    unfounded = sa.select(objects.c.id).where(
+        among(objects.c.id, ids), thin | (objects.c.status == "candidate")
+    )
+    ended = set(connection.scalars(unfounded))
+    of_them = among(breakup_members.c.object_id, ended)
+    clouds = set(connection.scalars(sa.select(breakup_members.c.breakup_id).where(of_them)))
+    ownership.dissolve(connection, ended, "it rested on a file that was withdrawn", "enlist")
+    ownership.discredit(connection, among(orbits.c.object_id, ended))
+    connection.execute(sa.update(objects).where(among(objects.c.id, ended)).values(orbit_id=None))
+
+    has_members = sa.exists().where(breakup_members.c.breakup_id == breakups.c.id)
+    noticed = among(breakups.c.id, clouds), breakups.c.declared_s.is_(None)
+    connection.execute(sa.delete(breakups).where(*noticed, ~has_members))
+    orphaned = among(breakups.c.parent_id, ended)
+    connection.execute(sa.update(breakups).where(orphaned).values(parent_id=None))
+    if ids:
+        connection.execute(sa.update(breakups).values(to_gather=True))
+    return ended
+
+
+def _rename(connection: Connection, ids: set[int]) -> None:
+    """Objects are called what the imports that are left call them. With none, they are unnamed."""
+    names = ("name", "designator")
+    rows = sa.union_all(
+        *(sa.select(*t.c["object_id", "epoch_s", "catalogue_number", *names]) for t in _IMPORTS)
+    ).subquery()
+
+    def latest(name: str) -> sa.ScalarSelect[str]:
+        own = sa.select(rows.c[name]).where(
+            rows.c.object_id == objects.c.id,
+            rows.c.catalogue_number.is_not_distinct_from(objects.c.catalogue_number),
+            rows.c[name].is_not(None),
+        )
+        return own.order_by(rows.c.epoch_s.desc()).limit(1).scalar_subquery()
+
+    chosen = sa.update(objects).where(among(objects.c.id, ids))
+    connection.execute(chosen.where(_IMPORTED.exists()).values({k: latest(k) for k in names}))
+    unnamed: dict[str, Any] = dict.fromkeys(("catalogue_number", *names)) | {"to_identify": True}
+    connection.execute(chosen.where(~_IMPORTED.exists()).values(unnamed))
+
+
+def _restart_orbits(connection: Connection, ids: set[int], discredited: set[int]) -> None:
+    """Give objects whose orbit is set aside the best that is left, and have them fitted again."""
+    current = orbits.alias()
+    set_aside = sa.exists().where(
+        current.c.id == objects.c.orbit_id, current.c.source == "discredited"
+    )
+    chosen = sa.update(objects).where(among(objects.c.id, ids))
+    # It may be by the wrong orbit that they were missed or seemed to decay.
+    misjudged = among(objects.c.id, ids & discredited), set_aside
+    connection.execute(Transition.REVIVE.of(*misjudged, missed_passes=0))
+
+    own = sa.select(orbits.c.id).where(orbits.c.object_id == objects.c.id)
+    nearest = own.where(orbits.c.tracklets > 0).order_by(
+        sa.func.abs(orbits.c.epoch_s - objects.c.last_seen_s), orbits.c.id.desc()
+    )
+    imported = _IMPORTED.order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc())
+    newer = imported.where(orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -1e18))
+    best = sa.func.coalesce(*(q.limit(1).scalar_subquery() for q in (newer, nearest, imported)))
+    connection.execute(chosen.where(set_aside).values(orbit_id=best))
+    tracked = chosen.where(ownership.TRACKED)
+    connection.execute(tracked.values(to_fit=objects.c.tracklets > 0, to_search="pool"))
+
+    seen_since = sa.exists().where(
+        objects.c.id == events.c.object_id, objects.c.last_seen_s > events.c.time_s
+    )
+    burns = among(events.c.object_id, ids), events.c.kind == "manoeuvred"
+    connection.execute(sa.delete(events).where(*burns, ~seen_since))
+
+
+def _drop_sensors(connection: Connection, file_id: int) -> list[str]:
+    """Forget the sensors that only this file described. Returns those that tracklets still need."""
+    own = sensors.c.file_id == file_id
+    of_them = tracklets.c.sensor_id.in_(sa.select(sensors.c.id).where(own))
+    needed = set(
+        connection.scalars(
+            sa.select(tracklets.c.sensor_id).where(of_them, tracklets.c.detections > 0).distinct()
+        )
+    )
+    connection.execute(sa.delete(tracklets).where(of_them, tracklets.c.sensor_id.not_in(needed)))
+    connection.execute(sa.delete(sensors).where(own, sensors.c.id.not_in(needed)))
+    return sorted(needed)

@@ -1,0 +1,1 @@
+"""Steps that link uncorrelated tracks (UCTs) into candidates."""

@@ -1,0 +1,106 @@
+"""Choose among the hypotheses, and make candidates of the very probable ones."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from catalog.estimation.orbits import Orbits
+from catalog.pipeline.pending import pass_tracklets, tracklets_at
+from catalog.pipeline.step import Step
+from catalog.settings import current_policy
+from catalog.store.bulk import Column, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.hypotheses import load_open
+from catalog.store.locks import lock_ownership
+from catalog.store.orbits import Versions, add_versions
+from catalog.store.ownership import dissolve, hold_as_candidates
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import hypotheses, tracklets
+from catalog.store.tracklets import IN_POOL
+from catalog.store.updates import staged, update_rows
+from catalog.tracking.selection import RELIABLE_PROBABILITY, settle
+
+
+class Choice(NamedTuple):
+    """A `tracking.selection.Choice`, by the tracklets' ids."""
+
+    hypothesis: list[int]
+    tracklet_ids: frozenset[int]
+    probability: float
+    reliable: bool
+
+
+def _choices(connection: Connection, pool_ids: np.ndarray) -> list[Choice]:
+    members, scores = load_open(connection, pool_ids)
+    return [
+        Choice(
+            [pool_ids[k].item() for k in members[row] if k >= 0],
+            frozenset(pool_ids[shown].tolist()),
+            probability,
+            reliable,
+        )
+        for row, shown, probability, reliable in settle(members, scores, current_policy())
+    ]
+
+
+def _propose_orbits(connection: Connection, changed: dict[int, Choice]) -> None:
+    """Give each object its hypothesis's orbit, for the numerical fit to start from."""
+    owners = {tuple(choice.hypothesis): object_id for object_id, choice in changed.items()}
+    wanted = staged(hypotheses, {"members": [list(key) for key in owners]})
+    query = select(*hypotheses.c["members", "epoch_s", "orbit"])
+    rows = connection.execute(query.join(wanted, wanted.c.members == hypotheses.c.members)).all()
+    ids = np.array([owners[tuple(row.members)] for row in rows])
+    orbits = Orbits.of(
+        np.array([row.epoch_s for row in rows]), np.array([row.orbit for row in rows]), np.nan
+    )
+    sizes = np.array([len(row.members) for row in rows])
+    add_versions(
+        connection, "proposed", Versions(ids, orbits, orbits, sizes), np.full(len(ids), np.nan)
+    )
+
+
+def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
+    hold_as_candidates(connection, {k: choice.tracklet_ids for k, choice in changed.items()})
+    columns: dict[str, Column] = {
+        "id": list(changed),
+        "probability": [choice.probability for choice in changed.values()],
+        "to_confirm": [choice.reliable for choice in changed.values()],
+    }
+    update_rows(connection, objects, columns)
+    _propose_orbits(connection, changed)
+
+
+def resolve(connection: Connection, ids: list[int]) -> None:
+    """Decide all candidates afresh. One that keeps two of its tracklets keeps its id."""
+    lock_ownership(connection)
+    if not set(ids).intersection(RESOLVE.pending(connection)):
+        return
+    pool_ids = fetch_arrays(connection, select(tracklets.c.id).where(IN_POOL))["id"]
+    owned = select(tracklets.c.id, tracklets.c.object_id).where(tracklets.c.object_id.is_not(None))
+    holder = {row.id: row.object_id for row in connection.execute(owned.where(IN_POOL))}
+    held = defaultdict(set)
+    for tracklet_id, object_id in holder.items():
+        held[object_id].add(tracklet_id)
+
+    sure = (objects.c.status == "candidate", objects.c.probability > RELIABLE_PROBABILITY)
+    tried = set(connection.scalars(select(objects.c.id).where(*sure)))
+    changed, new, ended = {}, [], set(held)
+    for choice in _choices(connection, pool_ids):
+        votes = Counter(holder[k] for k in choice.tracklet_ids if holder.get(k) in ended)
+        object_id, shared = votes.most_common(1)[0] if votes else (0, 0)
+        if shared < 2:
+            new.append(choice)
+            continue
+        ended.remove(object_id)
+        if held[object_id] != choice.tracklet_ids or (choice.reliable and object_id not in tried):
+            changed[object_id] = choice
+    dissolve(connection, ended, "a rival hypothesis was likelier", None)
+    new_ids = reserve_ids(connection, objects, len(new))
+    copy_rows(connection, objects, {"id": new_ids, "status": ["candidate"] * len(new)})
+    if changed := changed | dict(zip(new_ids.tolist(), new, strict=True)):
+        _rewrite(connection, changed)
+    pass_tracklets(connection, ids, "resolve")
+
+
+RESOLVE = Step("resolve", tracklets_at("resolve"), resolve)

@@ -1,0 +1,1 @@
+"""Steps that reduce a sensor's tracklets and calibrate it."""

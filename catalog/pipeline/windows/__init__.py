@@ -1,0 +1,1 @@
+"""Steps that open and close a window of data time."""

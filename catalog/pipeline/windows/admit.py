@@ -1,0 +1,42 @@
+"""Open the next window: the earliest stretch of the tracklets that wait."""
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from catalog.astro.constants import HOUR_S
+from catalog.pipeline.step import PendingQuery, Step
+from catalog.settings import current_policy
+from catalog.store.bulk import among
+from catalog.store.clutter import IS_FREE_SINGLE_DETECTION
+from catalog.store.locks import lock_ownership
+from catalog.store.ownership import call_on_catalogue, clock_s
+from catalog.store.tables.tracklets import tracklets, windows
+from catalog.store.transitions import WINDOW_STAGES
+
+_WAITING = (tracklets.c.state == "new", tracklets.c.window_id.is_(None))
+_EARLIEST = select(tracklets.c.id).where(*_WAITING).order_by(tracklets.c.start_s).limit(1)
+
+
+def admit(connection: Connection, ids: list[int]) -> None:
+    """Give a window to the earliest waiting tracklets."""
+    start_s = connection.scalar(
+        select(func.min(tracklets.c.start_s)).where(among(tracklets.c.id, ids), *_WAITING)
+    )
+    if start_s is None:
+        return
+    inside = (*_WAITING, tracklets.c.start_s < start_s + current_policy().window_hours * HOUR_S)
+    end_s = connection.execute(select(func.max(tracklets.c.end_s)).where(*inside)).scalar_one()
+    now_s = max(end_s, clock_s(connection) or end_s)
+    window = insert(windows).values(
+        start_s=start_s, end_s=end_s, clock_s=now_s, late=end_s < now_s, stage=WINDOW_STAGES[0]
+    )
+    window_id = connection.scalar(window.returning(windows.c.id))
+    # Blips are many and need no reducing, so they are spared a step's rewriting of their rows.
+    opened = update(tracklets).where(*inside).values(window_id=window_id)
+    singles = opened.where(IS_FREE_SINGLE_DETECTION).values(state="admitted", stage="gate")
+    if connection.execute(singles).rowcount:
+        lock_ownership(connection)
+        call_on_catalogue(connection)
+    connection.execute(opened)
+
+
+ADMIT = Step("admit", PendingQuery(_EARLIEST), admit)

@@ -1,0 +1,1 @@
+"""Deciding which tracklets are one object: association, extension, scoring and confirmation."""

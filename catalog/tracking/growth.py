@@ -1,0 +1,206 @@
+"""Grow a proposed orbit: dredge the pool for the tracklet that fits it best, refit, and repeat."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.constants import DAY_S
+from catalog.astro.elements import is_ellipse
+from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, PARAMETERS
+from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
+from catalog.estimation.arc_fit import LOG_EVIDENCE, Fit
+from catalog.estimation.state_estimate import StateEstimate
+from catalog.estimation.tracklets import TRUNCATED, Tracklets, analytic_noise, log_null_hypothesis
+from catalog.initiation.innovation import new_innovation
+from catalog.initiation.planes import Planes, index_planes, same_plane
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.compiled import kernel, lean_kernel
+from catalog.jit.matrices import assign
+from catalog.measurements.fence import fans_of
+from catalog.measurements.sensors import Sensor
+from catalog.tracking.extension import likeliest_addition, likeliest_line_of_sight, lines_of_sight
+from catalog.tracking.gating import behind_rad
+from catalog.tracking.missed_detections import LOG_MISS, missed_passes
+from catalog.tracking.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
+
+MOST_MEMBERS = 10  # enough to confirm; the catalogue's own search finds the rest
+LONGEST_REACH_S = 25 * DAY_S
+SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
+MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
+AMPLE_GAIN = 4.0  # with a radar pass this promising, lesser tracklets are left for later
+FAR_BEHIND_RAD = 0.01  # a fit that starts further from a tracklet than this may not find it
+
+
+class Proposals(NamedTuple):
+    """Orbits to grow. Each is given at the epoch of its first member; -1 pads the members."""
+
+    members: IntArray
+    orbit: FloatArray
+
+
+class Hypotheses(NamedTuple):
+    """Sets of tracklets that may be one object, laid out as `Proposals` are."""
+
+    members: IntArray
+    orbit: FloatArray
+    score: FloatArray
+
+
+class _Pool(NamedTuple):
+    """The tracklets, indexed for dredging."""
+
+    tracklets: Tracklets
+    planes: Planes
+    with_orbits: IntArray  # the radar tracklets
+    sighted: IntArray  # the others, with their `lines_of_sight`
+    lines: FloatArray
+    sighted_s: FloatArray
+    fans: FloatArray
+
+
+@lean_kernel
+def _all_belong(tracklets: Tracklets, members: IntArray, fit: Fit) -> bool:
+    for place in range(len(members) if len(members) > 3 else 0):
+        if (
+            not fit.leave_one_out[place, LOG_EVIDENCE]
+            - log_null_hypothesis(tracklets, members[place])
+            > LEAST_MEMBER_ODDS
+        ):
+            return False
+    return True
+
+
+@kernel
+def _start_with(estimate: StateEstimate, tracklets: Tracklets, k: int) -> FloatArray:
+    """The orbit nearest to the track's that is abreast of a further tracklet."""
+    start, mean, partials = (
+        estimate.orbit.copy(),
+        np.empty(ELEMENTS),
+        np.empty((ELEMENTS, PARAMETERS)),
+    )
+    drift_and_partials(
+        start, estimate.rates, tracklets.points.epoch_s[k] - estimate.epoch_s, mean, partials
+    )
+    behind = behind_rad(tracklets, k, mean) if is_ellipse(mean) else 0.0
+    if abs(behind) > FAR_BEHIND_RAD:
+        gain, variance = np.zeros(PARAMETERS), FAR_BEHIND_RAD**2 / 4
+        for row in range(PARAMETERS):
+            for column in range(PARAMETERS):
+                gain[row] += estimate.covariance[row, column] * partials[MEAN_LONGITUDE, column]
+            variance += gain[row] * partials[MEAN_LONGITUDE, row]
+        for row in range(PARAMETERS):
+            start[row] += behind * gain[row] / variance
+    return start
+
+
+@kernel
+def _grow_one(
+    pool: _Pool, members: IntArray, size: int, start: FloatArray, mates: IntArray,
+    environment: ForceEnvironment, grown: Hypotheses, count: int,
+) -> int:  # fmt: skip
+    """Add the stages of one proposal from row `count` on, and return the new count."""
+    tracklets, previous, innovation = pool.tracklets, -math.inf, new_innovation()
+    epoch_s, times_s = tracklets.points.epoch_s[members[0]], pool.sighted_s
+    places = np.arange(
+        np.searchsorted(times_s, epoch_s - LONGEST_REACH_S),
+        np.searchsorted(times_s, epoch_s + LONGEST_REACH_S),
+    )
+    while True:
+        own = members[:size]
+        fit = fit_hypothesis(tracklets, own, start, environment)
+        odds = score(tracklets, own, start, fit)
+        if not odds > previous:
+            return count
+        rates, previous = surface_rates(fit.orbit, environment, 1.0), odds
+        estimate = StateEstimate(
+            epoch_s, fit.orbit, fit.covariance, rates, analytic_noise(fit.orbit, rates)
+        )
+        if odds > 0 and _all_belong(tracklets, own, fit):
+            odds += LOG_MISS * missed_passes(estimate, tracklets, own, pool.fans)
+            if odds > 0:
+                for place in range(size):
+                    grown.members[count, place] = own[place]
+                assign(grown.orbit[count], fit.orbit)
+                grown.score[count], count = odds, count + 1
+        if size == MOST_MEMBERS:
+            return count
+        addition, gain = likeliest_addition(estimate, tracklets, own, mates, innovation)
+        if len(places) and gain < AMPLE_GAIN:
+            other, other_gain, left = likeliest_line_of_sight(
+                estimate, tracklets, own, pool.sighted, pool.lines, places, environment
+            )
+            addition, places = (
+                other if other >= 0 and other_gain > gain else addition,
+                places[:left],
+            )
+        if addition < 0:
+            return count
+        members[size], size, start = addition, size + 1, _start_with(estimate, tracklets, addition)
+
+
+@kernel
+def _grow_all(
+    pool: _Pool, proposals: Proposals, environment: ForceEnvironment, grown: Hypotheses
+) -> int:
+    count, settled_in = 0, np.full(len(pool.tracklets.ids), -1)
+    members, mates, mates_of = np.empty(MOST_MEMBERS, dtype=np.int64), pool.with_orbits, -1
+    for row in range(len(proposals.members)):
+        size, anchor, settled = 0, -1, settled_in[proposals.members[row, 0]] >= 0
+        for k in proposals.members[row]:
+            if k >= 0:
+                members[size], size = k, size + 1
+                settled &= settled_in[k] == settled_in[members[0]]
+                anchor = k if anchor < 0 and pool.tracklets.iod.kind[k] <= TRUNCATED else anchor
+        if settled:
+            continue
+        if anchor != mates_of:
+            mates_of = anchor
+            mates = (
+                pool.with_orbits
+                if anchor < 0
+                else same_plane(pool.planes, anchor, LONGEST_REACH_S, 0.0)
+            )
+        before = count
+        count = _grow_one(
+            pool, members, size, proposals.orbit[row].copy(), mates, environment, grown, count
+        )
+        if count > before and grown.members[count - 1, SETTLED_MEMBERS - 1] >= 0:
+            for k in grown.members[count - 1]:
+                if k >= 0:
+                    settled_in[k] = row
+    return count
+
+
+def likeliest_pairs(members: IntArray, scores: FloatArray, orbits: FloatArray) -> Proposals:
+    """Each tracklet's fitted pairs that are worth growing, the likeliest first."""
+    order = np.lexsort((-scores, members[:, 0]))
+    rank = np.arange(len(order)) - np.searchsorted(members[order, 0], members[order, 0])
+    order = order[rank < MOST_GROWN]
+    return Proposals(members[order], orbits[order])
+
+
+def grow(
+    tracklets: Tracklets,
+    proposals: Proposals,
+    environment: ForceEnvironment,
+    sensors: Mapping[int, Sensor],
+) -> Hypotheses:
+    """Every stage of every proposal's growth that has better than even odds."""
+    room = len(proposals.members) * MOST_MEMBERS
+    grown = Hypotheses(
+        np.full((room, MOST_MEMBERS), -1), np.empty((room, PARAMETERS)), np.empty(room)
+    )
+    sighted, lines = lines_of_sight(tracklets)
+    pool = _Pool(
+        tracklets,
+        index_planes(tracklets.points.epoch_s, tracklets.iod),
+        np.flatnonzero(tracklets.iod.kind <= TRUNCATED),
+        sighted,
+        lines,
+        tracklets.points.epoch_s[sighted],
+        fans_of(sensors),
+    )
+    count = _grow_all(pool, proposals, environment, grown)
+    return Hypotheses._make(column[:count] for column in grown)
