@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
 from catalog.formats.text import Text
-from catalog.measurements.sensors import Fence, Sensor
+from catalog.measurements.sensors import DETECTION_PROBABILITY, Fence, Sensor
 
 _DEGREE_RAD = math.pi / 180
 _Positive = Annotated[float, Field(gt=0)]
@@ -57,6 +57,8 @@ class _SensorTable(_Table):
     elevation_deg: tuple[_Elevation, _Elevation] | None = None
     fence: _FenceTable | None = None
     false_alarms_per_s: _NotNegative = 0.0
+    # Below one, or a single missed detection would disprove any orbit.
+    detection_probability: Annotated[float, Field(gt=0, lt=1)] = DETECTION_PROBABILITY
     annual_aberration: bool = False  # not in `Sensor`: it is corrected as the angles are read
     tdm_range: _Path | None = None
     tdm_doppler: _Path | None = None
@@ -132,6 +134,7 @@ def sensor_from(description: Mapping[str, Any]) -> Sensor:
         elevation_rad=elevation_rad,
         fence=fence,
         false_alarms_per_s=table.false_alarms_per_s,
+        detection_probability=table.detection_probability,
         tdm_range=table.tdm_range,
         tdm_doppler=table.tdm_doppler,
         doppler_positive=table.doppler_positive,

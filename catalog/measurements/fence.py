@@ -13,13 +13,13 @@ from catalog.measurements.geometry import (
     site_states_cirs,
     spherical_axes,
 )
-from catalog.measurements.sensors import Fence, Sensor
+from catalog.measurements.sensors import DETECTION_PROBABILITY, Fence, Sensor  # noqa: F401
 
-DETECTION_PROBABILITY = 0.9  # in one scan
-
-
-# A fan is one row: its site and three axes in ITRF, two half angles, its scan and its sensor.
+# A fan is one row: its site and three axes in ITRF, two half angles, its scan interval, its
+# sensor, and the probability that one scan detects an object in the fan.
 SITE, ALONG, ACROSS, OUT, HALF_WIDTH, THICKNESS, SCAN, SENSOR = 0, 3, 6, 9, 12, 13, 14, 15
+DETECTION = 16
+FAN_COLUMNS = 17
 
 
 def _fan_axes(sensor: Sensor, fence: Fence) -> FloatArray:
@@ -38,11 +38,12 @@ def fans_of(sensors: Mapping[int, Sensor]) -> FloatArray:
             fence.thickness_rad,
             sensor.scan_interval_s or USUAL_SCAN_S,
             key,
+            sensor.detection_probability,
         ]
         for key, sensor in sensors.items()
         if (fence := sensor.fence)
     ]
-    return np.array(rows, dtype=float).reshape(-1, SENSOR + 1)
+    return np.array(rows, dtype=float).reshape(-1, FAN_COLUMNS)
 
 
 def scans_in_fence(sensor: Sensor, time_s: FloatArray, states: FloatArray) -> FloatArray:

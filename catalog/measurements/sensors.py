@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+DETECTION_PROBABILITY = 0.9  # in one scan, unless the description says otherwise
+
 
 @dataclass(frozen=True)
 class Fence:
@@ -35,6 +37,7 @@ class Sensor:
     elevation_rad: tuple[float, float] | None = None
     fence: Fence | None = None
     false_alarms_per_s: float = 0.0
+    detection_probability: float = DETECTION_PROBABILITY  # of an object in view, in one scan
     # What this sensor's tracking data messages mean, which their standard leaves open.
     tdm_range: Literal["round-trip", "one-way"] | None = None
     tdm_doppler: Literal["round-trip", "one-way"] | None = None

@@ -10,7 +10,7 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.errors import OperatorError
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.sensors_toml import sensor_from
-from catalog.measurements.sensors import Sensor
+from catalog.measurements.sensors import DETECTION_PROBABILITY, Sensor
 from catalog.store.tables.inputs import sensors
 from catalog.store.tables.tracklets import tracklets
 
@@ -77,6 +77,7 @@ def _as_it_measures(sensor: Sensor) -> Sensor:
         elevation_rad=None,
         fence=None,
         false_alarms_per_s=0.0,
+        detection_probability=DETECTION_PROBABILITY,
         tdm_range=None,
         tdm_doppler=None,
         doppler_positive=None,
