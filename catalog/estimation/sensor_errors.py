@@ -48,3 +48,19 @@ def summarise(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummary:
     return ErrorSummary(
         mean, 1 / math.sqrt(weights.sum()), spread(0.0), excess, math.sqrt(np.median(variances))
     )
+
+
+class ErrorSummaries(NamedTuple):
+    """The fields of `ErrorSummary`, each as an array over the kinds of error."""
+
+    mean: FloatArray
+    mean_sigma: FloatArray
+    spread: FloatArray
+    excess_variance: FloatArray
+    typical_sigma: FloatArray
+
+
+def summarise_kinds(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummaries:
+    """`summarise` for each column."""
+    kinds = zip(residuals.T, sigmas.T, strict=True)
+    return ErrorSummaries(*np.array([summarise(*kind) for kind in kinds]).T)

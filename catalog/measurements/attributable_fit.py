@@ -1,8 +1,8 @@
 """The kernels behind `attributables`: polynomials through a tracklet's offsets from an arc.
 
-Fitted to the measurements themselves, polynomials of the paper's orders are biased by the
-curvature of the pass. So they are fitted to the offsets from a short orbital arc, and the
-attributable is the arc for which they vanish. Coordinates and orders stay those of the paper.
+Fitted to the measurements themselves, polynomials of the orders in Reihs et al. (2021), table 2,
+are biased by the curvature of the pass. So they are fitted to the offsets from a short orbital arc,
+and the attributable is the arc for which they vanish. Coordinates and orders stay the paper's.
 """
 
 import math
@@ -134,7 +134,9 @@ def _offsets(
         k = first + j
         position, velocity = coast(position, velocity, points.time_s[k] - now_s)
         now_s, sky = points.time_s[k], points.sky[k]
-        between = plus(vector(state, 0), 0.4 * now_s, vector(state, 3))  # where the tide is typical
+        between = plus(
+            vector(state, 0), 0.4 * now_s, vector(state, 3)
+        )  # for a mean gravity gradient
         apart, range_km, rate_km_s, turning = _seen(position, velocity, points.site[k])
         down_km, farther_km = math.sqrt(dot(apart, apart)), points.range_km[k] - range_km
         out_km = down_km if topocentric else down_km + farther_km

@@ -1,4 +1,4 @@
-"""How often a sensor's noise makes up a tracklet."""
+"""The clutter density: how often a sensor's false alarms make up a tracklet."""
 
 import math
 

@@ -1,9 +1,10 @@
 """Forming tracklets from detections that have no label.
 
-Scan after scan, the passes under way take their detections by an optimal assignment. Among the
-rest, any three that fit one motion begin a pass. Two alone say little, so they are joined last, and
-only if no other reading comes close. Detections that no chain of possible steps connects cannot
-affect each other, so the first scans of all such groups are worked at once, then the second scans.
+Scan after scan, the passes under way take their detections by an optimal assignment (global
+nearest neighbour). Among the rest, any three that fit one motion begin a pass. Two alone say
+little, so they are joined last, and only if no other reading comes close. Detections that no chain
+of possible steps connects cannot affect each other, so the first scans of all such groups are
+worked at once, then the second scans.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,6 @@ from catalog.measurements.sensors import Sensor
 
 _MOST_SCANS = 3.5  # a pass survives two missed scans
 _LONGEST_SILENCE_S = 120.0  # for a sensor that states no scan interval
-_LOG_MISS = np.log(0.1)  # of an object's being missed in one scan
 _NEIGHBOURS = 16  # bounds the work for each detection, however crowded the field
 _REACH_SIGMAS = 5.0
 _HOPELESS_LOG_ODDS = -8.0  # of a pair: no third detection is precise enough to redeem it
@@ -88,7 +88,8 @@ def _possible_steps(sensor: Sensor, motion: Motion) -> _Steps:
         # A radar seldom misses a scan, and that step is not worth trying among many false alarms.
         nearer = np.exp(motion.log_density[late]) * 4 / 3 * np.pi * apart**3
         possible &= (missed == 0) | (nearer < 1)
-    return _Steps(early, late, _LOG_MISS * missed).rows(np.flatnonzero(possible))
+    log_missed = np.log1p(-sensor.detection_probability) * missed
+    return _Steps(early, late, log_missed).rows(np.flatnonzero(possible))
 
 
 def _components(early: IntArray, late: IntArray, count: int) -> IntArray:

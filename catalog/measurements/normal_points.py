@@ -1,4 +1,4 @@
-"""A tracklet of any length, reduced to three sightings with the weight of all its detections.
+"""A tracklet of any length, reduced to three normal points with the weight of all its detections.
 
 The residuals from the pass's own arc are smoothed by a parabola, which is read off at three of the
 detections. Any orbit near the arc differs from it by little more than a parabola, so fitting the
@@ -36,7 +36,7 @@ from catalog.measurements.pass_fit import fit_pass
 from catalog.measurements.sensors import Sensor
 
 NODES = 3
-GAUSS_NODE = math.sqrt(0.6)  # of the half-span
+GAUSS_NODE = math.sqrt(0.6)  # of the half-span: the outer node of three-point Gauss-Legendre
 ASSUMED_NOISE_WORTH = 4.0  # an assumed sigma counts as this many residuals
 MOST_OUTLIERS = 0.5  # with more than this share of an observable out, the arc is what is wrong
 
@@ -45,7 +45,7 @@ class NormalPoints(NamedTuple):
     """Reduced tracklets, one along the first axis of each array."""
 
     epoch_s: FloatArray
-    observations: FloatArray  # (NODES, SIGHTING_WIDTH)
+    observations: FloatArray  # (NODES, OBSERVATION_WIDTH)
     weights: FloatArray  # (OBSERVABLES, NODES, NODES): makes an observable's residuals white
     shared_sigmas: FloatArray  # (SHARED_ERRORS,)
 
@@ -105,7 +105,7 @@ def _noise_scales(
         used, shared = max(variance, 0.01), 1 - variance  # what does not show as scatter is common
     else:
         used = variance if variance > doubt else 1.0
-    # Neighbouring errors that move together are worth fewer detections.
+    # Correlated errors are worth fewer detections: the effective sample size of an AR(1) series.
     memory = lagged / square if square > 0 else 0.0
     if memory > 3 / math.sqrt(count):
         used *= min((1 + memory) / (1 - memory), count / NODES)
@@ -120,7 +120,7 @@ def _smooth(
     weights: FloatArray,
     root: FloatArray,
 ) -> FloatArray:
-    """The least-squares parabola's value at each node; fills the root of its information."""
+    """The least-squares parabola at each node (a Lagrange basis); fills its information's root."""
     size = len(nodes)
     information, values, basis = np.zeros((size, size)), np.zeros((size, 1)), np.empty(size)
     for k in range(len(offsets_s)):

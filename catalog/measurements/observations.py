@@ -1,7 +1,7 @@
 """What a sensor measures of a state, with partials: the measurement model as the fits use it.
 
-A sighting is one row of numbers: the time from the tracklet's epoch, the site's state, three axes
-(the measured line of sight and the directions in which its two angles grow) and four values.
+An observation is one row: the time from the tracklet's epoch, the site's state, three axes (the
+measured line of sight and the directions in which its two angles grow) and four values.
 Angles are compared as components along those axes, so nothing wraps and the zenith is no pole.
 """
 
@@ -62,7 +62,7 @@ def _steady_axes(axes: FloatArray, starts: IntArray, *, along_motion: bool) -> N
 
 
 def to_observations(sensor: Sensor, measurements: Measurements, epoch_s: FloatArray) -> FloatArray:
-    """A sighting for each detection, given each tracklet's epoch."""
+    """An observation for each detection, given each tracklet's epoch."""
     time_s, values = measurements.time_s, measurements.values
     angles = values[:, [FIRST_ANGLE, SECOND_ANGLE]]
     blind = np.isnan(angles.sum(axis=1))
@@ -82,7 +82,7 @@ def to_observations(sensor: Sensor, measurements: Measurements, epoch_s: FloatAr
 def _carry_to_epoch(
     by_position: Vector, by_velocity: Vector, origin: Vector, offset_s: float, row: FloatArray
 ) -> None:
-    """Turn partials by the state at the sighting into partials by the state at the epoch."""
+    """Turn partials by the state at the observation into partials by the state at the epoch."""
     pull, lag = tide_per_s2(origin, by_position), tide_per_s2(origin, by_velocity)
     for k in range(3):
         row[k] = by_position[k] + offset_s * (lag[k] + 0.5 * offset_s * pull[k])

@@ -18,7 +18,8 @@ from catalog.measurements.observables import FIRST_ANGLE, SECOND_ANGLE
 from catalog.measurements.observations import FIRST_ANGLE_AXIS, OFFSET, VALUES
 from catalog.measurements.sensors import Sensor
 
-# A sight is one row: the site's state, the line of sight and its rate, and the sigma of each.
+# An optical attributable as one row: the site's state, the line of sight and its rate, and the
+# sigma of each.
 ATTRIBUTABLE_SITE, ATTRIBUTABLE_SITE_VELOCITY, DIRECTION, TURNING, SIGMA_ANGLE, SIGMA_RATE = (
     0,
     3,
@@ -42,7 +43,7 @@ class OpticalAttributables(NamedTuple):
 
 
 def _covariance_on_axes(points: NormalPoints, rate_rad_s: FloatArray) -> FloatArray:
-    """Of angle and rate along each of the sightings' two axes, from the detections' own noise."""
+    """Of angle and rate along each of the normal points' two axes, from the detections' noise."""
     span_s = np.maximum(np.abs(points.observations[:, :, OFFSET]).max(axis=1), 1e-3)
     scaled = points.observations[:, :, OFFSET] / span_s[:, None]
     rows = points.weights[:, [FIRST_ANGLE, SECOND_ANGLE]] @ (

@@ -1,6 +1,7 @@
 """A Kalman filter over many passes at once, which gives the odds that a detection goes on one.
 
-Odds are against the detection's being a false alarm or the start of another pass.
+These are the likelihood ratios of a track score. The null hypothesis is that the detection is a
+false alarm or the start of another pass.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ class Filters(NamedTuple):
 
 
 def begin(motion: Motion, first: IntArray, second: IntArray) -> tuple[Filters, FloatArray]:
-    """The passes that these pairs of detections would begin, and the log odds of each."""
+    """Two-point initiation: the passes that these pairs would begin, and the log odds of each."""
     span_s = (motion.time_s[second] - motion.time_s[first])[:, None]
     middles = (motion.points[first] + motion.points[second]) / 2
     velocities = (motion.points[second] - motion.points[first]) / span_s

@@ -22,7 +22,7 @@ from catalog.measurements.observations import (
 
 OUTLIER_SIGMAS = 4.5  # a good value in 150,000 lies beyond this
 ROBUST_ITERATIONS = 10
-# The pull of the starting guess: too weak to matter, except along what the pass cannot see.
+# The prior about the starting guess: too weak to matter, except along what the pass cannot see.
 START_SIGMA_KM, START_SIGMA_KM_S = 2000.0, 3.0
 
 
@@ -124,7 +124,7 @@ def _improve(
 
 @kernel
 def _spread(residuals: FloatArray, sigmas: FloatArray) -> float:
-    """The residuals' scatter in sigmas, from their median size."""
+    """The residuals' scatter in sigmas, from their median absolute deviation."""
     sizes = np.empty(len(residuals))
     for k in range(len(residuals)):
         sizes[k] = abs(residuals[k]) / sigmas[k]
@@ -137,8 +137,9 @@ def fit_pass(
 ) -> tuple[FloatArray, FloatArray]:
     """The state at the epoch and the residuals from it; marks the outliers.
 
-    `sigmas`, `outliers` and the residuals have a row for each observable. Cauchy weights find the
-    bulk of the data. Outliers are then named once and for all, so the fit cannot oscillate.
+    `sigmas`, `outliers` and the residuals have a row for each observable. Iteratively reweighted
+    least squares with Cauchy weights finds the bulk of the data. Outliers are then named once and
+    for all, so the fit cannot oscillate.
     """
     count = len(observations)
     start = rough_state(observations)

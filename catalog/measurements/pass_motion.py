@@ -1,4 +1,4 @@
-"""How an object can move between two detections of one pass, and how crowded the field is.
+"""How an object can move between two detections of one pass, and the density of its rivals.
 
 A detection is a point in three dimensions with a noise along each of three axes, so that one linear
 filter follows every kind: a place in space, a direction on the sky, or a range alone.
@@ -29,7 +29,7 @@ _LEAST_FIELD_SR = 1e-4  # of a telescope: half a degree square
 
 _ESCAPE_KM_S = 11.7  # at the surface, and seen from a turning site
 _LOW_ORBIT_KM_S = 7.5
-_UNMODELLED_KM_S2 = 2e-4  # the Earth's bulge is a tenth of this; the rest allows for refraction
+_UNMODELLED_KM_S2 = 2e-4  # J2 is a tenth of this; the rest allows for refraction
 # Orbits by their share, then in units of the circular speed: the horizontal speed, its spread,
 # and the spread of the vertical speed. What is left of the shares may move in any way.
 _ORBITS = ((0.85, 1.0, 0.01, 0.015), (0.13, 1.1, 0.15, 0.15))
@@ -39,7 +39,7 @@ _FASTEST_RAD_S = np.radians(3.0)  # overhead at 150 km
 _SLOWEST_RAD_S = 5 * ARCSEC_RAD  # below this, all rates are as likely
 _RING_SHARE, _RING_SPREAD_RAD_S = 0.5, 2 * ARCSEC_RAD  # objects that turn with the Earth
 _SWERVE = 1.5  # angular acceleration over the rate squared: it reaches 4 near the horizon
-_LEAST_SWERVE_RAD_S2 = 3e-9  # that of the turning site, seen from the ring
+_LEAST_SWERVE_RAD_S2 = 3e-9  # that of the turning site, seen from the geostationary ring
 
 Acceleration = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
 VelocityDensity = Callable[[FloatArray, FloatArray, FloatArray], FloatArray]

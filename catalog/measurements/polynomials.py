@@ -18,7 +18,8 @@ def fit_polynomial(
 
     The order is lowered to leave a degree of freedom, but not below a straight line. What the
     points cannot give is NaN. `weights` receives each point's share in the value and in the rate.
-    The polynomials are built orthogonal on the points (Forsythe 1957), so no system is solved.
+    The polynomials are made orthogonal on the points by a three-term recurrence, so
+    no system is solved.
     """
     size, count = len(time_s), 0
     current, previous, left = np.empty(size), np.empty(size), np.empty(size)

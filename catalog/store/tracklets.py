@@ -1,6 +1,5 @@
 """Tracklets between their rows and the arrays that the numerics use."""
 
-import math
 import zlib
 from collections.abc import Iterator
 from functools import cache
@@ -9,27 +8,23 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, func, select
 
-from catalog.estimation.tracklets import SingleTrackletIods, Tracklets, in_time_order
-from catalog.initiation.single_tracklet_iod import unfitted
+from catalog.estimation.tracklets import Tracklets, in_time_order
+from catalog.initiation.single_detections import as_tracklets
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.measurements.normal_points import NormalPoints, reduce_tracklets
 from catalog.measurements.observables import Measurements
 from catalog.measurements.sensors import Sensor
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.calibrations import load_calibration
 from catalog.store.database import BINARY_ROWS
+from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, tracklets
 
-# The stored layout of `attributables.reduction`: these blocks of little-endian doubles, in order.
-_BLOCKS = ((3, 20), (4, 3, 3), (5,), (6,), (6, 6), (), (), (), (), (), (14,), ())
-_SIZES = [math.prod(shape) for shape in _BLOCKS]
-
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
-# A blip is a single detection by a sensor that has false alarms. Most are noise, so their normal
-# points are not stored. This condition, in `load_tracklets`, leaves them out.
+# Most single detections by a sensor that has false alarms are noise, so their normal points are
+# not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)
 _REDUCTIONS = (
     select(
@@ -43,13 +38,6 @@ _REDUCTIONS = (
     .outerjoin_from(tracklets, attributables)
     .where(REDUCED | (tracklets.c.detections == 1))
 )
-
-
-def pack_reductions(points: NormalPoints, iod: SingleTrackletIods) -> list[bytes]:
-    """The stored form of each tracklet's normal points and lone orbit."""
-    blocks = (points.observations, points.weights, points.shared_sigmas, *iod)
-    table = np.column_stack([block.reshape(len(block), -1) for block in blocks]).astype("<f8")
-    return [row.tobytes() for row in table]
 
 
 @cache
@@ -67,38 +55,24 @@ def _unpacked(rows: list[Any]) -> Tracklets:
     ids, sensors, half_span_s, new_density, epoch_s, packed = (
         zip(*rows, strict=True) if rows else [()] * 6
     )
-    table = np.frombuffer(b"".join(packed), "<f8").reshape(len(rows), sum(_SIZES))
-    parts = np.split(table, np.cumsum(_SIZES)[:-1], axis=1)
-    blocks: list[Any] = [
-        part.reshape(-1, *shape) for part, shape in zip(parts, _BLOCKS, strict=True)
-    ]
-    iod = SingleTrackletIods(*blocks[3:])
     return Tracklets(
         np.array(ids, dtype=np.int64),
         np.array([sensor_key(sensor_id) for sensor_id in sensors], dtype=np.int64),
         np.array(half_span_s, dtype=float),
-        NormalPoints(np.array(epoch_s, dtype=float), *blocks[:3]),
-        iod._replace(dimensions=iod.dimensions.astype(np.int64), kind=iod.kind.astype(np.int64)),
+        *unpack_reductions(np.array(epoch_s, dtype=float), packed),
         np.nan_to_num(np.array(new_density, dtype=float)),
     )
 
 
 def _single_detections(connection: Connection, rows: list[Any]) -> Iterator[Tracklets]:
-    """Reduce blips from their measurements. Until the gate says otherwise, they count as noise."""
+    """The single detections among these rows, from their measurements."""
     for sensor in load_sensors(connection).values():
         new_density = {row[0]: row[3] for row in rows if row[1] == sensor.id}
         ids, found = load_measurements(connection, list(new_density))
-        if count := len(ids):
-            points = reduce_tracklets(sensor, load_calibration(connection, sensor.id), found).points
-            shares = np.array([new_density[k] for k in ids.tolist()], dtype=float)
-            yield Tracklets(
-                ids,
-                np.full(count, sensor_key(sensor.id)),
-                np.zeros(count),
-                points,
-                unfitted(sensor, points),
-                np.where(np.isnan(shares), -np.inf, shares),
-            )
+        if len(ids):
+            calibration = load_calibration(connection, sensor.id)
+            densities = np.array([new_density[k] for k in ids.tolist()], dtype=float)
+            yield as_tracklets(sensor, sensor_key(sensor.id), calibration, ids, found, densities)
 
 
 def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> Tracklets:
@@ -113,7 +87,10 @@ def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> 
 def load_pool_near(
     connection: Connection, ids: list[int], reach_s: float, single_reach_s: float | None
 ) -> Tracklets:
-    """The pool, as far as some time either side of the given tracklets. None leaves blips out."""
+    """The pool, as far as some time either side of the given tracklets.
+
+    Single detections have their own reach, and None leaves them out.
+    """
     span = select(func.min(tracklets.c.start_s), func.max(tracklets.c.start_s))
     first_s, last_s = connection.execute(span.where(among(tracklets.c.id, ids))).one()
 

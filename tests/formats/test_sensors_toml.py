@@ -29,6 +29,11 @@ def test_units_are_converted():
     assert sensor.azimuth_rad == (radians(315), radians(405))
 
 
+def test_the_detection_probability_has_a_default():
+    assert described(PLACE).detection_probability == 0.9
+    assert described(PLACE + "detection_probability = 0.6").detection_probability == 0.6
+
+
 def test_a_fence_keeps_its_four_angles_apart():
     fence = described(
         PLACE
@@ -46,6 +51,7 @@ def test_a_fence_keeps_its_four_angles_apart():
         ("= 45", "= true", 10, "latitude_deg is 'True'"),
         ("= 45", "= 45,5", 10, "decimal point"),
         ("altitude_m = 250\n", "", 7, "altitude_m is missing"),
+        ("250\n", "250\ndetection_probability = 1", 13, "less than 1"),
         ("id = 7", "id = 6", 8, "described twice"),
         ("250\n", "250\nsigma_angle_deg = 1\nsigma_angle_arcsec = 1", 7, "not both"),
     ],

@@ -5,15 +5,13 @@ that there is a bias but understates it. Fitting some objects again with a trial
 response, and so the least-squares estimate with its sigma.
 """
 
-import math
-
 import numpy as np
 import sqlalchemy as sa
 
 from catalog.estimation.arc_fit import RESIDUAL_SIGMAS, RESIDUALS
+from catalog.estimation.calibration import TRIAL_BIASES, TRIAL_OBJECTS, bias_from_trial
 from catalog.estimation.tracklets import Tracklets
 from catalog.measurements.noise import TIME
-from catalog.measurements.observables import RANGE
 from catalog.measurements.observations import VALUES
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
@@ -21,9 +19,6 @@ from catalog.store.bulk import among
 from catalog.store.orbits import load_current
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
-
-TRIAL_BIASES = {RANGE: 0.01, TIME: 0.002}  # km and s: too small to make any tracklet an alien
-TRIAL_OBJECTS = 128
 
 
 def try_bias(connection: sa.Connection, sensor_id: str, kind: int) -> tuple[float, float]:
@@ -67,5 +62,4 @@ def try_bias(connection: sa.Connection, sensor_id: str, kind: int) -> tuple[floa
         )
         for fit in (before, after)
     )
-    information = (pull - pull_after) / TRIAL_BIASES[kind]
-    return (pull / information, information**-0.5) if information > 0 else (math.nan, math.nan)
+    return bias_from_trial(kind, pull, pull_after)

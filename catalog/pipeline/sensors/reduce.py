@@ -26,10 +26,11 @@ from catalog.store.clutter import IS_SINGLE_DETECTION
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
 from catalog.store.ownership import call_on_catalogue, recount
+from catalog.store.reduction_layout import pack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurement_details, measurements
 from catalog.store.tables.tracklets import attributables, tracklets
-from catalog.store.tracklets import load_measurements, pack_reductions
+from catalog.store.tracklets import load_measurements
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 
@@ -123,7 +124,7 @@ def _by_sensor(
 
 def reduce(connection: Connection, ids: list[int]) -> None:
     """Reduce new tracklets, and those whose measurements or sensor have changed."""
-    query = select(*tracklets.c["id", "sensor_id"], IS_SINGLE_DETECTION.label("blip")).where(
+    query = select(*tracklets.c["id", "sensor_id"], IS_SINGLE_DETECTION.label("single")).where(
         among(tracklets.c.id, ids), *_PENDING
     )
     rows = connection.execute(
@@ -131,11 +132,11 @@ def reduce(connection: Connection, ids: list[int]) -> None:
     ).all()
     ids, sensors = [row.id for row in rows], load_sensors(connection)
     connection.execute(delete(attributables).where(among(attributables.c.tracklet_id, ids)))
-    kept = [row for row in rows if not row.blip]
+    kept = [row for row in rows if not row.single]
     for sensor, wanted in _by_sensor(connection, kept, sensors).items():
         _reduce_for(connection, sensor, wanted)
 
-    # A blip has no crowding to be weighed, and goes straight to the gate.
+    # A single detection has no new-object density to be weighed, and goes straight to the gate.
     stage = case(
         (tracklets.c.linked_s.is_not(None), None), (IS_SINGLE_DETECTION, "gate"), else_="enlist"
     )

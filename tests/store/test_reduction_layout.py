@@ -1,0 +1,47 @@
+"""The stored reduction keeps the bytes that released catalogues hold."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from catalog.store.reduction_layout import pack_reductions, unpack_reductions
+
+# Each double holds its own place in the row.
+NUMBERED = struct.pack("<163d", *range(163))
+
+
+def test_each_field_of_version_1_is_where_the_first_release_put_it():
+    points, iod = unpack_reductions(np.zeros(1), [NUMBERED])
+    fields = points._asdict() | iod._asdict()
+    del fields["epoch_s"]
+    assert {name: (field.flat[0], field.shape[1:]) for name, field in fields.items()} == {
+        "observations": (0, (3, 20)),
+        "weights": (60, (4, 3, 3)),
+        "shared_sigmas": (96, (5,)),
+        "elements": (101, (6,)),
+        "covariance": (107, (6, 6)),
+        "chi2": (143, ()),
+        "dimensions": (144, ()),
+        "log_volume": (145, ()),
+        "kind": (146, ()),
+        "log_clutter": (147, ()),
+        "attributables": (148, (14,)),
+        "eccentric": (162, ()),
+    }
+    assert points.weights[0, 1, 0, 2] == 60 + 9 + 2
+    assert iod.kind.dtype == iod.dimensions.dtype == np.int64
+
+
+def test_packing_gives_the_same_bytes_back():
+    rows = [NUMBERED, struct.pack("<163d", *range(500, 663))]
+    assert pack_reductions(*unpack_reductions(np.zeros(2), rows)) == rows
+
+
+def test_no_rows_give_empty_arrays():
+    assert unpack_reductions(np.zeros(0), [])[0].observations.shape == (0, 3, 20)
+
+
+def test_a_row_of_another_length_is_refused():
+    with pytest.raises(ValueError, match="1312 bytes has no known layout"):
+        unpack_reductions(np.zeros(1), [NUMBERED + bytes(8)])
