@@ -1,4 +1,4 @@
-"""Air density: NRLMSISE-00, tabulated for each noon by height, latitude and local solar time.
+"""Air density: NRLMSISE-00 (by `pymsis`), tabulated by day, height, latitude and local solar time.
 
 The logarithm of the density is interpolated linearly along all four axes. The model's small terms
 in longitude and universal time are switched off, since the table has no axis for them.
@@ -113,7 +113,7 @@ def geodetic_height_km(itrf_km: Vector) -> Lanes:
 
 @kernel
 def _cell(position: Lanes, nodes: int) -> tuple[Lanes, Lanes]:
-    """The node before a position on an axis, and the share of the way to the next."""
+    """The grid node before a position on an axis, and the fraction of the way to the next."""
     held = clip(position, nodes - 1.000001)
     node = floor(held)
     return node, singles(held - node)
@@ -169,7 +169,7 @@ def _densities(
 def density_kg_m3(
     time_s: FloatArray, position_gcrf_km: FloatArray, weather: SpaceWeather
 ) -> FloatArray:
-    """The density at each time and place, as the numerical propagator feels it."""
+    """The density at each time and place, from the numerical propagator's own table."""
     count = len(time_s)
     if not count:
         return np.empty(0)

@@ -1,6 +1,7 @@
 """Equinoctial elements, which have no singularity at zero eccentricity or inclination.
 
-With ϖ = Ω + ω they are n, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω and λ = ϖ + M.
+With ϖ = Ω + ω they are n, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω and λ = ϖ + M. These
+are the conventions of Orekit's `EquinoctialOrbit`, with the mean motion for the semi-major axis.
 """
 
 import math
@@ -52,7 +53,7 @@ def eccentric_longitude_rad(ex: float, ey: float, mean_longitude_rad: float) -> 
 
 @kernel
 def plane_axes(ix: float, iy: float) -> tuple[float, float, float, float, float, float]:
-    """The two unit vectors in the orbit's plane from which longitudes are counted."""
+    """The equinoctial frame's in-plane unit vectors f and g. Longitudes are counted from f."""
     scale = 1 / (1 + ix * ix + iy * iy)
     cross, difference = 2 * ix * iy * scale, (ix * ix - iy * iy) * scale
     return scale + difference, cross, -2 * iy * scale, cross, scale - difference, 2 * ix * scale
@@ -84,14 +85,14 @@ LOWEST_PERIGEE_KM = 90.0
 
 @lean_kernel
 def stays_up(orbit: FloatArray) -> bool:
-    """Whether the perigee clears the dense air."""
+    """Whether the perigee is above the height at which no orbit survives."""
     perigee_km = semi_major_axis_km(orbit[MOTION]) * (1 - math.hypot(orbit[EX], orbit[EY]))
     return perigee_km > EARTH_RADIUS_KM + LOWEST_PERIGEE_KM
 
 
 @lean_kernel
 def longitude_of(position: Vector, mean: FloatArray) -> tuple[float, float]:
-    """The λ at which an orbit comes abreast of a position, and how far off its plane that is."""
+    """The λ of a position projected on an orbit's plane, and its cross-track distance in km."""
     fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
     x, y = dot(position, (fx, fy, fz)), dot(position, (gx, gy, gz))
     across = math.hypot(x, y)

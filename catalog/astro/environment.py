@@ -1,4 +1,4 @@
-"""The atmosphere, the Sun and the Moon as the analytic model sees them."""
+"""The force environment of the analytic model: a density profile, the Sun and the Moon."""
 
 from functools import lru_cache
 
@@ -29,7 +29,7 @@ def _bodies_around(day: int) -> tuple[float, FloatArray]:
 
 
 def environment_at(time_s: float, weather: SpaceWeather) -> ForceEnvironment:
-    """The world's mean density by height, the Sun's direction, and the bodies' paths."""
+    """The global mean density by height, the Sun's direction, and both bodies' ephemerides."""
     z, turn = (axis.ravel() for axis in np.meshgrid([-0.67, 0.0, 0.67], np.arange(6) * TWO_PI / 6))
     across = np.sqrt(1 - z * z)
     directions = np.column_stack([across * np.cos(turn), across * np.sin(turn), z])
@@ -45,7 +45,7 @@ def environment_at(time_s: float, weather: SpaceWeather) -> ForceEnvironment:
 def drag_scales(
     epoch_s: FloatArray, orbits: FloatArray, environment: ForceEnvironment, weather: SpaceWeather
 ) -> FloatArray:
-    """The air that each orbit meets, by day and by night, over the world's mean at its heights."""
+    """Each orbit's revolution-averaged density, over the global mean at the same heights."""
     anomaly = np.arange(8) * TWO_PI / 8
     means = np.repeat(orbits[:, None, :ELEMENTS], len(anomaly), axis=1)
     means[..., MEAN_LONGITUDE] = np.arctan2(means[..., EY], means[..., EX]) + anomaly

@@ -50,7 +50,7 @@ def add_point_mass(perturbation: Vector, position: Vector) -> Vector:
 
 @kernel
 def _add_tide(total: Vector, mu_km3_s2: float, body: Vector, position: Vector) -> Vector:
-    """Add a body's pull on the object, less its pull on the Earth."""
+    """Add a third-body perturbation: the attraction on the object, less that on the Earth."""
     apart = add_scaled(body, -1.0, position)
     total = add_scaled(total, mu_km3_s2 * _inverse_cube(apart), apart)
     return add_scaled(total, -mu_km3_s2 * _inverse_cube(body), body)
@@ -58,7 +58,7 @@ def _add_tide(total: Vector, mu_km3_s2: float, body: Vector, position: Vector) -
 
 @kernel
 def _sunlit_share(sun: Vector, position: Vector, velocity: Vector, step_s: Lanes) -> Lanes:
-    """1 in sunlight and 0 in the Earth's shadow, with a ramp across the penumbra.
+    """The shadow function: 1 in sunlight, 0 in a cylindrical umbra, linear in the penumbra.
 
     The ramp is never crossed in less than a step. A step then receives its right share of the
     impulse wherever in it the edge falls.
@@ -85,7 +85,11 @@ def perturbation_km_s2(
     drag_m2_kg: Lanes,
     radiation_m2_kg: Lanes,
 ) -> Vector:
-    """Every acceleration but that of the Earth as a point mass; NaN for a re-entered object."""
+    """Every acceleration but that of the Earth as a point mass; NaN for a re-entered object.
+
+    Radiation pressure and drag are those on a sphere (the cannonball model), and the atmosphere
+    co-rotates with the Earth.
+    """
     (x, y, z), sun, moon = surroundings_at(tables.surroundings, table_time_s)
     itrf_km = dot(x, position), dot(y, position), dot(z, position)
     field = harmonics_km_s2(tables.gravity, itrf_km)

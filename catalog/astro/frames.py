@@ -1,4 +1,4 @@
-"""Rotations between GCRF, CIRS, ITRF and TEME (IERS Conventions 2010, chapter 5).
+"""Rotations between GCRF, CIRS, ITRF and TEME (the IERS's CIO-based chain, by ERFA).
 
 Each function of time takes a 1-D array and returns one 3x3 matrix for each instant. CIRS has the
 Earth's axis as its z axis and does not turn with the Earth. The celestial pole offsets and the
@@ -82,7 +82,7 @@ def teme_to_gcrf(time_s: FloatArray) -> FloatArray:
 
 
 def rotate_states(rotations: FloatArray, states: FloatArray) -> FloatArray:
-    """Turn positions and velocities alike: right between frames that do not spin."""
+    """Rotate positions and velocities alike, which is valid between non-rotating frames."""
     return (states.reshape(-1, 2, 3) @ rotations.transpose(0, 2, 1)).reshape(-1, 6)
 
 

@@ -80,7 +80,7 @@ def _state(history: FloatArray, newest: int, point: int, step_s: Lanes) -> tuple
 
 @kernel
 def _anchor(history: FloatArray, position: Vector, velocity: Vector, step_s: Lanes) -> None:
-    """Set the sums so that the middle point has this state."""
+    """Set the constants of summation so that the middle point has this state."""
     first = scaled(1.0 / step_s, velocity)
     second = scaled(1.0 / (step_s * step_s), position)
     for k in range(POINTS):
@@ -117,7 +117,7 @@ def _start(tables: ForceTables, block: FloatArray, history: FloatArray) -> None:
 
 @kernel
 def _advance(tables: ForceTables, block: FloatArray, history: FloatArray, newest: int) -> None:
-    """Add step `newest + 1` to the history."""
+    """One predictor-corrector step: add step `newest + 1` to the history."""
     step_s = load(block, STEP)
     position, velocity = _state(history, newest, POINTS, step_s)
     time_s = load(block, EPOCH) + (newest + 1) * step_s
@@ -137,7 +137,7 @@ def _advance(tables: ForceTables, block: FloatArray, history: FloatArray, newest
 def _interpolate(
     history: FloatArray, newest: int, lane: int, steps: float, step_s: float, state: FloatArray
 ) -> None:
-    """Write one lane's state, `steps` from its epoch and near the middle of the history."""
+    """Dense output: one lane's state `steps` from its epoch, near the middle of the history."""
     for axis in range(3):
         first_sum = history[_FIRST_SUM, axis, lane]
         state[axis] = history[_SECOND_SUM, axis, lane] + (steps - newest) * first_sum

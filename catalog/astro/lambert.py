@@ -34,11 +34,11 @@ class Arcs(NamedTuple):
 
 
 class _Triangle(NamedTuple):
-    """What all the arcs between two positions have in common."""
+    """The transfer triangle, which all the arcs between two positions have in common."""
 
-    lam: float
+    lam: float  # Izzo's λ: λ² = 1 - chord / half perimeter; negative beyond half a revolution
     rate_per_s: float  # makes a time dimensionless
-    skew: float
+    skew: float  # the difference of the radii, over the chord
     start_km_s: float  # the scales of the radial speeds, and of the angular momentum
     end_km_s: float
     momentum_km2_s: float
@@ -193,7 +193,7 @@ def _j2_arcs(rows: _Problems, j2: float, arcs: Arcs) -> None:
 
 
 def _for_each(values: ArrayLike, kind: type, *shape: int) -> NDArray[Any]:
-    """One type of array for the kernel, which is a copy only where it must be."""
+    """Broadcast an argument to the kernel's one array type, copying only if need be."""
     given: NDArray[Any] = np.asarray(values, kind)
     whole = given.shape == shape and given.flags.c_contiguous and given.flags.writeable
     return given if whole else np.full(shape, given)

@@ -1,7 +1,8 @@
-"""The time equation of Lambert's problem, solved for Lancaster's variable x.
+"""The time equation of Lambert's problem, solved for the Lancaster-Blanchard variable x.
 
-A bracket keeps Householder's iteration on the chosen branch. Within one revolution the starting
-values are those of Izzo (2015).
+The method is Izzo's, as ESA's pykep also uses it: Householder's iteration on the dimensionless time
+of flight, with his starting values within one revolution. A bracket is added, which keeps the
+iteration on the chosen branch.
 """
 
 import math

@@ -15,7 +15,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.lanes import WIDTH
 
 _REFERENCE_RATE_RAD_S = 1.1e-3  # of a circular orbit at 530 km, which takes `Forces.step_s`
-_MOST_STRETCH = 12.0  # near that of GEO; higher up, the Moon sets the pace and not the orbit
+_MOST_STRETCH = 12.0  # near that of GEO; higher up, the Moon's motion limits the step
 # Nothing is predictable for longer, and a wrong date must not cost minutes and gigabytes.
 MAX_SPAN_S = 3653 * DAY_S
 _NO_DENSITY = np.empty((0, 0, 0, 0), dtype=np.float32)

@@ -1,4 +1,4 @@
-"""The axes that travel with an orbit."""
+"""The local orbital frame: radial, along-track and cross-track (RTN, also called RSW)."""
 
 import numpy as np
 

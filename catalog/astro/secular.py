@@ -1,4 +1,4 @@
-"""How mean elements drift under the zonal harmonics, and under averaged drag and sunlight."""
+"""Secular rates of mean elements: zonal harmonics, averaged drag and radiation pressure."""
 
 import math
 from typing import NamedTuple
@@ -38,9 +38,9 @@ BY_DRAG, BY_RADIATION = range(2)  # the rows of `surface_rates`; its columns are
 
 
 class ForceEnvironment(NamedTuple):
-    """What an orbit flies through, near one time."""
+    """The atmosphere and the third bodies, near one time."""
 
-    log_density: FloatArray  # the world's mean, in kg/m³, at PROFILE_HEIGHTS_KM
+    log_density: FloatArray  # of the global mean, in kg/m³, at PROFILE_HEIGHTS_KM
     sun: FloatArray  # unit vector, CIRS
     bodies_from_s: float
     bodies: FloatArray  # the Sun's and the Moon's positions in CIRS, every BODIES_STEP_S
@@ -48,7 +48,10 @@ class ForceEnvironment(NamedTuple):
 
 @kernel
 def zonal_rates_rad_s(motion: float, e2: float, tangent2: float) -> tuple[float, float, float]:
-    """Brouwer's rates of Ω, ϖ and λ under J2, J2² and J4, given n, e² and tan²(i/2)."""
+    """Brouwer's rates of Ω, ϖ and λ under J2, J2² and J4, given n, e² and tan²(i/2).
+
+    They are in the form that SGP4 uses (`sgp4init` in the `sgp4` package).
+    """
     c = (1 - tangent2) / (1 + tangent2)
     c2, eta = c * c, math.sqrt(1 - e2)
     ratio2 = (EARTH_RADIUS_KM / (semi_major_axis_km(motion) * (1 - e2))) ** 2
@@ -67,7 +70,7 @@ def zonal_rates_rad_s(motion: float, e2: float, tangent2: float) -> tuple[float,
 
 @lean_kernel
 def profile_density_kg_m3(environment: ForceEnvironment, height_km: float) -> float:
-    """The world's mean density at a height."""
+    """The global mean density at a height."""
     place = (height_km - PROFILE_HEIGHTS_KM[0]) / (PROFILE_HEIGHTS_KM[1] - PROFILE_HEIGHTS_KM[0])
     if not place < len(PROFILE_HEIGHTS_KM) - 1:
         return 0.0
@@ -80,7 +83,10 @@ def profile_density_kg_m3(environment: ForceEnvironment, height_km: float) -> fl
 
 @kernel
 def surface_rates(mean: FloatArray, environment: ForceEnvironment, drag_scale: float) -> FloatArray:
-    """The mean rates of n, ex and ey for 1 m²/kg of drag and of radiation pressure."""
+    """The mean rates of n, ex and ey for 1 m²/kg of drag and of radiation pressure.
+
+    Gauss's variational equations, averaged over a revolution by quadrature in true anomaly.
+    """
     rates = np.zeros((2, 3))
     motion, ex, ey = mean[MOTION], mean[EX], mean[EY]
     axis, e2 = semi_major_axis_km(motion), ex * ex + ey * ey
@@ -113,7 +119,7 @@ def surface_rates(mean: FloatArray, environment: ForceEnvironment, drag_scale: f
             rates[cause, EX] += dwell * (2 * power * x - lift * vx - climb * ax) / MU_KM3_S2
             rates[cause, EY] += dwell * (2 * power * y - lift * vy - climb * ay) / MU_KM3_S2
         cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
-    # Sunlight's work over a revolution is a small difference, which so few points cannot resolve.
+    # The net work of radiation pressure is a small difference, which so few points cannot resolve.
     rates[BY_RADIATION, MOTION] = 0.0
     return rates
 
@@ -146,9 +152,9 @@ def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArr
 def drift_and_partials(
     orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArray, partials: FloatArray
 ) -> None:
-    """`drift`, and the derivatives of its six elements by the orbit's eight parameters.
+    """`drift`, and its state transition matrix: the six elements by each orbit parameter.
 
-    They are those of the first-order rates, good to about a hundredth of J2's share.
+    The derivatives are those of the first-order rates, good to about 1% of the J2 terms.
     """
     drift(orbit, rates, elapsed_s, mean)
     motion, e2, tangent2 = (

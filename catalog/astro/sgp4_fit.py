@@ -1,4 +1,4 @@
-"""Element sets that make SGP4 follow a given trajectory."""
+"""Differential correction of SGP4 element sets to a given trajectory."""
 
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ def fit_element_sets(
 
 
 def _fit(epoch_s: FloatArray, time_s: FloatArray, states: FloatArray) -> tuple[FloatArray, ...]:
-    """Match the sample nearest to the epoch, which cannot slip a revolution, and then them all."""
+    """Fit the sample nearest the epoch, where no revolution can be miscounted, and then all."""
     distance_s = np.where(np.isfinite(states).all(axis=2), abs(time_s - epoch_s[:, None]), np.inf)
     nearest = np.arange(len(epoch_s))[:, None], distance_s.argmin(axis=1)[:, None]
     guess = _osculating(states[nearest][:, 0], epoch_s - time_s[nearest][:, 0])

@@ -43,7 +43,7 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 @kernel
 def gravity_km_s2(position: Vector) -> Vector:
-    """The attraction of an oblate Earth."""
+    """The acceleration by the Earth's point mass and J2."""
     radius2 = dot(position, position)
     central = -MU_KM3_S2 / (radius2 * math.sqrt(radius2))
     bulge = 1.5 * J2 * EARTH_RADIUS_KM**2 / radius2
@@ -53,7 +53,7 @@ def gravity_km_s2(position: Vector) -> Vector:
 
 @kernel
 def coast(position: Vector, velocity: Vector, elapsed_s: float) -> tuple[Vector, Vector]:
-    """The state a little later or earlier, by Nyström's fourth-order steps."""
+    """The state a little later or earlier, by fourth-order Runge-Kutta-Nyström steps."""
     steps = math.ceil(abs(elapsed_s) / LONGEST_STEP_S)
     for _ in range(steps):
         step = elapsed_s / steps

@@ -1,4 +1,4 @@
-"""The Earth's attitude, the Sun and the Moon, tabulated for kernels.
+"""Earth orientation and the ephemerides of the Sun and the Moon, tabulated for kernels.
 
 A table holds only the days that are needed, one after the other, so kernels read it by "table
 time": seconds from the start of its first day, the gaps left out. Days run from noon to noon.

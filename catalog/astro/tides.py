@@ -1,7 +1,8 @@
-"""What the Sun, the Moon and the equator's ellipticity add to the drift of a high orbit.
+"""Lunisolar, J22 and radiation-pressure perturbations of a high orbit's mean elements.
 
-The mean elements take small kicks, by Gauss's equations in the equinoctial form of Broucke and
-Cefola (1972), and drift under the zonal harmonics in between.
+This is a drift-kick-drift splitting. The perturbations act as small impulses (kicks), through
+Gauss's variational equations in equinoctial elements, with the secular drift in between. "Tides"
+here are the third-body accelerations, not the solid Earth's or the oceans'.
 """
 
 import math
@@ -128,7 +129,7 @@ def tidal_offsets(
 ) -> FloatArray:
     """What to add to `drift`'s elements at each time, given in any order. Zero for a low orbit.
 
-    Sunlight is among the kicks, so that it follows the Sun, in place of `drift`'s fixed push.
+    Radiation pressure is among the kicks, so that it follows the Sun; `drift` holds the Sun fixed.
     """
     offsets, plain = np.zeros((len(time_s), ELEMENTS)), np.empty(ELEMENTS)
     if not (is_ellipse(orbit) and feels_tides(orbit)):

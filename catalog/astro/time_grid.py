@@ -1,4 +1,4 @@
-"""Interpolation of slow but costly functions of time."""
+"""Interpolation of functions of time that vary slowly and are costly to evaluate."""
 
 from collections.abc import Callable
 from functools import lru_cache
