@@ -6,9 +6,10 @@ These names are the whole public API. Each is imported on first use, so the comm
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from catalog.errors import OperatorError
+from orbcat._packages import require_catalog as _require_catalog
 
 if TYPE_CHECKING:
+    from catalog.errors import OperatorError
     from orbcat._catalogue import Catalogue, File, Object, States
     from orbcat._correlation import Link, Tracklet, correlate
 
@@ -27,6 +28,9 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'orbcat' has no attribute {name!r}")
+    _require_catalog()
+    if name == "OperatorError":
+        return import_module("catalog.errors").OperatorError
     module = "_correlation" if name in ("Link", "Tracklet", "correlate") else "_catalogue"
     return getattr(import_module(f"orbcat.{module}"), name)
 

@@ -9,11 +9,11 @@ from typing import Any
 import psycopg
 import sqlalchemy as sa
 
-import migrations
 from catalog.errors import OperatorError
 from catalog.store.locks import Lock, lock
 
-MIGRATIONS = Path(migrations.__file__).parent
+# By path: `import migrations` could give a user's own folder, and Alembic would run its env.py.
+MIGRATIONS = Path(__file__).parents[2] / "migrations"
 CONNECT_TIMEOUT_S = 10
 KEPT_STATEMENTS = 1000  # compiled and prepared; more than a window uses, or none would be reused
 MANY_ROWS = 20  # for fewer, two more round trips cost as much as they save
