@@ -28,6 +28,22 @@ _TRACKLET = (
     (tracklets.c.end_s - tracklets.c.start_s).label("duration_s"),
     tracklets.c.detections,
 )
+
+
+def _position_sigma_km(axis: int) -> sa.ColumnElement[float]:
+    variance = attributables.c.position_covariance_km2[1 + 4 * axis]
+    return sa.func.sqrt(sa.func.abs(variance), type_=sa.Double)
+
+
+# A radar's attributable: the position in CIRS and the range rate, at the middle of the tracklet.
+_RADAR_ATTRIBUTABLE = (
+    *(
+        attributables.c.position_cirs_km[1 + axis].label(f"{name}_cirs_km")
+        for axis, name in enumerate("xyz")
+    ),
+    *(_position_sigma_km(axis).label(f"{name}_sigma_km") for axis, name in enumerate("xyz")),
+    *attributables.c["range_rate_km_s", "range_rate_sigma_km_s"],
+)
 # What a tracklet's own measurements say of its orbit. `object_id` may be a candidate's.
 LONE: Query = sa.select(
     *_TRACKLET,
@@ -56,9 +72,12 @@ TRACKLET: Query = LONE.add_columns(
     tracklets.c.linked_s.is_not(None).label("linked"),
     IS_CLUTTER.label("clutter"),
     instant(attributables.c.epoch_s, "epoch"),
+    *_RADAR_ATTRIBUTABLE,
+    attributables.c.position_covariance_km2.label("position_covariance_cirs_km2"),
     *(
-        (
-            sa.func.sqrt(sa.func.abs(attributables.c.angles_covariance[1 + 5 * k])) / ARCSEC_RAD
+        sa.type_coerce(
+            sa.func.sqrt(sa.func.abs(attributables.c.angles_covariance[1 + 5 * k])) / ARCSEC_RAD,
+            sa.Double,
         ).label(name)
         for k, name in enumerate(("ra_sigma", "dec_sigma", "east_rate_sigma", "north_rate_sigma"))
     ),
