@@ -19,7 +19,7 @@ LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times o
 def pass_numbers(
     objects: IntArray, sensors: IntArray, start_s: FloatArray, end_s: FloatArray
 ) -> IntArray:
-    """One number for the matches of an object that one sensor held at once: only one is it."""
+    """Number matches by pass: of one sensor's simultaneous tracklets, an object has only one."""
     order = np.lexsort((start_s, sensors, objects))
     numbers, number, key, until_s = np.empty(len(order), dtype=np.int64), -1, None, -np.inf
     for row in order.tolist():
@@ -30,7 +30,10 @@ def pass_numbers(
 
 
 def _others(groups: IntArray, values: FloatArray) -> FloatArray:
-    """The sum over the rest of each value's group, without cancelling against the largest."""
+    """For each value, the sum of the others in its group.
+
+    Subtracting the largest value from the total would lose the small ones to rounding.
+    """
     most, holder = np.zeros(groups.max() + 1), np.zeros(groups.max() + 1, dtype=np.int64)
     np.maximum.at(most, groups, values)
     at_most = np.flatnonzero(values == most[groups])

@@ -6,13 +6,13 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
-from catalog.astro.constants import DAY_S
 from catalog.astro.environment import environment_at
 from catalog.estimation.long_term import predict_far
 from catalog.estimation.orbits import Orbits, orbit_rates
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.maintenance.expected_passes import pass_starts, views
+from catalog.maintenance.custody import REACH_SAMPLE, REACH_TRACKLETS, can_miss, count_sure_passes
 from catalog.measurements.sensors import Sensor
+from catalog.pipeline.custody.decay import retire_decayed
 from catalog.pipeline.identity.duplicates import merge_duplicate
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -20,7 +20,7 @@ from catalog.settings import current_policy
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import load_current
-from catalog.store.ownership import TRACKED, lose, re_enter, record_event
+from catalog.store.ownership import TRACKED, lose
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import measurements
@@ -28,12 +28,7 @@ from catalog.store.tables.tracklets import tracklets, windows
 from catalog.store.tracklets import rows_of
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
-from catalog.tracking.missed_detections import AWAKE_S, SURE_SCANS
-
-LOOK_INTERVAL_S = 10.0
-SHORTEST_PASS_S = 50.0  # a glancing pass may give too few detections for a tracklet
-SUREST_DRAG_SHARE = 0.5  # an object has re-entered if even this share of its drag brings it down
-RECENT_TRACKLETS = 16
+from catalog.tracking.missed_detections import AWAKE_S
 
 
 def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: float) -> FloatArray:
@@ -43,7 +38,7 @@ def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: fl
     latest = (
         own.where(tracklets.c.object_id == objects.c.id)
         .order_by(tracklets.c.start_s.desc())
-        .limit(RECENT_TRACKLETS)
+        .limit(REACH_TRACKLETS)
         .lateral()
     )
     farthest = (
@@ -53,7 +48,7 @@ def _reach_km(connection: Connection, sensor: Sensor, ids: IntArray, since_s: fl
         .where(among(objects.c.id, ids), ranged)
         .group_by(objects.c.id)
     )
-    sample = own.where(tracklets.c.end_s > since_s).limit(200).subquery()
+    sample = own.where(tracklets.c.end_s > since_s).limit(REACH_SAMPLE).subquery()
     median = sa.select(sa.func.percentile_cont(0.5).within_group(measurements.c.range_km))
     usual_km = connection.scalar(
         median.join_from(measurements, sample, sample.c.id == measurements.c.tracklet_id).where(
@@ -77,74 +72,33 @@ def _missed(
         tracklets.c.sensor_id == sensor.id,
         tracklets.c.end_s.between(window.start_s - AWAKE_S, window.end_s),
     )
-    reports_s = np.sort(
-        fetch_arrays(connection, sa.select(tracklets.c.end_s).where(*during))["end_s"]
-    )
-    time_s = np.arange(window.start_s, window.end_s, LOOK_INTERVAL_S)
-    if not (len(reports_s) and len(time_s)):
+    reports_s = fetch_arrays(connection, sa.select(tracklets.c.end_s).where(*during))["end_s"]
+    if not len(reports_s):
         return np.zeros(len(ids), dtype=np.int64)
-    seen = views(
-        sensor,
-        orbits,
-        orbit_rates(orbits.epoch_s, orbits.parameters, load_weather(connection)),
-        time_s,
-    )
-    padded, after = (
-        np.concatenate([[-np.inf], reports_s, [np.inf]]),
-        np.searchsorted(reports_s, time_s) + 1,
-    )
-    awake = np.maximum(padded[after] - time_s, time_s - padded[after - 1]) < AWAKE_S
-    good = awake[seen.instant] & (
-        seen.range_km < _reach_km(connection, sensor, ids, window.start_s)[seen.orbit]
-    )
-    shortest_s = (
-        (SURE_SCANS + 1) * (sensor.scan_interval_s or LOOK_INTERVAL_S)
-        if sensor.fence
-        else SHORTEST_PASS_S
-    )
-    starts = pass_starts(seen)
-    good_s = LOOK_INTERVAL_S * np.diff(np.append(0, np.cumsum(good))[starts])
-    return np.bincount(seen.orbit[starts[:-1]][good_s >= shortest_s], minlength=len(ids))
+    rates = orbit_rates(orbits.epoch_s, orbits.parameters, load_weather(connection))
+    reach_km = _reach_km(connection, sensor, ids, window.start_s)
+    span_s = window.start_s, window.end_s
+    return count_sure_passes(sensor, orbits, rates, reach_km, reports_s, span_s)
 
 
 def watch(connection: Connection, ids: list[int]) -> None:
-    """Look at objects that the latest window did not see.
-
-    Only a radar with a described field of regard can miss an object: a telescope depends on the
-    weather and on where it was pointed.
-    """
+    """Look at objects that the latest window did not see."""
     window = connection.execute(
         sa.select(*windows.c["start_s", "end_s"]).order_by(windows.c.id.desc()).limit(1)
     ).one()
     versions = load_current(connection, among(objects.c.id, ids), objects.c.to_watch, TRACKED)
     environment, known = environment_at(window.end_s, load_weather(connection)), versions.object_ids
-    down = np.isnan(
-        predict_far(versions.last, window.end_s, environment, SUREST_DRAG_SHARE).parameters[:, 0]
-    )
-    down &= versions.last.epoch_s < window.end_s
     orbits = predict_far(versions.last, window.start_s, environment, 1.0)
     up = np.flatnonzero(
         np.isfinite(orbits.parameters[:, 0]) & (versions.last.epoch_s < window.start_s)
     )
     missed = np.zeros(len(up), dtype=np.int64)
     for sensor in load_sensors(connection).values():
-        if len(up) and sensor.kind == "radar" and (sensor.elevation_rad or sensor.fence):
+        if len(up) and can_miss(sensor):
             missed += _missed(connection, sensor, known[up], orbits.take(up), window)
 
+    retire_decayed(connection, versions, window.end_s)
     lock_ownership(connection)
-    for object_id, epoch_s in zip(
-        known[down].tolist(), versions.last.epoch_s[down].tolist(), strict=True
-    ):
-        reason = f"its orbit of {(window.end_s - epoch_s) / DAY_S:.1f} days before has decayed"
-        re_enter(connection, object_id, reason)
-        record_event(
-            connection,
-            "re-entered",
-            object_id,
-            window.end_s,
-            f"Re-entered: {reason}",
-            orbit_epoch_s=epoch_s,
-        )
     counts = fetch_arrays(
         connection,
         sa.select(objects.c.id, objects.c.missed_passes).where(

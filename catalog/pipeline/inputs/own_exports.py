@@ -1,27 +1,24 @@
-"""Telling our own exported orbits, when they come back, from news of an object."""
+"""Recognise orbits that orbcat itself exported, when they are imported again."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import sqlalchemy as sa
 
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import Orbits
 from catalog.formats.passes import SAME_TIME_S
+from catalog.maintenance.imported_identity import is_where_predicted, nearer_end
 from catalog.store.analyst_numbers import holders
 from catalog.store.bulk import among
 from catalog.store.orbits import load_around
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.weather import load_weather
 
-# Another catalogue may use one of our analyst numbers for an object of its own. An orbit is ours
-# if it is this near to our object, beyond the uncertainty of the prediction.
-NEAR_KM, NEAR_SIGMAS, FARTHEST_KM = 50.0, 5.0, 2000.0
-
 
 def _by_epoch(
     connection: sa.Connection, numbers: Sequence[int | None], given: Orbits
 ) -> dict[int, int]:
-    """No outsider's orbit has, to the millisecond, the epoch of one that we fitted."""
+    """Rows with the very epoch, to the millisecond, of an orbit that we fitted to their object."""
     query = (
         sa.select(objects.c.catalogue_number, objects.c.id, sa.func.array_agg(orbits.c.epoch_s))
         .join_from(objects, orbits, orbits.c.object_id == objects.c.id)
@@ -48,22 +45,16 @@ def _by_analyst_number(
             nearest = load_around(connection, [held[number]], float(given.epoch_s[k]))
             if len(nearest.object_ids):
                 owners[k] = held[number]
-                early = given.epoch_s[k] < (nearest.first.epoch_s + nearest.last.epoch_s)[0] / 2
-                parts.append(nearest.first if early else nearest.last)
+                parts.append(nearer_end(nearest.first, nearest.last, given.epoch_s[k]))
     if not owners:
         return {}
     theirs = given.take(np.array(list(owners)))
-    ours, every = Orbits.joined(*parts), np.arange(len(owners))
-    ours = predict_numerically(ours, every, theirs.epoch_s, load_weather(connection))
-    states, covariance = to_gcrf(ours)
-    sigma_km = np.sqrt(np.trace(covariance[:, :3, :3], axis1=1, axis2=2))
-    apart_km = np.linalg.norm(states[:, :3] - to_gcrf(theirs)[0][:, :3], axis=1)
-    near = apart_km < np.minimum(NEAR_KM + NEAR_SIGMAS * sigma_km, FARTHEST_KM)
+    near = is_where_predicted(Orbits.joined(*parts), theirs, load_weather(connection))
     return {k: owner for (k, owner), same in zip(owners.items(), near, strict=True) if same}
 
 
 def own_exports(
     connection: sa.Connection, numbers: Sequence[int | None], given: Orbits
 ) -> dict[int, int]:
-    """The rows that are our own word, each with its object. They tell nothing new of it."""
+    """The rows that are our own exports, each with its object. They hold no new information."""
     return _by_epoch(connection, numbers, given) | _by_analyst_number(connection, numbers, given)

@@ -52,7 +52,7 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
     for step in (INGEST, IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS):
         while ids := list(step.pending(connection)):
             step.run(connection, ids)
-    _let_go_of_empty(connection, taken.tracklet_ids)
+    _unlink_empty(connection, taken.tracklet_ids)
     ownership.recount(connection, touched)
     ended = _end_unfounded(connection, touched)
     _rename(connection, discredited - ended)
@@ -65,7 +65,7 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
 
 
 def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
-    """Set aside the file's own orbits, and the fits that leant on them. Returns their objects."""
+    """Discredit the file's orbits, and fits that had them as a prior. Returns their objects."""
     parts = (sa.select(t.c.object_id, t.c.epoch_s).where(t.c.file_id == file_id) for t in _IMPORTS)
     given = sa.union(*parts).subquery()
 
@@ -74,16 +74,16 @@ def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
 
     ids = ownership.discredit(connection, orbits.c.source == "imported", is_given(orbits))
     for table in _IMPORTS:  # another file's orbit of the same epoch went too, so it comes in again
-        twins = table.c.file_id != file_id, among(table.c.object_id, ids), is_given(table)
-        connection.execute(sa.update(table).where(*twins).values(object_id=None))
-    leant = orbits.c.tracklets.between(1, SELF_SUPPORTING_TRACKLETS - 1)
-    ownership.discredit(connection, among(orbits.c.object_id, ids), leant)
+        same_epoch = table.c.file_id != file_id, among(table.c.object_id, ids), is_given(table)
+        connection.execute(sa.update(table).where(*same_epoch).values(object_id=None))
+    had_prior = orbits.c.tracklets.between(1, SELF_SUPPORTING_TRACKLETS - 1)
+    ownership.discredit(connection, among(orbits.c.object_id, ids), had_prior)
     never_up = objects.c.orbit_id.is_(None), objects.c.id.in_(sa.select(given.c.object_id))
     return ids | set(connection.scalars(sa.select(objects.c.id).where(*never_up)))
 
 
 def _discredit_fits(connection: Connection, file_id: int) -> set[int]:
-    """Set aside the fits whose arcs hold the file's measurements. Returns their objects."""
+    """Discredit the fits whose arcs hold the file's measurements. Returns their objects."""
     own = sa.select(measurements.c.tracklet_id).where(measurements.c.file_id == file_id)
     held = sa.select(*tracklets.c["object_id", "start_s", "end_s"]).where(
         tracklets.c.id.in_(own), tracklets.c.object_id.is_not(None)
@@ -120,8 +120,8 @@ def _refit_for_weather(connection: Connection, file_id: int) -> set[int]:
     return ids
 
 
-def _let_go_of_empty(connection: Connection, tracklet_ids: list[int]) -> None:
-    """A tracklet that another file has given anew takes over the empty one's link."""
+def _unlink_empty(connection: Connection, tracklet_ids: list[int]) -> None:
+    """Unlink tracklets with no detection left. Another file's copy of one inherits its object."""
     old = tracklets.alias()
     repeats = (
         among(old.c.id, tracklet_ids),
@@ -189,13 +189,13 @@ def _rename(connection: Connection, ids: set[int]) -> None:
 
 
 def _restart_orbits(connection: Connection, ids: set[int], discredited: set[int]) -> None:
-    """Give objects whose orbit is set aside the best that is left, and have them fitted again."""
+    """Give objects whose orbit is discredited the best that is left, and have them fitted again."""
     current = orbits.alias()
     set_aside = sa.exists().where(
         current.c.id == objects.c.orbit_id, current.c.source == "discredited"
     )
     chosen = sa.update(objects).where(among(objects.c.id, ids))
-    # It may be by the wrong orbit that they were missed or seemed to decay.
+    # Their missed passes, or their decay, were predicted from the wrong orbit.
     misjudged = among(objects.c.id, ids & discredited), set_aside
     connection.execute(Transition.REVIVE.of(*misjudged, missed_passes=0))
 

@@ -30,7 +30,7 @@ def admit(connection: Connection, ids: list[int]) -> None:
         start_s=start_s, end_s=end_s, clock_s=now_s, late=end_s < now_s, stage=WINDOW_STAGES[0]
     )
     window_id = connection.scalar(window.returning(windows.c.id))
-    # Blips are many and need no reducing, so they are spared a step's rewriting of their rows.
+    # A fence's single detections are many and need no reduction, so they go straight to `gate`.
     opened = update(tracklets).where(*inside).values(window_id=window_id)
     singles = opened.where(IS_FREE_SINGLE_DETECTION).values(state="admitted", stage="gate")
     if connection.execute(singles).rowcount:

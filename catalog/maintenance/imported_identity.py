@@ -1,0 +1,26 @@
+"""Whether an imported orbit is of the object that its number names."""
+
+import numpy as np
+
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.jit.arrays import BoolArray
+
+# Another catalogue may use one of our analyst numbers for an object of its own. An orbit is ours
+# if it is this near to our object, beyond the uncertainty of the prediction.
+NEAR_KM, NEAR_SIGMAS, FARTHEST_KM = 50.0, 5.0, 2000.0
+
+
+def nearer_end(first: Orbits, last: Orbits, time_s: float) -> Orbits:
+    """Of the orbits at the two ends of one fitted arc, the nearer in time."""
+    return first if time_s < (first.epoch_s[0] + last.epoch_s[0]) / 2 else last
+
+
+def is_where_predicted(ours: Orbits, theirs: Orbits, weather: SpaceWeather) -> BoolArray:
+    """Whether each of their orbits is, at its epoch, where ours of the same row puts the object."""
+    predicted = predict_numerically(ours, np.arange(len(ours.epoch_s)), theirs.epoch_s, weather)
+    states, covariance = to_gcrf(predicted)
+    sigma_km = np.sqrt(np.trace(covariance[:, :3, :3], axis1=1, axis2=2))
+    apart_km = np.linalg.norm(states[:, :3] - to_gcrf(theirs)[0][:, :3], axis=1)
+    near: BoolArray = apart_km < np.minimum(NEAR_KM + NEAR_SIGMAS * sigma_km, FARTHEST_KM)
+    return near
