@@ -12,8 +12,7 @@ from typing import Annotated
 
 import typer
 
-from catalog.errors import OperatorError
-from orbcat.printing import remark
+from orbcat._packages import claim_packages
 
 # Modules of orbcat.commands. Each has an `app`: a named one is a group, such as `export`.
 COMMANDS = (
@@ -60,6 +59,8 @@ def _options(
 
 def _explain(error: Exception) -> str | None:
     """What to tell the operator, unless the error is a fault of orbcat's."""
+    from catalog.errors import OperatorError
+
     if isinstance(error, OperatorError):
         return str(error)
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -73,6 +74,9 @@ def _explain(error: Exception) -> str | None:
 
 
 def main() -> None:
+    claim_packages()  # before anything imports them
+    from orbcat.printing import remark
+
     gc.set_threshold(YOUNG_OBJECTS)
     atexit.register(gc.freeze)  # the system frees memory faster than a last collection does
     for name in THREAD_LIMITS:

@@ -16,7 +16,7 @@ from catalog.store.listings.events import DECISIONS, EventFilter, decisions_quer
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
-from catalog.store.listings.tracklets import UctFilter, links_query, ucts_query
+from catalog.store.listings.tracklets import TRACKLET, UctFilter, links_query, ucts_query
 from web.context import commit_and_wake, database, one_by_id, page_of, standing_id, whole_number
 from web.exports import KINDS, download
 from web.formatting import address_with
@@ -83,6 +83,12 @@ def one_object(object_id: int) -> Record:
 def tracklets(object_id: int) -> Record:
     """An object's tracklets, latest first, with why each was linked."""
     return _paged(links_query(standing_id(object_id)))
+
+
+@blueprint.get("/tracklets/<id:tracklet_id>")
+def one_tracklet(tracklet_id: int) -> Record:
+    """A tracklet with its attributable: a radar's position, or a telescope's direction."""
+    return one_by_id(TRACKLET, tracklet_id, "tracklet")
 
 
 @blueprint.get("/breakups/<id:breakup_id>")

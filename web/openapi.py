@@ -13,7 +13,7 @@ from catalog.store.listings.events import DECISIONS, EVENTS
 from catalog.store.listings.inputs import FILES
 from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
-from catalog.store.listings.tracklets import LINKS
+from catalog.store.listings.tracklets import LINKS, TRACKLET
 from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE, Undoing
 from web.exports import REMARKS_HEADER
 
@@ -90,6 +90,7 @@ def _operations() -> dict[str, Schema]:
     return {
         "api.one_object": _operation(dossier, {}),
         "api.tracklets": _operation(_page(LINKS), _PAGING),
+        "api.one_tracklet": _operation(_record(TRACKLET), {}),
         "api.one_breakup": _operation(breakup, {}),
         "api.one_file": _operation(_record(FILES), {}),
         "api.upload": _operation(_record(FILES), {}, "200", "202")
