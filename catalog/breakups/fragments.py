@@ -1,4 +1,4 @@
-"""Carry fragments back to their breakup, and find its time."""
+"""Propagate fragments back to their breakup, and find its time."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ NUMERICAL_REACH_S = 10 * DAY_S  # further back, the drag's error outweighs the a
 COARSE_STEP_S, FINE_STEP_S = 60.0, 10.0
 MOST_WITNESSES = 300
 DECLARED_SIGMA_S = 1800.0
-WITNESSES = 10.0  # fragments share the model's errors, so any number are worth only so many
+WITNESSES = 10.0  # the effective sample size at most, as fragments share the model's errors
 LINEAR_S, MOST_CORRECTION_S = 5.0, 600.0
 
 

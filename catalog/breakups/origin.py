@@ -51,7 +51,7 @@ class Offsets(NamedTuple):
 
 
 def plane_groups(parameters: FloatArray) -> list[IntArray]:
-    """Orbits, at one epoch, that crowd into about one plane and height."""
+    """Single-linkage clusters of orbits at one epoch, by their poles and mean motions."""
     stretch = 0.5 * (1 + parameters[:, IX] ** 2 + parameters[:, IY] ** 2)
     tangent2 = 2 * stretch - 1
     normals = (
@@ -73,7 +73,7 @@ def plane_groups(parameters: FloatArray) -> list[IntArray]:
 
 @kernel
 def _closeness(orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> FloatArray:
-    """For each time and orbit, about how many of the orbits are with it."""
+    """For each time and orbit, a kernel-weighted count of the orbits that are near it."""
     count = len(rates)
     closeness, states, mean = (
         np.ones((len(time_s), count)),
@@ -119,7 +119,7 @@ def _leads_rad(parameters: FloatArray, state: FloatArray) -> FloatArray:
 
 
 def offsets_from(orbits: Orbits, state: FloatArray) -> Offsets:
-    """Each orbit's offset from a point. A lead along the track counts as straight, however long."""
+    """Each orbit's miss distance from a point, in curvilinear form: along-track is unrolled."""
     lead = _leads_rad(orbits.parameters, state)
     abreast, covariance = (
         orbits.parameters[:, :ELEMENTS].copy(),
@@ -144,13 +144,17 @@ def offsets_from(orbits: Orbits, state: FloatArray) -> Offsets:
 
 
 def log_position_densities(offsets: Offsets) -> FloatArray:
-    """How well each orbit passes through the point."""
+    """The log density of each miss distance, as a Student t."""
     whitened, sigmas = whiten(offsets.position_km, offsets.covariance_km2)
     return log_student((whitened**2).sum(axis=1), sigmas)
 
 
 def meet(orbits: Orbits, near: FloatArray) -> Meeting:
-    """The point and time that most orbits share, by robust least squares from a state `near` it."""
+    """The point and time that most orbits share, from a state `near` it.
+
+    This is iteratively reweighted least squares with a Geman-McClure weight. A variance that is
+    added to all the orbits shrinks at each pass, so that outliers drop out by degrees.
+    """
     position, covariance, velocity = offsets_from(orbits, near)
     close = np.linalg.norm(position, axis=1) < 4 * MEETING_KM
     middle = np.median(velocity[close], axis=0) if close.any() else near[3:]

@@ -3,21 +3,16 @@
 import math
 from typing import Any
 
-import erfa
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import ArrayLike
 
-from catalog.astro.frames import gcrf_to_itrf
 from catalog.astro.time import to_utc
-from catalog.jit.arrays import FloatArray
+from catalog.breakups.events import FIRST_SPREAD_KM_S, Origin, geodetic_place
+from catalog.breakups.members import MEMBER_PROBABILITY
 from catalog.store.tables.breakups import breakup_members, breakups, history
 from catalog.store.tables.catalogue import objects
 
-MEMBER_PROBABILITY = 0.5  # an object counts as a fragment from here up
-FIRST_SPREAD_KM_S = 0.04  # of an explosion, until its fragments tell
-SAME_EVENT_RAD = 0.03  # between the planes of two origins whose times agree
-_WGS84 = 1
+IS_FRAGMENT = breakup_members.c.probability >= MEMBER_PROBABILITY
 
 BREAKUP_COLUMNS = (
     "breakup",
@@ -44,27 +39,21 @@ MEMBER_COLUMNS = (
 )
 
 
-def origin_columns(time_s: float, state_gcrf: FloatArray) -> dict[str, Any]:
+def origin_of(event: sa.Row[Any]) -> Origin:
+    """The origin that a row of `breakups` holds."""
+    state = np.array(event.state_gcrf)
+    return Origin(event.time_s, state, event.time_sigma_s, event.position_sigma_km)
+
+
+def origin_columns(origin: Origin) -> dict[str, Any]:
     """The columns that say when and where a breakup was."""
-    place_m = 1e3 * gcrf_to_itrf(np.array([time_s]))[0] @ state_gcrf[:3]
-    longitude, latitude, height_m = map(float, erfa.gc2gd(_WGS84, place_m))
-    place = {"latitude_rad": latitude, "longitude_rad": longitude, "height_km": height_m / 1e3}
-    return {"time_s": time_s, "state_gcrf": state_gcrf.tolist(), **place}
+    place = zip(("latitude_rad", "longitude_rad", "height_km"), geodetic_place(origin), strict=True)
+    return origin._asdict() | {"state_gcrf": origin.state_gcrf.tolist()} | dict(place)
 
 
-def share_a_plane(state_gcrf: ArrayLike, other_gcrf: ArrayLike) -> bool:
-    """Whether two origins lie in planes so near that they may be one event."""
-    states = np.array([state_gcrf, other_gcrf])
-    poles = np.cross(states[:, :3], states[:, 3:])
-    poles /= np.linalg.norm(poles, axis=1, keepdims=True)
-    return bool(np.linalg.norm(poles[0] - poles[1]) < SAME_EVENT_RAD)
-
-
-def add_breakup(
-    connection: sa.Connection, time_s: float, state_gcrf: FloatArray, **columns: Any
-) -> int:
+def add_breakup(connection: sa.Connection, origin: Origin, **columns: Any) -> int:
     """Add a breakup, whose members are then still to be gathered."""
-    row = origin_columns(time_s, state_gcrf) | {"spread_km_s": FIRST_SPREAD_KM_S} | columns
+    row = origin_columns(origin) | {"spread_km_s": FIRST_SPREAD_KM_S} | columns
     return int(
         connection.execute(sa.insert(breakups).values(row).returning(breakups.c.id)).scalar_one()
     )
@@ -72,10 +61,7 @@ def add_breakup(
 
 def describe_breakups(connection: sa.Connection) -> list[dict[str, Any]]:
     """The breakups in time order, by `BREAKUP_COLUMNS`."""
-    counted = (
-        breakup_members.c.breakup_id == breakups.c.id,
-        breakup_members.c.probability >= MEMBER_PROBABILITY,
-    )
+    counted = (breakup_members.c.breakup_id == breakups.c.id, IS_FRAGMENT)
     fragments = sa.select(sa.func.count()).where(*counted).scalar_subquery().label("fragments")
     query = sa.select(breakups, fragments, *objects.c["catalogue_number", "name"])
     joined = query.outerjoin_from(breakups, objects, objects.c.id == breakups.c.parent_id)

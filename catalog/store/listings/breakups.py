@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from catalog.store.breakups import MEMBER_PROBABILITY
+from catalog.store.breakups import IS_FRAGMENT as IS_FRAGMENT
 from catalog.store.listings.objects import APOGEE_KM, OBJECTS, PERIGEE_KM, PERIOD_MIN
 from catalog.store.listings.records import Query, degrees, instant
 from catalog.store.ownership import IS_CREDIBLE
@@ -11,7 +11,6 @@ from catalog.store.tables.catalogue import objects, orbits
 
 MOST_POINTS = 1000  # of a curve: about one for each pixel
 
-IS_FRAGMENT = breakup_members.c.probability >= MEMBER_PROBABILITY
 BREAKUPS: Query = (
     sa.select(
         breakups.c.id,
