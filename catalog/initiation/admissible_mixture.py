@@ -1,7 +1,7 @@
-"""The orbits that each tracklet admits, as a few Gaussian pieces that a linear gate can compare.
+"""The orbits that each tracklet admits, as a Gaussian mixture that a linear gate can compare.
 
-A radar tracklet has one piece, its lone orbit. An optical one has its circular orbit, and the
-likeliest cells of its admissible region if it may be eccentric.
+A radar tracklet has one component, its single-tracklet IOD. An optical one has its circular orbit,
+and, if it may be eccentric, a component for each of the likeliest cells of its admissible region.
 """
 
 import math
@@ -28,12 +28,14 @@ from catalog.jit.matrices import assign, assign_block, cholesky
 MOST_CELLS = 28
 LEAST_ECCENTRIC = 1e-3  # a tracklet that is surer than this of a circle gets no cells
 LEAST_CELL_SHARE = 2e-3  # of the likeliest cell
-# A piece in brief: how its node and perigee turn, its variances, and its share of the tracklet.
+# The columns of `Mixtures.summaries`, for the coarse test: the J2 drift of the node and of the
+# perigee's longitude (rad/s); the variance of the mean motion, and the traces of those of the
+# eccentricity vector and the pole; and the log of the component's weight.
 NODE_RATE, PERIGEE_RATE, MOTION_VARIANCE, SHAPE_VARIANCE, PLANE_VARIANCE, LOG_SHARE = range(6)
 
 
 class Mixtures(NamedTuple):
-    """Tracklet k has `counts[k]` pieces from `firsts[k]` on, with any lone orbit first."""
+    """Tracklet k has `counts[k]` components from `firsts[k]` on, its IOD first if it has one."""
 
     firsts: IntArray
     counts: IntArray
@@ -95,7 +97,7 @@ def _fill(iod: SingleTrackletIods, rows: IntArray, mixtures: Mixtures) -> None:
 
 
 def mixtures_of(iod: SingleTrackletIods) -> Mixtures:
-    """The pieces of every tracklet that admits an orbit."""
+    """The mixture of every tracklet that admits an orbit."""
     room = (iod.kind <= ANGLES) + MOST_CELLS * (iod.eccentric >= LEAST_ECCENTRIC)
     size = room.sum()
     mixtures = Mixtures(

@@ -1,4 +1,8 @@
-"""The orbits that one optical tracklet admits: a sheet, spanned by the range and its rate."""
+"""The admissible region: the ranges and range rates that put an optical attributable in orbit.
+
+An attributable fixes four of six coordinates, so its orbits form a surface in the elements (Weigel,
+section 4). The region is cut into cells, each weighted by the population of eccentric objects.
+"""
 
 import math
 
@@ -27,6 +31,8 @@ CELL_RANGE_SHARE, CELL_SPEED_SHARE = 0.08, 0.22
 CELL_RANGES = math.ceil(math.log(FARTHEST_KM / NEAREST_KM) / CELL_RANGE_SHARE)
 CELL_SPEEDS = 14  # which span the escape speed either way
 RANGE_SAMPLES, SPEED_SAMPLES = 4, 2  # in a cell
+# The columns of `eccentric_cells`: the mean range (km) and range rate (km/s) of a cell's objects,
+# and their expected number.
 CELL_RANGE, CELL_RATE, CELL_OBJECTS = range(3)
 LEAST_SHAPE = 0.06  # rounder orbits are those of the circular solution
 
@@ -48,7 +54,7 @@ def state_at(
 
 @lean_kernel
 def range_and_rate(attributable: FloatArray, state: FloatArray) -> tuple[float, float]:
-    """The point of the sheet that lies nearest to a state."""
+    """The point of the admissible region that lies nearest to a state."""
     direction = vector(attributable, DIRECTION)
     line = plus(vector(state, 0), -1.0, vector(attributable, ATTRIBUTABLE_SITE))
     motion = plus(vector(state, 3), -1.0, vector(attributable, ATTRIBUTABLE_SITE_VELOCITY))
@@ -57,9 +63,10 @@ def range_and_rate(attributable: FloatArray, state: FloatArray) -> tuple[float, 
 
 @lean_kernel
 def circular_state(attributable: FloatArray, start_km: float, state: FloatArray) -> None:
-    """Weigel's circular orbit from angles and rates: the range at which the speed is circular.
+    """Circular IOD from angles and rates: the range at which the speed is circular.
 
-    The range rate is that which keeps the radius. The secant method starts from `start_km`.
+    The range rate is that which keeps the radius (Weigel, section 3.1, eq. 5 to 9). The secant
+    method, from `start_km`, stands for the paper's Newton iteration.
     """
     site, direction = vector(attributable, ATTRIBUTABLE_SITE), vector(attributable, DIRECTION)
     log_range, step, previous = math.log(start_km), 0.01, math.nan
@@ -147,7 +154,10 @@ def cell_gaussian(
     attributable: FloatArray, range_km: float, rate_km_s: float, cells: float,
     mean: FloatArray, covariance: FloatArray,
 ) -> float:  # fmt: skip
-    """A Gaussian piece of the sheet, so many cells wide. Returns its log volume in the elements."""
+    """Fill in the Gaussian component at a point of the admissible region, so many cells wide.
+
+    Returns its log volume in the elements.
+    """
     state, work = np.empty(6), np.empty((3, ELEMENTS))
     state_at(attributable, range_km, rate_km_s, state)
     state_to_mean(state, mean)

@@ -1,7 +1,8 @@
 """The coarse gate: which radar UCTs may be one object, and with how many revolutions between them.
 
-Two lone orbits are compared in all six elements, scaled by their covariances. λ tells how many
-revolutions are feasible, and for each count the comparison is a linear one.
+Two single-tracklet IODs are compared by their Mahalanobis distance in all six elements. This stands
+for the fixed strobes on inclination, period, node and nodal time of Samotokhin, section 2.2, eq. 1.
+The mean longitude λ tells which revolution counts are feasible, and each is a linear comparison.
 """
 
 import math
@@ -31,6 +32,7 @@ from catalog.initiation.innovation import (
     nearest_revolutions,
     new_innovation,
 )
+from catalog.initiation.limits import PAIRS_KEPT, PLANE_MATES, REVOLUTION_COUNTS, none_reached
 from catalog.initiation.pairs import CandidatePairs
 from catalog.initiation.planes import Planes, index_planes, same_plane
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
@@ -50,7 +52,7 @@ MOST_REVOLUTION_COUNTS = 7  # for one pair
 
 @kernel
 def iod_estimate(tracklets: Tracklets, k: int, environment: ForceEnvironment) -> StateEstimate:
-    """A tracklet's lone orbit, with a typical drag."""
+    """A single-tracklet IOD as an estimate to predict from, with a typical drag."""
     orbit, covariance = np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS))
     assign(orbit, tracklets.iod.elements[k])
     assign_block(covariance, tracklets.iod.covariance[k])
@@ -58,19 +60,21 @@ def iod_estimate(tracklets: Tracklets, k: int, environment: ForceEnvironment) ->
     orbit[DRAG], covariance[DRAG, DRAG] = TYPICAL_DRAG_M2_KG, VAGUE_SIGMAS[DRAG] ** 2
     # Noise makes an orbit eccentric and its perigee low. For the drag, keep only the eccentricity
     # that is sure, and the height that was seen.
-    noise2, calm = covariance[EX, EX] + covariance[EY, EY], orbit.copy()
+    noise2, for_drag = covariance[EX, EX] + covariance[EY, EY], orbit.copy()
     kept = math.sqrt(max(0.0, 1 - 4 * noise2 / (orbit[EX] ** 2 + orbit[EY] ** 2)))
     sin, cos = math.sin(orbit[MEAN_LONGITUDE]), math.cos(orbit[MEAN_LONGITUDE])
-    calm[MOTION] *= 1 + 1.5 * (1 - kept) * (orbit[EX] * cos + orbit[EY] * sin)
-    calm[EX], calm[EY] = kept * orbit[EX], kept * orbit[EY]
-    rates = surface_rates(calm, environment, 1.0)
+    for_drag[MOTION] *= 1 + 1.5 * (1 - kept) * (orbit[EX] * cos + orbit[EY] * sin)
+    for_drag[EX], for_drag[EY] = kept * orbit[EX], kept * orbit[EY]
+    rates = surface_rates(for_drag, environment, 1.0)
     return StateEstimate(
         tracklets.points.epoch_s[k], orbit, covariance, rates, noise_on(orbit, rates, ANALYTIC)
     )
 
 
 @kernel
-def _mates_to_try(tracklets: Tracklets, planes: Planes, k: int, waiting: BoolArray) -> IntArray:
+def _mates_to_try(
+    tracklets: Tracklets, planes: Planes, k: int, waiting: BoolArray, reached: BoolArray
+) -> IntArray:
     mates, count = same_plane(planes, k, LONGEST_GAP_S, 0.0), 0
     by_gap = np.zeros(round(LONGEST_GAP_S / GAP_STEP_S) + 1, dtype=np.int64)
     for mate in mates:
@@ -84,78 +88,78 @@ def _mates_to_try(tracklets: Tracklets, planes: Planes, k: int, waiting: BoolArr
         reach_s += GAP_STEP_S if within <= FEW_PLANE_MATES or reach_s < SURE_GAP_S else 0.0
     for mate in mates[:count]:
         gap_s = abs(planes.epoch_s[mate] - planes.epoch_s[k])
-        if gap_s < reach_s and (gap_s > GAP_STEP_S or not simultaneous(tracklets, k, mate)):
+        if gap_s >= reach_s:
+            reached[PLANE_MATES] = True
+        elif gap_s > GAP_STEP_S or not simultaneous(tracklets, k, mate):
             mates[kept], kept = mate, kept + 1
     return mates[:kept]
 
 
 @lean_kernel
+def revolution_counts(innovation: Innovation, reached: BoolArray) -> tuple[int, int]:
+    """The range of counts to try, about the nearest. `reached` is the tracklet's row of limits."""
+    nearest, beyond = nearest_revolutions(innovation), MOST_REVOLUTION_COUNTS // 2 + 1
+    for revolutions in (nearest - beyond, nearest + beyond):
+        if mahalanobis2(innovation, revolutions) < GATE_CHI2:
+            reached[REVOLUTION_COUNTS] = True
+    return nearest - beyond + 1, nearest + beyond
+
+
+@lean_kernel
 def _keep_likeliest(
-    estimate: StateEstimate,
-    tracklets: Tracklets,
-    mates: IntArray,
-    innovation: Innovation,
-    likelihoods: FloatArray,
-    pairs: CandidatePairs,
-    first: int,
-) -> None:
+    estimate: StateEstimate, tracklets: Tracklets, mates: IntArray, innovation: Innovation,
+    log_likelihoods: FloatArray, pairs: CandidatePairs, first: int, reached: BoolArray,
+) -> None:  # fmt: skip
+    """Fill one tracklet's places, from row `first` on, with its likeliest pairs."""
     iod, worst = tracklets.iod, 0
     for mate in mates:
+        epoch_s = tracklets.points.epoch_s[mate]
         log_spread = measure_innovation(
-            estimate,
-            tracklets.points.epoch_s[mate],
-            iod.elements[mate],
-            iod.covariance[mate],
-            innovation,
+            estimate, epoch_s, iod.elements[mate], iod.covariance[mate], innovation
         )
         if math.isnan(log_spread):
             continue
-        nearest, either_side = nearest_revolutions(innovation), MOST_REVOLUTION_COUNTS // 2
-        for revolutions in range(nearest - either_side, nearest + either_side + 1):
+        fewest, end = revolution_counts(innovation, reached)
+        for revolutions in range(fewest, end):
             chi2 = mahalanobis2(innovation, revolutions)
-            if chi2 < GATE_CHI2 and -0.5 * chi2 - log_spread > likelihoods[worst]:
-                likelihoods[worst], row = -0.5 * chi2 - log_spread, first + worst
-                pairs.partner[row], pairs.revolutions[row], pairs.chi2[row] = (
-                    mate,
-                    revolutions,
-                    chi2,
-                )
+            if not chi2 < GATE_CHI2:
+                continue
+            row, log_likelihood = first + worst, -0.5 * chi2 - log_spread
+            if pairs.partner[row] >= 0:
+                reached[PAIRS_KEPT] = True
+            if log_likelihood > log_likelihoods[worst]:
+                log_likelihoods[worst] = log_likelihood
+                pairs.partner[row], pairs.revolutions[row] = mate, revolutions
+                pairs.chi2[row] = chi2
                 for place in range(MOST_PAIRS):
-                    worst = place if likelihoods[place] < likelihoods[worst] else worst
+                    worst = place if log_likelihoods[place] < log_likelihoods[worst] else worst
 
 
 @kernel
 def _gate_all(
-    tracklets: Tracklets,
-    planes: Planes,
-    rows: IntArray,
-    waiting: BoolArray,
-    environment: ForceEnvironment,
-    pairs: CandidatePairs,
-) -> None:
+    tracklets: Tracklets, planes: Planes, rows: IntArray, waiting: BoolArray,
+    environment: ForceEnvironment, pairs: CandidatePairs, reached: BoolArray,
+) -> None:  # fmt: skip
     for place, k in enumerate(rows):
         if tracklets.iod.kind[k] <= TRUNCATED:
-            estimate, mates = (
-                iod_estimate(tracklets, k, environment),
-                _mates_to_try(tracklets, planes, k, waiting),
-            )
-            likelihoods = np.full(MOST_PAIRS, -math.inf)
+            estimate, innovation = iod_estimate(tracklets, k, environment), new_innovation()
+            mates = _mates_to_try(tracklets, planes, k, waiting, reached[k])
+            log_likelihoods, first = np.full(MOST_PAIRS, -math.inf), place * MOST_PAIRS
             _keep_likeliest(
-                estimate, tracklets, mates, new_innovation(), likelihoods, pairs, place * MOST_PAIRS
+                estimate, tracklets, mates, innovation, log_likelihoods, pairs, first, reached[k]
             )
 
 
 def gate_pairs(
-    tracklets: Tracklets, rows: IntArray, waiting: BoolArray, environment: ForceEnvironment
+    tracklets: Tracklets,
+    rows: IntArray,
+    waiting: BoolArray,
+    environment: ForceEnvironment,
+    reached: BoolArray | None = None,
 ) -> CandidatePairs:
-    """The partners of the tracklets `rows`. `waiting` marks all being gated, in any batch."""
+    """The pairs of radar IODs. The arguments are those of `gates.candidate_pairs`."""
     pairs = CandidatePairs.room(rows, MOST_PAIRS)
-    _gate_all(
-        tracklets,
-        index_planes(tracklets.points.epoch_s, tracklets.iod),
-        rows,
-        waiting,
-        environment,
-        pairs,
-    )
+    planes = index_planes(tracklets.points.epoch_s, tracklets.iod)
+    reached = none_reached(len(waiting)) if reached is None else reached
+    _gate_all(tracklets, planes, rows, waiting, environment, pairs, reached)
     return pairs.filled()

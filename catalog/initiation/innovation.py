@@ -1,4 +1,9 @@
-"""The linear comparison of an orbit with a tracklet's lone orbit, on which the gates rest."""
+"""The innovation of a single-tracklet IOD against a predicted orbit, on which the gates rest.
+
+The innovation is the IOD's elements less the predicted ones. Its covariance is the sum of the two,
+and its Mahalanobis distance decides a correlation (Reihs, radar-optical, section 2.1, eq. 3). The
+`fused_` functions are the Kalman update with it.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,17 +18,19 @@ from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import cholesky, solve_lower, solve_lower_transposed
 
-CURVATURE = 1.0  # a lone orbit's errors are Gaussian in its state; in its elements they bend
+CURVATURE = 1.0  # an IOD's errors are Gaussian in its state; in its elements they bend
+# The columns of `Innovation.whitened`: the innovation, and what one more revolution adds to it.
+RESIDUAL, ONE_TURN = 0, 1
 
 
 class Innovation(NamedTuple):
     """The outcome of one comparison, and room to work in."""
 
-    whitened: FloatArray  # two columns: the lone elements less the orbit's, and one turn of λ
-    lower: FloatArray  # the Cholesky factor of the gap's covariance
-    carried: FloatArray
-    partials: FloatArray
-    spread: FloatArray
+    whitened: FloatArray  # divided by `lower`, so that its squares sum to a χ²
+    lower: FloatArray  # the Cholesky factor of the innovation's covariance
+    predicted: FloatArray  # the estimate's elements at the tracklet's epoch
+    partials: FloatArray  # of those, by the estimate's parameters
+    cross_covariance: FloatArray  # between those and the estimate's parameters
 
 
 @kernel
@@ -41,7 +48,7 @@ def new_innovation() -> Innovation:
 
 @lean_kernel
 def add_curvature(mean: FloatArray, covariance: FloatArray, widened: FloatArray) -> None:
-    """Add to `widened` the variance that a lone orbit's covariance misses by being linear."""
+    """Add to `widened` the variance that an IOD's covariance misses by being linear."""
     tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
     square = (
         covariance[EX, EX]
@@ -63,13 +70,13 @@ def measure_innovation(
     covariance: FloatArray,
     innovation: Innovation,
 ) -> float:
-    """Compare with a lone orbit. Returns the log of the gap's spread in all six elements, or NaN.
+    """Fill in an IOD's innovation. Returns half the log determinant of its covariance, or NaN.
 
     λ comes last in the factor, so only the last whitened row depends on the revolution count.
     """
     elapsed_s = epoch_s - estimate.epoch_s
     drift_and_partials(
-        estimate.orbit, estimate.rates, elapsed_s, innovation.carried, innovation.partials
+        estimate.orbit, estimate.rates, elapsed_s, innovation.predicted, innovation.partials
     )
     noise_between(estimate.noise, elapsed_s, elapsed_s, innovation.lower)
     add_curvature(mean, covariance, innovation.lower)
@@ -78,18 +85,16 @@ def measure_innovation(
             total = 0.0
             for k in range(PARAMETERS):
                 total += innovation.partials[row, k] * estimate.covariance[column, k]
-            innovation.spread[row, column] = total
+            innovation.cross_covariance[row, column] = total
         for column in range(row + 1):
             total = covariance[row, column]
             for k in range(PARAMETERS):
-                total += innovation.spread[row, k] * innovation.partials[column, k]
+                total += innovation.cross_covariance[row, k] * innovation.partials[column, k]
             innovation.lower[row, column] += total
         innovation.lower[row, row] += estimate.noise.periodic[row]
-        innovation.whitened[row, 0], innovation.whitened[row, 1] = (
-            mean[row] - innovation.carried[row],
-            0.0,
-        )
-    innovation.whitened[MEAN_LONGITUDE, 1] = 2 * math.pi
+        innovation.whitened[row, RESIDUAL] = mean[row] - innovation.predicted[row]
+        innovation.whitened[row, ONE_TURN] = 0.0
+    innovation.whitened[MEAN_LONGITUDE, ONE_TURN] = 2 * math.pi
     log_spread = cholesky(innovation.lower)
     solve_lower(innovation.lower, innovation.whitened)
     return log_spread
@@ -97,28 +102,33 @@ def measure_innovation(
 
 @lean_kernel
 def nearest_revolutions(innovation: Innovation) -> int:
-    """The number of turns that closes the gap best."""
-    return round(-innovation.whitened[MEAN_LONGITUDE, 0] / innovation.whitened[MEAN_LONGITUDE, 1])
+    """The revolution count with the smallest Mahalanobis distance."""
+    return round(
+        -innovation.whitened[MEAN_LONGITUDE, RESIDUAL]
+        / innovation.whitened[MEAN_LONGITUDE, ONE_TURN]
+    )
 
 
 @lean_kernel
 def mahalanobis2(innovation: Innovation, revolutions: int) -> float:
-    """The gap's χ², with so many turns added."""
+    """The squared Mahalanobis distance, with so many revolutions added."""
     chi2 = (
-        innovation.whitened[MEAN_LONGITUDE, 0]
-        + revolutions * innovation.whitened[MEAN_LONGITUDE, 1]
+        innovation.whitened[MEAN_LONGITUDE, RESIDUAL]
+        + revolutions * innovation.whitened[MEAN_LONGITUDE, ONE_TURN]
     ) ** 2
     for row in range(MEAN_LONGITUDE):
-        chi2 += innovation.whitened[row, 0] ** 2
+        chi2 += innovation.whitened[row, RESIDUAL] ** 2
     return float(chi2)
 
 
 @kernel
 def _pull(innovation: Innovation, revolutions: int) -> FloatArray:
-    """The gap, divided by its covariance."""
+    """The innovation, times the inverse of its covariance."""
     pull = np.empty((ELEMENTS, 1))
     for row in range(ELEMENTS):
-        pull[row, 0] = innovation.whitened[row, 0] + revolutions * innovation.whitened[row, 1]
+        pull[row, 0] = (
+            innovation.whitened[row, RESIDUAL] + revolutions * innovation.whitened[row, ONE_TURN]
+        )
     solve_lower_transposed(innovation.lower, pull)
     return pull
 
@@ -127,7 +137,7 @@ def _pull(innovation: Innovation, revolutions: int) -> FloatArray:
 def fused_partner(
     mean: FloatArray, covariance: FloatArray, innovation: Innovation, revolutions: int
 ) -> FloatArray:
-    """The elements that agree best with both sides of a measured gap, at its far side."""
+    """The IOD's elements, updated with the prediction."""
     pull, fused = _pull(innovation, revolutions), mean.copy()
     for row in range(ELEMENTS):
         for column in range(ELEMENTS):
@@ -137,19 +147,19 @@ def fused_partner(
 
 @kernel
 def fused_orbit(estimate: StateEstimate, innovation: Innovation, revolutions: int) -> FloatArray:
-    """The orbit at the track's epoch that agrees best with both sides of a measured gap."""
+    """The estimate's orbit at its own epoch, updated with the IOD."""
     pull = _pull(innovation, revolutions)
     orbit = estimate.orbit.copy()
     for row in range(ELEMENTS):
         for column in range(ELEMENTS):
-            orbit[column] += innovation.spread[row, column] * pull[row, 0]
+            orbit[column] += innovation.cross_covariance[row, column] * pull[row, 0]
     return orbit
 
 
 @kernel
 def fused_covariance(estimate: StateEstimate, innovation: Innovation) -> FloatArray:
     """The covariance of `fused_orbit`."""
-    gain, covariance = innovation.spread.copy(), estimate.covariance.copy()
+    gain, covariance = innovation.cross_covariance.copy(), estimate.covariance.copy()
     solve_lower(innovation.lower, gain)
     for row in range(PARAMETERS):
         for column in range(PARAMETERS):

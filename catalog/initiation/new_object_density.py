@@ -1,4 +1,6 @@
-"""How densely unknown objects fill the elements around a tracklet: the odds that a link must beat.
+"""The new-object density: how densely unknown objects fill the elements around a tracklet.
+
+It is the null hypothesis that every link must beat (docs/score.md).
 
 The estimate is a kernel density over a day of uncorrelated tracklets, in the five slow elements,
 with the mean longitude uniform. A sharp kernel finds constellations and debris clouds. A broad one,
@@ -41,7 +43,7 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
     """From the tracklets in the same plane, less the nearest, which may be the object itself."""
     neighbours = same_plane(planes, k, DENSITY_SPAN_S, 4 * SHARP_PLANE_RAD)
     stride = 1 + len(neighbours) // MOST_NEIGHBOURS
-    own, spread, gap = iod.elements[k], np.empty((SLOW, SLOW)), np.empty((SLOW, 1))
+    own, spread, offset = iod.elements[k], np.empty((SLOW, SLOW)), np.empty((SLOW, 1))
     tilt = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2) * SHARP_PLANE_RAD
     widths = (SHARP_MOTION_SHARE * own[MOTION], SHARP_ECCENTRICITY, SHARP_ECCENTRICITY, tilt, tilt)
     total, nearest = 0.0, 0.0
@@ -49,18 +51,18 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
         turn = planes.node_rate_rad_s[k] * (planes.epoch_s[k] - planes.epoch_s[other])
         mean, sin, cos = iod.elements[other], math.sin(turn), math.cos(turn)
         for row in range(SLOW):
-            gap[row, 0] = mean[row] - own[row]
+            offset[row, 0] = mean[row] - own[row]
             for column in range(row + 1):
                 spread[row, column] = (
                     iod.covariance[k, row, column] + iod.covariance[other, row, column]
                 )
             spread[row, row] += widths[row] ** 2
-        gap[IX, 0] = mean[IX] * cos - mean[IY] * sin - own[IX]
-        gap[IY, 0] = mean[IX] * sin + mean[IY] * cos - own[IY]
+        offset[IX, 0] = mean[IX] * cos - mean[IY] * sin - own[IX]
+        offset[IY, 0] = mean[IX] * sin + mean[IY] * cos - own[IY]
         exponent = -cholesky(spread)
-        solve_lower(spread, gap)
+        solve_lower(spread, offset)
         for row in range(SLOW):
-            exponent -= 0.5 * gap[row, 0] ** 2
+            exponent -= 0.5 * offset[row, 0] ** 2
         if not math.isnan(exponent):
             total, nearest = total + math.exp(exponent), max(nearest, math.exp(exponent))
     return stride * (total - nearest) / TWO_PI ** (SLOW / 2)

@@ -1,7 +1,8 @@
 """Pair an optical tracklet with another, or with a radar's.
 
-Two circular orbits are compared as Weigel compares them, but with planes as vectors, thresholds
-from the covariance, and room for eccentricity. Any other two pieces start a search over the ranges.
+Two circular IODs are compared as in Weigel, section 3.2, but with planes as vectors, thresholds
+from the covariance, and room for eccentricity. Any other two components of the tracklets' mixtures
+start a search over the ranges (`range_search`).
 """
 
 import math
@@ -24,15 +25,15 @@ from catalog.initiation.admissible_mixture import (
     log_gaussian_volume,
     mixtures_of,
 )
-from catalog.initiation.element_gate import GATE_CHI2, MOST_REVOLUTION_COUNTS
+from catalog.initiation.element_gate import GATE_CHI2, revolution_counts
 from catalog.initiation.innovation import (
     Innovation,
     fused_covariance,
     mahalanobis2,
     measure_innovation,
-    nearest_revolutions,
     new_innovation,
 )
+from catalog.initiation.limits import PAIRS_KEPT, REVOLUTIONS_APART, none_reached
 from catalog.initiation.new_object_density import log_unknown_density
 from catalog.initiation.pairs import CandidatePairs
 from catalog.initiation.range_search import End, estimate_of, joining_orbit, search_ranges
@@ -41,11 +42,10 @@ from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import assign
 
 MOST_PAIRS = 12  # for one tracklet; the likeliest are kept
-LEAST_PROMISE = -8.0  # the gate's own estimate of the log odds
+LEAST_LOG_ODDS = -8.0  # of a pair, as the gate estimates them
 LONGEST_OPTICAL_GAP_S = 25 * DAY_S  # a survey may come back to a longitude only after weeks
-MOST_MATES = 4000  # on each side in time
-MOST_REVOLUTIONS = 64
-ROUGH_CHI2 = 16.0  # between pieces, each taken as wide in all directions as in its widest
+MOST_REVOLUTIONS = 64  # between the two tracklets of a pair
+ROUGH_CHI2 = 16.0  # between components, each taken as wide in all directions as in its widest
 TIDAL_PLANE_RAD_S = 6e-10  # the most that the Sun and Moon tilt a plane, in tan(i/2)
 LEAST_BOTH_ECCENTRIC = 0.01  # two tracklets that are surer of circles get no search
 SEARCHES = 2  # for one pair
@@ -54,9 +54,10 @@ SEARCHES = 2  # for one pair
 class _Best(NamedTuple):
     """The likeliest pairs of one tracklet so far."""
 
-    promises: FloatArray
+    log_odds: FloatArray
     pairs: CandidatePairs
-    first: int
+    first: int  # its first row of `pairs`
+    reached: BoolArray  # its row of limits
 
 
 @lean_kernel
@@ -69,7 +70,10 @@ def _nearest_components(
     costs: FloatArray,
     found: IntArray,
 ) -> None:
-    """The two tracklets' pieces that come nearest in the slow elements, of the first `most`."""
+    """Find the two tracklets' components that come nearest in the slow elements.
+
+    Only the first `most` of each are tried. A row of `found` gets the two, and `costs` their χ².
+    """
     means, summaries = mixtures.means, mixtures.summaries
     costs.fill(math.inf)
     for own in range(mixtures.firsts[k], mixtures.firsts[k] + min(most, mixtures.counts[k])):
@@ -119,28 +123,32 @@ def _offer(
     tracklets: Tracklets, first: End, second: End, revolutions: int, log_spread: float,
     innovation: Innovation, best: _Best,
 ) -> None:  # fmt: skip
-    """Estimate a pair's log odds from the gap, and keep it if it is among the likeliest."""
+    """Estimate a pair's log odds from its innovation, and keep it if it is among the likeliest."""
     estimate, mate, pairs = estimate_of(tracklets, first), second.tracklet, best.pairs
     orbit = joining_orbit(estimate, tracklets.points.epoch_s[mate], second, innovation, revolutions)
     if not (is_ellipse(orbit) and stays_up(orbit)):
         return
     chi2, members = mahalanobis2(innovation, revolutions), np.array([first.tracklet, mate])
-    promise = -0.5 * (chi2 + ELEMENTS * math.log(TWO_PI)) - log_spread
-    promise += log_unknown_density(
+    log_odds = -0.5 * (chi2 + ELEMENTS * math.log(TWO_PI)) - log_spread
+    log_odds += log_unknown_density(
         tracklets, members, orbit, fused_covariance(estimate, innovation), math.inf
     )
     for end in (first, second):
-        promise += log_gaussian_volume(end.covariance) - 0.5 * tracklets.iod.chi2[end.tracklet]
-        promise -= log_null_hypothesis(tracklets, end.tracklet)
+        log_odds += log_gaussian_volume(end.covariance) - 0.5 * tracklets.iod.chi2[end.tracklet]
+        log_odds -= log_null_hypothesis(tracklets, end.tracklet)
     worst = 0
-    for place in range(len(best.promises)):
+    for place in range(len(best.log_odds)):
         row = best.first + place
         if pairs.partner[row] == mate and pairs.revolutions[row] == revolutions:
             worst = place
             break
-        worst = place if best.promises[place] < best.promises[worst] else worst
-    if promise > best.promises[worst]:
-        best.promises[worst], row = promise, best.first + worst
+        worst = place if best.log_odds[place] < best.log_odds[worst] else worst
+    row = best.first + worst
+    same = pairs.partner[row] == mate and pairs.revolutions[row] == revolutions
+    if log_odds > LEAST_LOG_ODDS and pairs.partner[row] >= 0 and not same:
+        best.reached[PAIRS_KEPT] = True
+    if log_odds > best.log_odds[worst]:
+        best.log_odds[worst] = log_odds
         pairs.partner[row], pairs.revolutions[row], pairs.chi2[row] = mate, revolutions, chi2
         assign(pairs.start[row], orbit)
 
@@ -157,14 +165,15 @@ def _try_ends(
     """Try each count of revolutions that the linear gate allows."""
     estimate, epoch_s = estimate_of(tracklets, first), tracklets.points.epoch_s[second.tracklet]
     if abs(epoch_s - estimate.epoch_s) * first.mean[MOTION] > TWO_PI * MOST_REVOLUTIONS:
+        best.reached[REVOLUTIONS_APART] = True
         return
     log_spread = measure_innovation(
         estimate, epoch_s, second.mean, second.covariance, innovations[0]
     )
     if math.isnan(log_spread):
         return
-    nearest, either_side = nearest_revolutions(innovations[0]), MOST_REVOLUTION_COUNTS // 2
-    for revolutions in range(nearest - either_side, nearest + either_side + 1):
+    fewest, end = revolution_counts(innovations[0], best.reached)
+    for revolutions in range(fewest, end):
         if not mahalanobis2(innovations[0], revolutions) < GATE_CHI2:
             continue
         if not search:
@@ -178,20 +187,14 @@ def _try_ends(
 @kernel
 def _gate_all(
     tracklets: Tracklets, mixtures: Mixtures, rows: IntArray, mates: IntArray, waiting: BoolArray,
-    most: int, pairs: CandidatePairs,
+    most: int, pairs: CandidatePairs, reached: BoolArray,
 ) -> None:  # fmt: skip
-    iod, epoch_s, innovations = (
-        tracklets.iod,
-        tracklets.points.epoch_s,
-        (new_innovation(), new_innovation()),
-    )
+    iod, epoch_s = tracklets.iod, tracklets.points.epoch_s
+    innovations = new_innovation(), new_innovation()
     costs, found = np.empty(SEARCHES), np.empty((SEARCHES, 2), dtype=np.int64)
     for place, k in enumerate(rows):
-        best, at = (
-            _Best(np.full(most, LEAST_PROMISE), pairs, place * most),
-            np.searchsorted(mates, k),
-        )
-        for mate in mates[max(0, at - MOST_MATES) : at + MOST_MATES]:
+        best = _Best(np.full(most, LEAST_LOG_ODDS), pairs, place * most, reached[k])
+        for mate in mates:
             elapsed_s = epoch_s[mate] - epoch_s[k]
             # Two tracklets that both wait for the gate meet once, from the later one.
             if (waiting[mate] and mate >= k) or abs(elapsed_s) > LONGEST_OPTICAL_GAP_S:
@@ -212,16 +215,17 @@ def _gate_all(
 
 
 def optical_pairs(
-    tracklets: Tracklets, rows: IntArray, waiting: BoolArray, most: int = MOST_PAIRS
-) -> CandidatePairs:
-    """The pairs of the tracklets `rows` that have an optical tracklet in them."""
+    tracklets: Tracklets, rows: IntArray, waiting: BoolArray, most: int = MOST_PAIRS,
+    reached: BoolArray | None = None,
+) -> CandidatePairs:  # fmt: skip
+    """The pairs that hold an optical tracklet, `most` for each. See `gates.candidate_pairs`."""
+    reached = none_reached(len(waiting)) if reached is None else reached
     kind, found = tracklets.iod.kind, [CandidatePairs.room(rows[:0], most)]
     if (kind == ANGLES).any():
         mixtures = mixtures_of(tracklets.iod)
         for own, mates in ((kind == ANGLES, kind <= ANGLES), (kind < ANGLES, kind == ANGLES)):
-            pairs = CandidatePairs.room(rows[own[rows]], most)
-            _gate_all(
-                tracklets, mixtures, rows[own[rows]], np.flatnonzero(mates), waiting, most, pairs
-            )
+            gated, partners = rows[own[rows]], np.flatnonzero(mates)
+            pairs = CandidatePairs.room(gated, most)
+            _gate_all(tracklets, mixtures, gated, partners, waiting, most, pairs, reached)
             found.append(pairs.filled())
     return CandidatePairs.joined(found)

@@ -14,9 +14,11 @@ class CandidatePairs(NamedTuple):
 
     tracklet: IntArray
     partner: IntArray
-    revolutions: IntArray  # whole turns of λ from the tracklet to its partner
-    chi2: FloatArray
-    start: FloatArray  # an orbit at the tracklet's epoch; NaN if the two lone orbits give it
+    # Whole turns from the tracklet to its partner, negative into the past. They are turns of λ
+    # through zero, or, from a single detection, which has no λ, turns from its position.
+    revolutions: IntArray
+    chi2: FloatArray  # the squared Mahalanobis distance that the gate found
+    start: FloatArray  # an orbit at the tracklet's epoch; NaN if the two IODs give it
 
     @staticmethod
     def room(rows: IntArray, most: int) -> "CandidatePairs":

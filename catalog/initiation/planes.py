@@ -1,4 +1,7 @@
-"""An index of tracklets by orbital plane, the first and cheapest gate."""
+"""An index of tracklets by orbital plane, the first and cheapest gate.
+
+It tests the inclination and the drifting node, as in Samotokhin, section 2.2, eq. 1.
+"""
 
 import math
 from typing import NamedTuple

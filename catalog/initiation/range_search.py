@@ -1,9 +1,10 @@
 """The search over the unknown ranges of a pair, for one count of revolutions.
 
-An optical end is a sheet of orbits, spanned by its range and range rate. Each step takes a patch of
-the sheet, finds by the linear gate where the two ends agree in all six elements, and moves the
-patch there. λ makes it a boundary-value problem. The plane comes from the rates as well as from the
-two positions, so transfers of 0° and 180°, where Lambert's problem has none, are like any other.
+The aim is that of Reihs, radar-optical, sections 2.1 and 2.2: the range with the least Mahalanobis
+distance. Each Gauss-Newton step takes a Gaussian component of an optical end's admissible region,
+finds from the innovation where the two ends agree in all six elements, and moves the component
+there. The plane comes from the rates as well as from the two positions, so transfers of 0° and
+180°, where Lambert's problem has no plane, are like any other.
 """
 
 import math
@@ -64,7 +65,7 @@ def estimate_of(tracklets: Tracklets, end: End) -> StateEstimate:
 
 @kernel
 def _moved(tracklets: Tracklets, end: End, toward: FloatArray, cells: float) -> End:
-    """An optical end's patch, where it comes nearest to some elements; NaN if there is none."""
+    """The component of an optical end that lies nearest to some elements; NaN if there is none."""
     if tracklets.iod.kind[end.tracklet] != ANGLES:
         return end
     attributable, state = tracklets.iod.attributables[end.tracklet], np.empty(6)

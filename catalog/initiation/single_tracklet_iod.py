@@ -1,4 +1,8 @@
-"""What each tracklet says by itself: an orbit if it can, and how many objects look like it."""
+"""Single-tracklet initial orbit determination (IOD), and how many objects would look like each.
+
+A radar pass gives six elements; a short radar arc a truncated, near-circular state (Castaings,
+section IV-B); an optical tracklet a circular orbit (Weigel, section 3.1) and an admissible region.
+"""
 
 import math
 
@@ -97,7 +101,7 @@ def _keep(iod: SingleTrackletIods, k: int, fit: Fit, pull: float, log_volume: fl
 
 @kernel
 def _level_state(state: FloatArray, site: FloatArray, side: float) -> FloatArray:
-    """The circular orbit with a state's position and range rate, to one side of the sight."""
+    """The circular orbit with a state's position and range rate, heading to the left or right."""
     position = vector(state, 0)
     line, radius2 = plus(position, -1.0, vector(site, 0)), dot(position, position)
     away = plus(line, -dot(line, position) / radius2, position)
@@ -143,6 +147,7 @@ def _from_ranges(
     environment: ForceEnvironment,
     iod: SingleTrackletIods,
 ) -> None:
+    """IOD of a tracklet that has ranges; truncated if its eccentricity is unobservable."""
     radius = math.sqrt(dot(vector(state, 0), vector(state, 0)))
     speed = math.sqrt(dot(vector(state, 3), vector(state, 3)) * radius / MU_KM3_S2)
     bound = state.copy()
@@ -167,7 +172,11 @@ def _from_angles(
     environment: ForceEnvironment,
     iod: SingleTrackletIods,
 ) -> None:
-    """Weigel's other circle, through the first and last sightings, is where `state` began."""
+    """Circular IOD of an optical tracklet, and the probability that its orbit is eccentric.
+
+    The circle from angles and rates is tried first. `state` began as the other circle of Weigel,
+    section 3.1, through the first and last lines of sight, and stands in if that fails.
+    """
     attributable, circular = iod.attributables[k], np.empty(6)
     circular_state(attributable, max(range_and_rate(attributable, state)[0], 100.0), circular)
     fit, pull, log_volume = _fit_round(points, k, circular, environment, ROUND_SIGMA)

@@ -1,4 +1,7 @@
-"""Search the pool for the tracklet that promises a hypothesis most."""
+"""Track extension: search the pool for the tracklet that adds most to a hypothesis's score.
+
+This is the "dredging" of Samotokhin, section 2.4, with log odds in place of limits on residuals.
+"""
 
 import math
 
@@ -30,10 +33,11 @@ from catalog.tracking.gating import COARSE_SIGMAS, is_near, match
 VAGUEST_LONGITUDE_RAD = 0.3  # beyond this a prediction points nowhere
 VAGUEST_FOR_POINT_RAD = 0.03  # and beyond this, some false alarm always lies where it points
 LONGITUDE_SIGMAS = 4.0
-LEAST_PROMISE = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
+LEAST_GAIN = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
 SAME_PLANE_S = 900.0  # one plane serves for this long
 PLANE_MARGIN_RAD = 0.004  # for that, for the tides and for the short-period terms
-# A sightline is one row: the time, the site, the direction, the range or NaN, and its blur.
+# The columns of `lines_of_sight`: the time; the site (km) and the unit direction, three each, in
+# CIRS; the range (km) or NaN; and the sigma of the direction (rad).
 LINE_TIME, LINE_SITE, LINE_SIGHT, LINE_RANGE, LINE_BLUR = 0, 1, 4, 7, 8
 
 
@@ -53,13 +57,13 @@ def likeliest_addition(
     mates: IntArray,
     innovation: Innovation,
 ) -> tuple[int, float]:
-    """The best of `mates`, which have lone orbits, by the linear gate; or -1. And its log odds."""
+    """The best of `mates`, which have IODs, by their innovations; or -1. And its log odds."""
     orbit, iod = estimate.orbit, tracklets.iod
     rate = zonal_rates_rad_s(
         orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
     )[2]
     bend = 0.5 * orbit[DRAG] * estimate.rates[BY_DRAG, MOTION]
-    best, best_gain = -1, LEAST_PROMISE
+    best, best_gain = -1, LEAST_GAIN
     for k in mates:
         epoch_s = tracklets.points.epoch_s[k]
         elapsed_s = epoch_s - estimate.epoch_s
@@ -86,7 +90,7 @@ def likeliest_addition(
 
 
 def lines_of_sight(tracklets: Tracklets) -> tuple[IntArray, FloatArray]:
-    """The tracklets that have a direction but no radar orbit, and the sightline of each."""
+    """The tracklets that have a direction but no radar orbit, and the line of sight of each."""
     points = tracklets.points
     rows = np.flatnonzero(
         (tracklets.iod.kind >= ANGLES) & (points.weights[:, FIRST_ANGLE, 0, 0] > 0)
@@ -108,8 +112,10 @@ def lines_of_sight(tracklets: Tracklets) -> tuple[IntArray, FloatArray]:
 def _in_plane(
     estimate: StateEstimate, lines: FloatArray, places: IntArray, due: IntArray
 ) -> tuple[int, int]:
-    """Drop the sightlines that miss the orbit's plane from the front of `places`, and copy to `due`
-    those that the orbit can be predicted to. Returns how many are left, and how many are due."""
+    """Keep at the front of `places` the lines of sight that may meet the orbit's plane.
+
+    Those that the orbit can be predicted to are copied to `due`. Returns the count of each.
+    """
     p, mean, kept, count, plane_s = estimate.covariance, np.empty(ELEMENTS), 0, 0, -math.inf
     axis_km = semi_major_axis_km(estimate.orbit[MOTION])
     swing = math.hypot(estimate.orbit[EX], estimate.orbit[EY])

@@ -1,4 +1,8 @@
-"""Grow a proposed orbit: dredge the pool for the tracklet that fits it best, refit, and repeat."""
+"""Grow a proposed orbit into hypotheses: extend the track by its best tracklet, refit, and repeat.
+
+It is the loop of Samotokhin, section 2.4. Every stage is kept as a hypothesis, as the tracks of a
+track-oriented multiple-hypothesis tracker are (Castaings, section III).
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,15 +18,16 @@ from catalog.estimation.arc_fit import LOG_EVIDENCE, Fit
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import TRUNCATED, Tracklets, analytic_noise, log_null_hypothesis
 from catalog.initiation.innovation import new_innovation
+from catalog.initiation.limits import PAIRS_GROWN
 from catalog.initiation.planes import Planes, index_planes, same_plane
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import assign
 from catalog.measurements.fence import fans_of
 from catalog.measurements.sensors import Sensor
 from catalog.tracking.extension import likeliest_addition, likeliest_line_of_sight, lines_of_sight
 from catalog.tracking.gating import behind_rad
-from catalog.tracking.missed_detections import LOG_MISS, missed_passes
+from catalog.tracking.missed_detections import log_odds_of_misses
 from catalog.tracking.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
 
 MOST_MEMBERS = 10  # enough to confirm; the catalogue's own search finds the rest
@@ -49,7 +54,7 @@ class Hypotheses(NamedTuple):
 
 
 class _Pool(NamedTuple):
-    """The tracklets, indexed for dredging."""
+    """The tracklets, indexed for track extension."""
 
     tracklets: Tracklets
     planes: Planes
@@ -62,6 +67,7 @@ class _Pool(NamedTuple):
 
 @lean_kernel
 def _all_belong(tracklets: Tracklets, members: IntArray, fit: Fit) -> bool:
+    """Whether each of four or more members passes its leave-one-out test."""
     for place in range(len(members) if len(members) > 3 else 0):
         if (
             not fit.leave_one_out[place, LOG_EVIDENCE]
@@ -74,7 +80,7 @@ def _all_belong(tracklets: Tracklets, members: IntArray, fit: Fit) -> bool:
 
 @kernel
 def _start_with(estimate: StateEstimate, tracklets: Tracklets, k: int) -> FloatArray:
-    """The orbit nearest to the track's that is abreast of a further tracklet."""
+    """The orbit nearest to the estimate's that passes a further tracklet on time."""
     start, mean, partials = (
         estimate.orbit.copy(),
         np.empty(ELEMENTS),
@@ -118,7 +124,7 @@ def _grow_one(
             epoch_s, fit.orbit, fit.covariance, rates, analytic_noise(fit.orbit, rates)
         )
         if odds > 0 and _all_belong(tracklets, own, fit):
-            odds += LOG_MISS * missed_passes(estimate, tracklets, own, pool.fans)
+            odds += log_odds_of_misses(estimate, tracklets, own, pool.fans)
             if odds > 0:
                 for place in range(size):
                     grown.members[count, place] = own[place]
@@ -173,10 +179,14 @@ def _grow_all(
     return count
 
 
-def likeliest_pairs(members: IntArray, scores: FloatArray, orbits: FloatArray) -> Proposals:
-    """Each tracklet's fitted pairs that are worth growing, the likeliest first."""
+def likeliest_pairs(
+    members: IntArray, scores: FloatArray, orbits: FloatArray, reached: BoolArray | None = None
+) -> Proposals:
+    """Each tracklet's likeliest fitted pairs, in order. `reached` marks one that had more."""
     order = np.lexsort((-scores, members[:, 0]))
     rank = np.arange(len(order)) - np.searchsorted(members[order, 0], members[order, 0])
+    if reached is not None:
+        reached[members[order[rank >= MOST_GROWN], 0], PAIRS_GROWN] = True
     order = order[rank < MOST_GROWN]
     return Proposals(members[order], orbits[order])
 

@@ -1,4 +1,8 @@
-"""The passes through a fence that a hypothesis must have made, and that nothing was seen of."""
+"""Missed detections: the passes through a fence that a hypothesis must have made, unseen.
+
+Each adds log(1 - P_D) to its score, for the sensor's detection probability P_D. It counts once for
+a pass, not for each scan, since a fading object is missed in a whole pass at once.
+"""
 
 import math
 
@@ -18,7 +22,7 @@ from catalog.jit.compiled import kernel
 from catalog.measurements.fence import (
     ACROSS,
     ALONG,
-    DETECTION_PROBABILITY,
+    DETECTION,
     HALF_WIDTH,
     OUT,
     SCAN,
@@ -30,7 +34,6 @@ from catalog.measurements.observables import RANGE
 from catalog.measurements.observations import VALUES
 from catalog.tracking.gating import is_near
 
-LOG_MISS = math.log(1 - DETECTION_PROBABILITY)  # a fading object is missed in a whole pass at once
 SURE_SCANS = 1.5  # a crossing that lasts this long cannot fall between two scans
 EDGE_RAD = 0.05  # an orbit this near the fan's end, or the horizon, may pass outside
 VAGUEST_LONGITUDE_RAD = 0.05
@@ -59,11 +62,11 @@ def _went_unseen(
 
 
 @kernel
-def missed_passes(
+def log_odds_of_misses(
     estimate: StateEstimate, tracklets: Tracklets, members: IntArray, fans: FloatArray
-) -> int:
-    """Count them between the first and last member that each fence saw, within their range."""
-    missed, mean, state = 0, np.empty(ELEMENTS), np.empty(6)
+) -> float:
+    """The sum over each fence's misses, between the members that it saw and within their range."""
+    log_odds, mean, state = 0.0, np.empty(ELEMENTS), np.empty(6)
     for fan in fans:
         time_s, last_s, reach_km = math.inf, -math.inf, 0.0
         for k in members:
@@ -87,12 +90,13 @@ def missed_passes(
                     dot(line, vector(fan, ACROSS)), dot(line, vector(fan, ALONG))
                 )
                 crossing_s = fan[THICKNESS] * range_km * step_s / abs(out_km - before_km)
-                missed += (
+                if (
                     abs(aside_rad) < fan[HALF_WIDTH] - EDGE_RAD
                     and dot(line, site) > EDGE_RAD * range_km * math.sqrt(dot(site, site))
                     and crossing_s > SURE_SCANS * fan[SCAN]
                     and _went_unseen(estimate, tracklets, fan[SENSOR], time_s)
-                )
+                ):
+                    log_odds += math.log(1 - fan[DETECTION])
             step_s = max(abs(out_km), range_km - reach_km) / FASTEST_KM_S + SHORTEST_STEP_S
             time_s, before_km = time_s + step_s, out_km
-    return missed
+    return log_odds

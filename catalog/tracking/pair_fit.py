@@ -1,4 +1,8 @@
-"""Fit one orbit to both tracklets of each candidate pair."""
+"""Fit one orbit to both tracklets of each candidate pair, and score it.
+
+This is the final least squares of Reihs 2021, section 7.2. Its second starter is the J2 Lambert IOD
+of section 6.1 there.
+"""
 
 import math
 from itertools import product
@@ -50,7 +54,7 @@ class Correlations(NamedTuple):
 def _fused_starts(
     tracklets: Tracklets, pairs: CandidatePairs, environment: ForceEnvironment
 ) -> FloatArray:
-    """The starts that the gates gave, and the others from the two lone orbits."""
+    """The starts that the gates gave, and the others from the two IODs."""
     starts, innovation, iod = pairs.start.copy(), new_innovation(), tracklets.iod
     for row, partner in enumerate(pairs.partner):
         if not math.isnan(starts[row, MOTION]):

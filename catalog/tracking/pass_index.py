@@ -32,7 +32,8 @@ from catalog.tracking.gating import (
 HORIZON_MARGIN_RAD = 0.03  # refraction, the Earth's flattening and the analytic model's error
 LOOK_AHEAD_S = 60.0  # one position of the orbit serves for this long
 LOOK_AHEAD_SLACK = 1.2  # for how the plane and its errors change meanwhile
-# A spot is one row: where a radar saw the object, how far from the Earth's centre, and how surely.
+# The columns of `PassIndex.positions`, in km: where a radar saw the object (three, in CIRS), how
+# far that is from the Earth's centre, and the margin for the measurement's errors.
 PLACE, RADIUS, BLUR = 0, 3, 4
 
 

@@ -1,4 +1,8 @@
-"""The score of a hypothesis: the log odds that its tracklets are one object, not one each."""
+"""The score of a hypothesis: the log odds that its tracklets are one object, not one each.
+
+It is the track score of Castaings, section III-B, eq. 6, whose null hypothesis here holds unknown
+objects as well as false alarms. docs/score.md derives it.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Choose among rival hypotheses, and say how sure each tracklet's place is."""
+"""Choose among rival hypotheses, and say how probable each tracklet's place is.
+
+The choice is the best global hypothesis of each cluster (Castaings, section III-C). Its
+probabilities approximate eq. 8 there, by trying one rival at a time: see docs/score.md.
+"""
 
 import math
 from collections import defaultdict

@@ -13,7 +13,6 @@ from catalog.initiation.element_gate import iod_estimate
 from catalog.initiation.fence_pairs import fence_pairs
 from catalog.simulate.campaigns import FENCE_SENSORS, fence_survey
 from catalog.tracking.batch import hypotheses_of
-from catalog.tracking.missed_detections import LOG_MISS
 from catalog.tracking.standalone import link_tracklets
 from tests.sky import START_S, WEATHER, sky_of
 
@@ -69,7 +68,7 @@ def test_a_fence_that_sees_each_pass_once_starts_tracks_from_single_detections()
     pairs = fence_pairs(sky.tracklets, every, every >= 0, {0: sensor})
     right = single[pairs.tracklet] & single[pairs.partner] & (sky.truth[pairs.tracklet] >= 0)
     right &= sky.truth[pairs.tracklet] == sky.truth[pairs.partner]
-    assert right.sum() > 15 and set(pairs.revolutions[right]) == {-1, 1}
+    assert right.sum() > 15 and set(pairs.revolutions[right]) == {-1, 0}
     true = sky.true_orbits(
         sky.truth[pairs.tracklet[right]], sky.tracklets.points.epoch_s[pairs.tracklet[right]]
     )
@@ -78,14 +77,15 @@ def test_a_fence_that_sees_each_pass_once_starts_tracks_from_single_detections()
     assert len(objects) >= 15 and all(len(set(own)) == 1 and own[0] >= 0 for own in objects)
 
 
-def test_a_pass_counts_as_missed_only_if_the_fence_was_at_work(sky):
+@pytest.mark.parametrize("detected", [0.9, 0.6])
+def test_a_pass_counts_as_missed_only_if_the_fence_was_at_work(sky, detected):
     def scores(gone):
         kept = np.flatnonzero(~gone)
         tracklets = sky.tracklets._make(
             part[kept] if isinstance(part, np.ndarray) else part._make(c[kept] for c in part)
             for part in sky.tracklets
         )
-        grown = hypotheses_of(tracklets, WEATHER, [FENCE])
+        grown = hypotheses_of(tracklets, WEATHER, [replace(FENCE, detection_probability=detected)])
         return {
             frozenset(kept[m[m >= 0]]): s for m, s in zip(grown.members, grown.score, strict=True)
         }
@@ -94,7 +94,7 @@ def test_a_pass_counts_as_missed_only_if_the_fence_was_at_work(sky):
     during = (time_s > 0.5 * DAY_S) & (time_s < 0.9 * DAY_S)
     outage, faded = scores(during), scores(during & (sky.truth >= 0))
     misses = np.array(
-        [(faded[key] - outage[key]) / LOG_MISS for key in outage.keys() & faded.keys()]
+        [(faded[key] - outage[key]) / np.log(1 - detected) for key in outage.keys() & faded.keys()]
     )
     # Apart from a few that grew in another order, and were fitted from another start.
     assert (np.abs(misses - misses.round()) < 0.02).mean() > 0.97

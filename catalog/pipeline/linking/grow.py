@@ -6,27 +6,21 @@ from sqlalchemy import Connection, select
 from catalog.astro.environment import environment_at
 from catalog.astro.parameters import PARAMETERS
 from catalog.breakups.from_origin import cloud_estimate, propose_from_origin
-from catalog.estimation.tracklets import ANGLES, PARTIAL, Tracklets
+from catalog.estimation.tracklets import Tracklets
+from catalog.initiation.limits import none_reached
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.hypotheses import store_hypotheses
+from catalog.store.limits import record_limits
 from catalog.store.orbits import load_current
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import candidate_pairs, tracklets
 from catalog.store.tracklets import keyed_sensors, load_pool_near, load_tracklets, rows_of
 from catalog.store.weather import load_weather
-from catalog.tracking.association import Searches, find_matches
-from catalog.tracking.extension import VAGUEST_LONGITUDE_RAD
-from catalog.tracking.growth import (
-    LONGEST_REACH_S,
-    MOST_MEMBERS,
-    Hypotheses,
-    Proposals,
-    grow,
-    likeliest_pairs,
-)
+from catalog.tracking.candidates import as_proposals, extendable, loosely_paired
+from catalog.tracking.growth import LONGEST_REACH_S, Hypotheses, Proposals, grow, likeliest_pairs
 
 
 def _from_pairs(connection: Connection, ids: list[int], pool: Tracklets) -> Proposals:
@@ -36,7 +30,10 @@ def _from_pairs(connection: Connection, ids: list[int], pool: Tracklets) -> Prop
     found = fetch_arrays(connection, query)
     members = rows_of(pool.ids, np.column_stack([found["tracklet_id"], found["partner_id"]]))
     free, orbits = (members >= 0).all(axis=1), found["orbit"].astype(float).reshape(-1, PARAMETERS)
-    return likeliest_pairs(members[free], found["score"][free], orbits[free])
+    reached = none_reached(len(pool.ids))
+    proposals = likeliest_pairs(members[free], found["score"][free], orbits[free], reached)
+    record_limits(connection, pool.ids, reached)
+    return proposals
 
 
 def _from_candidates(connection: Connection, fresh: list[int], pool: Tracklets) -> Proposals:
@@ -44,22 +41,13 @@ def _from_candidates(connection: Connection, fresh: list[int], pool: Tracklets) 
     versions = load_current(
         connection, objects.c.status == "candidate", orbits.c.source == "fitted"
     )
-    epoch_s = versions.last.epoch_s
-    found = find_matches(
-        Searches(versions.last, epoch_s - LONGEST_REACH_S, epoch_s + LONGEST_REACH_S),
-        load_tracklets(connection, among(tracklets.c.id, fresh)),
-        load_weather(connection),
-        VAGUEST_LONGITUDE_RAD,
-    )
-    chosen = versions.take(np.unique(found.search))
+    seen = load_tracklets(connection, among(tracklets.c.id, fresh))
+    chosen = versions.take(extendable(versions.last, seen, load_weather(connection)))
     query = select(tracklets.c.id, tracklets.c.object_id)
     held = fetch_arrays(connection, query.where(among(tracklets.c.object_id, chosen.object_ids)))
-    members = np.full((len(chosen.object_ids), MOST_MEMBERS), -1)
-    for place, object_id in enumerate(chosen.object_ids):
-        own = np.sort(rows_of(pool.ids, held["id"][held["object_id"] == object_id]))[::-1]
-        members[place, : len(own)] = own
-    whole = (members[:, 1] >= 0) & (pool.points.epoch_s[members[:, 0]] == chosen.last.epoch_s)
-    return Proposals(members[whole], chosen.last.parameters[whole])
+    rows = rows_of(pool.ids, held["id"])
+    own = [rows[held["object_id"] == object_id] for object_id in chosen.object_ids]
+    return as_proposals(pool, own, chosen.last)
 
 
 def grow_proposals(connection: Connection, ids: list[int]) -> None:
@@ -75,7 +63,7 @@ def grow_proposals(connection: Connection, ids: list[int]) -> None:
                 event.time_s, np.array(event.state_gcrf), event.spread_km_s, environment
             )
             proposals.append(propose_from_origin(cloud, pool, rows))
-        if vague := pool.ids[rows[np.isin(pool.iod.kind[rows], (ANGLES, PARTIAL))]].tolist():
+        if vague := pool.ids[loosely_paired(pool, rows)].tolist():
             proposals.append(_from_candidates(connection, vague, pool))
         sensors = keyed_sensors(connection)
         grown = (grow(pool, some, environment, sensors) for some in proposals)

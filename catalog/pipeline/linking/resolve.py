@@ -1,6 +1,6 @@
 """Choose among the hypotheses, and make candidates of the very probable ones."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.tracklets import IN_POOL
 from catalog.store.updates import staged, update_rows
+from catalog.tracking.candidates import predecessors
 from catalog.tracking.selection import RELIABLE_PROBABILITY, settle
 
 
@@ -72,7 +73,7 @@ def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
 
 
 def resolve(connection: Connection, ids: list[int]) -> None:
-    """Decide all candidates afresh. One that keeps two of its tracklets keeps its id."""
+    """Decide all candidates afresh. One that a choice carries on keeps its id."""
     lock_ownership(connection)
     if not set(ids).intersection(RESOLVE.pending(connection)):
         return
@@ -86,10 +87,10 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     sure = (objects.c.status == "candidate", objects.c.probability > RELIABLE_PROBABILITY)
     tried = set(connection.scalars(select(objects.c.id).where(*sure)))
     changed, new, ended = {}, [], set(held)
-    for choice in _choices(connection, pool_ids):
-        votes = Counter(holder[k] for k in choice.tracklet_ids if holder.get(k) in ended)
-        object_id, shared = votes.most_common(1)[0] if votes else (0, 0)
-        if shared < 2:
+    choices = _choices(connection, pool_ids)
+    carried_on = predecessors([choice.tracklet_ids for choice in choices], holder)
+    for choice, object_id in zip(choices, carried_on, strict=True):
+        if object_id is None:
             new.append(choice)
             continue
         ended.remove(object_id)
