@@ -7,6 +7,7 @@ from catalog.store.tables import (
     health,
     inputs,
     jobs,
+    limits,
     operators,
     tracklets,
 )
@@ -19,6 +20,7 @@ __all__ = [
     "health",
     "inputs",
     "jobs",
+    "limits",
     "metadata",
     "operators",
     "tracklets",
