@@ -29,7 +29,7 @@ IMPORTS = {
 
 def lay_out(folder, line):
     (folder / "anywhere/deep").mkdir(parents=True)
-    (folder / "anywhere/constants.py").write_text("FACTOR = 2\n")
+    (folder / "anywhere/constants.py").write_text('"""Constants."""\nFACTOR = 2\n')
     (folder / "anywhere/deep/sums.py").write_text(KERNEL.format(line=line, factor=IMPORTS[line]))
 
 

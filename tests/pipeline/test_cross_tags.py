@@ -33,7 +33,7 @@ def test_mixed_twins_are_untangled(world, linked_by):
         for statement in (
             "UPDATE objects SET to_fit = false",  # as if the fits had bent to hold them
             f"UPDATE tracklets SET linked_by = '{linked_by}', chi2 = 20,"
-            " linked_s = (SELECT max(clock_s) FROM windows) WHERE linked_s > 0",
+            " checked = true, linked_in = (SELECT max(id) FROM windows) WHERE linked_s > 0",
             "UPDATE windows SET stage = 'untangle' WHERE id = (SELECT max(id) FROM windows)",
         ):
             connection.execute(sa.text(statement))
