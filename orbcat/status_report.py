@@ -8,8 +8,15 @@ import sqlalchemy as sa
 from catalog.astro.time import to_utc
 from catalog.jobs import records
 from catalog.store.census import take_census
+from catalog.store.limits import count_limited
 from orbcat.printing import plain, print_json, print_rows
-from orbcat.summary import describe_set_aside, orientation_age_days, print_census, print_fact
+from orbcat.summary import (
+    counted,
+    describe_set_aside,
+    orientation_age_days,
+    print_census,
+    print_fact,
+)
 from workers.presence import WORKER, count_present
 
 
@@ -22,7 +29,7 @@ def describe_status(engine: sa.Engine, *, as_json: bool, errors: bool) -> str:
 def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> None:
     census, backlog = take_census(connection), records.backlog(connection)
     totals, set_aside = records.totals(connection), records.set_aside(connection)
-    workers = count_present(connection, WORKER)
+    workers, limited = count_present(connection, WORKER), count_limited(connection)
     if as_json:
         latest_s = census.latest_data_s
         document = {
@@ -32,6 +39,7 @@ def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> Non
             "objects": census.objects,
             "data_to": None if latest_s is None else to_utc(latest_s),
             "earth_orientation_age_days": orientation_age_days(census),
+            "ucts_at_limits": limited,
             "workers": workers,
             "open_jobs": backlog.jobs,
             "steps": [row._asdict() for row in totals],
@@ -44,6 +52,8 @@ def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> Non
         return
 
     print_census(census)
+    if limited:
+        print_fact("Limits", f"UCTs whose search reached one: {counted(limited)}")
     print_fact("Workers", str(workers))
     open_jobs = f"{backlog.jobs:,} of {backlog.step}, the oldest for {backlog.age_s:,.0f} s"
     print_fact("Open jobs", open_jobs if backlog.jobs else "none")

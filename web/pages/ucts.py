@@ -2,6 +2,7 @@
 
 from flask import Blueprint, render_template, request
 
+from catalog.store.limits import limits_of
 from catalog.store.listings.records import Page, fetch
 from catalog.store.listings.tracklets import (
     TRACKLET,
@@ -41,6 +42,7 @@ def show(tracklet_id: int) -> str:
     return render_template(
         "tracklet.html",
         tracklet=one_by_id(TRACKLET, tracklet_id, "tracklet"),
+        limits=limits_of(database(), tracklet_id),
         page=page_of(pairs_query(tracklet_id), PAIRS_ON_A_PAGE),
         measurements=fetch(database(), measurements_query(tracklet_id).limit(MEASUREMENTS_SHOWN)),
     )
