@@ -20,10 +20,12 @@ def _behaviour(code: CodeType) -> Iterator[object]:
             yield sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant
 
 
-def _imported(tree: ast.Module, package: str | None) -> Iterator[str]:
+def _imported(tree: ast.Module | ast.Try, package: str | None) -> Iterator[str]:
     """The names that may be modules, in every spelling of an import at the top of a file."""
     for node in tree.body:
-        if isinstance(node, ast.Import):
+        if isinstance(node, ast.Try):
+            yield from _imported(node, package)
+        elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             origin = resolve_name("." * node.level + (node.module or ""), package)
