@@ -1,0 +1,1 @@
+"""Close approaches between orbits, and the probability that each is a collision."""

@@ -1,0 +1,177 @@
+"""Close approaches, as the command, the dashboard and the API list them."""
+
+from typing import Literal
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from catalog.store.listings.records import Filter, Id, Query, instant
+from catalog.store.tables.approaches import (
+    approach_history,
+    approaches,
+    protected_objects,
+    screened_objects,
+    screened_spans,
+    screenings,
+)
+from catalog.store.tables.breakups import breakup_members
+from catalog.store.tables.catalogue import objects
+
+_FIRST, _SECOND, _NAMED = objects.alias("first"), objects.alias("second"), objects.alias("named")
+IS_OPEN = approaches.c.state == sa.literal_column("'open'")
+
+# Protection passes to the object that a protected one was merged into.
+_STANDING = sa.func.coalesce(_NAMED.c.merged_into, _NAMED.c.id)
+PROTECTED = (
+    sa.select(_STANDING.label("id"), sa.func.max(protected_objects.c.radius_km).label("radius_km"))
+    .join_from(protected_objects, _NAMED, _NAMED.c.id == protected_objects.c.object_id)
+    .group_by(_STANDING)
+    .subquery("protected")
+)
+_PROTECTED_IDS = sa.select(PROTECTED.c.id)
+
+
+def _involves(ids: Query) -> sa.ColumnElement[bool]:
+    return approaches.c.first_id.in_(ids) | approaches.c.second_id.in_(ids)
+
+
+IS_PROTECTED = _involves(_PROTECTED_IDS)
+
+
+def above_threshold(threshold: float) -> sa.ColumnElement[bool]:
+    """The approaches that are still to come, and are likely enough for an alert."""
+    return IS_OPEN & (approaches.c.probability >= threshold)
+
+
+class ApproachFilter(Filter):
+    state: Literal["open", "cleared", "passed"] = "open"
+    object: Id | None = Field(default=None, description="Only this object's.")
+    breakup: Id | None = Field(default=None, description="Only those of this breakup's fragments.")
+    protected: bool = Field(default=False, description="Only those of protected satellites.")
+    min_probability: float | None = Field(default=None, ge=0, le=1)
+    max_miss_m: float | None = Field(default=None, ge=0)
+    sort: Literal["probability", "tca", "miss"] = "probability"
+
+
+def _metres(column: sa.ColumnElement[float], name: str) -> sa.Label[float]:
+    return (column * 1000.0).label(name)
+
+
+def _party(table: sa.FromClause, side: str) -> list[sa.Label[object]]:
+    return [table.c.catalogue_number.label(f"{side}_number"), table.c.name.label(f"{side}_name")]
+
+
+def described(threshold: float) -> Query:
+    """Every approach. One is `diluted` if only its orbits' vagueness keeps it under `threshold`."""
+    own = approaches.c
+    return (
+        sa.select(
+            *own["id", "state"],
+            instant(own.tca_s, "tca"),
+            own.first_id,
+            *_party(_FIRST, "first"),
+            own.second_id,
+            *_party(_SECOND, "second"),
+            _metres(own.miss_km, "miss_m"),
+            _metres(own.speed_km_s, "speed_m_s"),
+            _metres(own.radius_km, "radius_m"),
+            *own["probability", "method", "probability_2d", "worst_probability"],
+            ((own.probability < threshold) & (own.worst_probability >= threshold)).label("diluted"),
+            IS_PROTECTED.label("protected"),
+        )
+        .join_from(approaches, _FIRST, _FIRST.c.id == own.first_id)
+        .join(_SECOND, _SECOND.c.id == own.second_id)
+    )
+
+
+def _fragments(breakup_id: int) -> Query:
+    return sa.select(breakup_members.c.object_id).where(breakup_members.c.breakup_id == breakup_id)
+
+
+def approaches_query(wanted: ApproachFilter, threshold: float) -> Query:
+    own = approaches.c
+    query = described(threshold).where(
+        IS_OPEN if wanted.state == "open" else own.state == wanted.state
+    )
+    if wanted.object is not None:
+        query = query.where((own.first_id == wanted.object) | (own.second_id == wanted.object))
+    if wanted.breakup is not None:
+        query = query.where(_involves(_fragments(wanted.breakup)))
+    if wanted.protected:
+        query = query.where(IS_PROTECTED)
+    if wanted.min_probability is not None:
+        query = query.where(own.probability >= wanted.min_probability)
+    if wanted.max_miss_m is not None:
+        query = query.where(own.miss_km <= wanted.max_miss_m / 1000)
+    orders = {"probability": own.probability.desc(), "tca": own.tca_s, "miss": own.miss_km}
+    return query.order_by(orders[wanted.sort], own.miss_km, own.id)
+
+
+def history_query(approach_id: int) -> Query:
+    """What each screening found, oldest first. One that cleared the approach has no figures."""
+    own = approach_history.c
+    return (
+        sa.select(
+            instant(own.as_of_s, "as_of"),
+            instant(own.tca_s, "tca"),
+            _metres(own.miss_km, "miss_m"),
+            own.probability,
+        )
+        .where(own.approach_id == approach_id)
+        .order_by(own.screening_id)
+    )
+
+
+def threatened_query(breakup_id: int) -> Query:
+    """The objects that a breakup's fragments will pass, by the sum of those probabilities."""
+    own, fragments = approaches.c, _fragments(breakup_id)
+    meetings = sa.union_all(
+        *(
+            sa.select(other.label("id"), *own["tca_s", "miss_km", "probability"]).where(
+                IS_OPEN, fragment.in_(fragments), other.not_in(fragments)
+            )
+            for fragment, other in ((own.first_id, own.second_id), (own.second_id, own.first_id))
+        )
+    ).subquery()
+    total = sa.func.least(sa.func.sum(meetings.c.probability), 1.0, type_=sa.Double)
+    nearest_km = sa.func.min(meetings.c.miss_km)
+    return (
+        sa.select(
+            *objects.c["id", "catalogue_number", "name"],
+            objects.c.id.in_(_PROTECTED_IDS).label("protected"),
+            sa.func.count().label("approaches"),
+            total.label("probability"),
+            _metres(nearest_km, "least_miss_m"),
+            instant(sa.func.min(meetings.c.tca_s), "next_tca"),
+        )
+        .join_from(meetings, objects, objects.c.id == meetings.c.id)
+        .group_by(objects.c.id)
+        .order_by(total.desc(), nearest_km, objects.c.id)
+    )
+
+
+PROTECTED_OBJECTS = (
+    sa.select(
+        *objects.c["id", "catalogue_number", "name", "status"],
+        _metres(PROTECTED.c.radius_km, "radius_m"),
+    )
+    .join_from(PROTECTED, objects, objects.c.id == PROTECTED.c.id)
+    .order_by(objects.c.id)
+)
+
+# The latest screening that has begun. An object that it `left_out` has no orbit to go by.
+LATEST_SCREENING = (
+    sa.select(
+        instant(screenings.c.start_s, "start"),
+        instant(screenings.c.end_s, "end"),
+        sa.select(sa.func.count()).select_from(screened_objects).label("objects"),
+        screenings.c.changed,
+        sa.select(sa.func.count())
+        .where(objects.c.status.in_(("confirmed", "lost")))
+        .where(~sa.exists().where(screened_objects.c.id == objects.c.id))
+        .label("left_out"),
+        (~sa.exists().where(screened_spans.c.to_screen)).label("finished"),
+    )
+    .where(screenings.c.opened)
+    .order_by(screenings.c.id.desc())
+)
