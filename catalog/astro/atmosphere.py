@@ -1,17 +1,19 @@
-"""Air density: NRLMSISE-00 (by `pymsis`), tabulated by day, height, latitude and local solar time.
+"""Air density, tabulated for kernels.
 
-The logarithm of the density is interpolated linearly along all four axes. The model's small terms
-in longitude and universal time are switched off, since the table has no axis for them.
+NRLMSISE-00 is tabulated for each noon by height, latitude and local solar time. It is multiplied by
+a factor that depends on the height and the hour alone, and holds the effect of three-hour ap and
+the measured correction. Logarithms are interpolated linearly along every axis.
 """
 
 from functools import cache, lru_cache
 
 import numpy as np
-import pymsis
 
-from catalog.astro.bodies import sun_gcrf_km
-from catalog.astro.constants import DAY_S, WGS84_FLATTENING, WGS84_RADIUS_KM
-from catalog.astro.frames import gcrf_to_itrf
+from catalog.astro import msis
+from catalog.astro.constants import DAY_S, HOUR_S, WGS84_FLATTENING, WGS84_RADIUS_KM
+from catalog.astro.msis import BOTTOM_KM as BOTTOM_KM
+from catalog.astro.msis import LEVEL_HEIGHTS_KM, LEVELS, TOP_KM, NoonIndices
+from catalog.astro.space_weather import AP_INTERVALS, height_weights
 from catalog.astro.space_weather import SpaceWeather as SpaceWeather
 from catalog.astro.surroundings import days_covering, surroundings_at, surroundings_table
 from catalog.astro.time import J2000_MJD
@@ -33,18 +35,16 @@ from catalog.jit.lanes import (
     store,
 )
 
-BOTTOM_KM = 100.0  # an object below this has re-entered
-TOP_KM = 2500.0  # above this, drag is under a thousandth of radiation pressure
-
-# Heights are even in the square root of the height above the bottom, which follows the scale
-# height. Angles are even in y / (|x| + |y|), which spares the kernel its arctangents.
-_HEIGHTS, _LATITUDES, _HOURS = 64, 17, 25
+# Angles are even in y / (|x| + |y|), which spares the kernel its arctangents.
+_LATITUDES, _HOURS = 17, 25
+# At each day and level the table has a row for each latitude, by local solar time. One more row
+# has the factor, by the hours since that day's noon.
+_FACTOR_ROW, _ROWS = _LATITUDES, _LATITUDES + 1
 _SECOND_ECCENTRICITY_SQUARED = 1 / (1 - WGS84_FLATTENING) ** 2 - 1
-
-# The model is smooth, so it is run at these few points and resampled to the table.
-_SAMPLED_HEIGHTS = np.array([0, 2, 4, 6, 8, 11, 14, 17, 20, 23, 26, 29, 32, 36, 40, 45, 51, 57, 63])
-_SAMPLED_LATITUDES_RAD = np.linspace(-np.pi / 2, np.pi / 2, 9)
-_SAMPLED_HOUR_ANGLES_RAD = np.linspace(-np.pi, np.pi, 9, endpoint=False)
+_CORRECTION_TO_LEVELS = height_weights(LEVEL_HEIGHTS_KM).T
+_AP_TO_HOURS = np.maximum(
+    0.0, 1 - np.abs(np.linspace(0, AP_INTERVALS, _HOURS)[:, None] - np.arange(AP_INTERVALS + 1))
+)
 
 
 def _local_cubics(known: FloatArray, wanted: FloatArray) -> FloatArray:
@@ -58,48 +58,81 @@ def _local_cubics(known: FloatArray, wanted: FloatArray) -> FloatArray:
 
 @cache
 def _resampling() -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Matrices from the sampled heights, latitudes and hour angles to those of the table."""
+    """Matrices from the sampled levels, latitudes and hour angles to those of the table."""
     up = np.linspace(-1, 1, _LATITUDES)
     around = np.linspace(-2, 2, _HOURS)
     x = 1 - np.abs(around)
-    apart_rad = np.arctan2(np.sign(around) * (1 - np.abs(x)), x)[:, None] - _SAMPLED_HOUR_ANGLES_RAD
-    count = len(_SAMPLED_HOUR_ANGLES_RAD)
+    hour_angles_rad = np.arctan2(np.sign(around) * (1 - np.abs(x)), x)
+    apart_rad = hour_angles_rad[:, None] - msis.SAMPLED_HOUR_ANGLES_RAD
+    count = len(msis.SAMPLED_HOUR_ANGLES_RAD)
     harmonics = np.arange(count) - count // 2
     return (
-        _local_cubics(_SAMPLED_HEIGHTS.astype(float), np.arange(float(_HEIGHTS))),
-        _local_cubics(_SAMPLED_LATITUDES_RAD, np.arctan2(up, 1 - np.abs(up))),
+        _local_cubics(msis.SAMPLED_LEVELS.astype(float), np.arange(float(LEVELS))),
+        _local_cubics(msis.SAMPLED_LATITUDES_RAD, np.arctan2(up, 1 - np.abs(up))),
         np.cos(apart_rad[..., None] * harmonics).mean(axis=-1),
     )
 
 
 @lru_cache(maxsize=512)
-def _log_density(day: int, f107_before: float, f107_mean: float, ap: float) -> SingleArray:
-    noon_s = np.array([day * DAY_S])
-    sun_km = gcrf_to_itrf(noon_s)[0] @ sun_gcrf_km(noon_s)[0]
-    output = pymsis.calculate(
-        np.datetime64("2000-01-01T12:00") + np.timedelta64(day, "D"),
-        np.degrees(_SAMPLED_HOUR_ANGLES_RAD + np.arctan2(sun_km[1], sun_km[0])) % 360,
-        np.degrees(_SAMPLED_LATITUDES_RAD),
-        BOTTOM_KM + (TOP_KM - BOTTOM_KM) * (_SAMPLED_HEIGHTS / (_HEIGHTS - 1)) ** 2,
-        [f107_before],
-        [f107_mean],
-        [[ap] * 7],
-        version=0,
-        all_ut_effects=0,
-    )
-    sampled = np.log(output[0, ..., pymsis.Variable.MASS_DENSITY])
-    by_height, by_latitude, by_hour = _resampling()
-    table = (by_latitude @ sampled @ by_height.T).T @ by_hour.T
-    return np.ascontiguousarray(table, dtype=np.float32)
+def _noon_table(day: int, indices: NoonIndices) -> SingleArray:
+    by_level, by_latitude, by_hour = _resampling()
+    table = np.zeros((LEVELS, _ROWS, _HOURS), dtype=np.float32)
+    table[:, :_LATITUDES] = (
+        by_latitude @ msis.noon_samples(day, indices) @ by_level.T
+    ).T @ by_hour.T
+    return table
+
+
+def _noon_indices(days: IntArray, weather: SpaceWeather) -> list[NoonIndices]:
+    known = weather.indices(int(J2000_MJD) + days[:, None] + np.arange(-1, 1))
+    columns = known.f107[:, 0], known.f107_mean[:, 1], known.ap[:, 1]
+    return list(map(NoonIndices._make, np.column_stack(columns).tolist()))
+
+
+def _log_factors(days: IntArray, weather: SpaceWeather) -> FloatArray:
+    """By day, hour since its noon, and level."""
+    time_s = days[:, None] * DAY_S + np.arange(_HOURS) * HOUR_S
+    factors = weather.correction.at(time_s).log_factor @ _CORRECTION_TO_LEVELS
+    if weather.ap_3h is None:
+        return factors
+    ap_3h = weather.indices(int(J2000_MJD) + days[:, None] + np.arange(-2, 2)).ap_3h
+    histories = ap_3h.reshape(len(days), -1)[:, : msis.AP_HISTORY + AP_INTERVALS].tolist()
+    first, last = _noon_indices(days, weather), _noon_indices(days + 1, weather)
+    for k in np.flatnonzero(np.ptp(ap_3h, axis=2).any(axis=1)):
+        effect = msis.three_hour_effect(int(days[k]), first[k], last[k], tuple(histories[k]))
+        factors[k] += _AP_TO_HOURS @ effect @ _resampling()[0].T
+    return factors
 
 
 def density_table(days: IntArray, weather: SpaceWeather) -> SingleArray:
     """The table for `density_at`, on the days of a table of surroundings."""
-    tables = []
-    for day in days.tolist():
-        mjd = int(J2000_MJD) + day
-        tables.append(_log_density(day, weather.on(mjd - 1)[0], *weather.on(mjd)[1:]))
-    return np.stack(tables)
+    table = np.stack(list(map(_noon_table, days.tolist(), _noon_indices(days, weather))))
+    table[:, :, _FACTOR_ROW] = _log_factors(days, weather).transpose(0, 2, 1)
+    return table
+
+
+def mean_log_density(
+    time_s: FloatArray, height_km: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The log of the global mean density in kg/m³. Times and heights are broadcast together."""
+    whole_days = np.floor(time_s / DAY_S).astype(np.int64)
+    days = np.unique(whole_days)
+    first, last = (
+        np.array(list(map(msis.noon_mean, noons.tolist(), _noon_indices(noons, weather))))
+        for noons in (days, days + 1)
+    )
+    shares = np.linspace(0, 1, _HOURS)[:, None]
+    between = first[:, None] + shares * (last - first)[:, None]
+    table = between @ _resampling()[0].T + _log_factors(days, weather)
+    day = np.searchsorted(days, whole_days)
+    hours = (time_s - whole_days * DAY_S) / HOUR_S
+    levels = np.interp(np.nan_to_num(height_km), LEVEL_HEIGHTS_KM, np.arange(LEVELS))
+    hour, level = hours.astype(int).clip(0, _HOURS - 2), levels.astype(int).clip(0, LEVELS - 2)
+    lower, upper = (
+        table[day, hour, k] + (hours - hour) * (table[day, hour + 1, k] - table[day, hour, k])
+        for k in (level, level + 1)
+    )
+    return np.asarray(lower + (levels - level) * (upper - lower))
 
 
 @kernel
@@ -133,20 +166,29 @@ def density_at(
     level = sqrt((height_km - BOTTOM_KM) * (1 / (TOP_KM - BOTTOM_KM)))
 
     day, day_share = _cell(table_time_s * (1 / DAY_S), len(table))
-    height, height_share = _cell(level * (_HEIGHTS - 1), _HEIGHTS)
+    height, height_share = _cell(level * (LEVELS - 1), LEVELS)
     latitude, latitude_share = _cell(up * ((_LATITUDES - 1) / 2), _LATITUDES)
     hour, hour_share = _cell(around * ((_HOURS - 1) / 4), _HOURS)
-    start = ((day * _HEIGHTS + height) * _LATITUDES + latitude) * _HOURS + hour
+    level_start = (day * LEVELS + height) * (_ROWS * _HOURS)
+    start = level_start + latitude * _HOURS + hour
 
     log_density = singles(0.0)
     for corner in range(8):
         later, higher, north = corner >> 2, (corner >> 1) & 1, corner & 1
-        offset = ((later * _HEIGHTS + higher) * _LATITUDES + north) * _HOURS
+        offset = ((later * LEVELS + higher) * _ROWS + north) * _HOURS
         weight = day_share if later else 1.0 - day_share
         weight *= height_share if higher else 1.0 - height_share
         weight *= latitude_share if north else 1.0 - latitude_share
         before = gather(table, offset, start)
         log_density += weight * (before + hour_share * (gather(table, offset + 1, start) - before))
+
+    since_noon, since_share = _cell(doubles(day_share) * (_HOURS - 1), _HOURS)
+    start = level_start + since_noon
+    for higher in range(2):
+        offset = (higher * _ROWS + _FACTOR_ROW) * _HOURS
+        weight = height_share if higher else 1.0 - height_share
+        before = gather(table, offset, start)
+        log_density += weight * (before + since_share * (gather(table, offset + 1, start) - before))
     density: Lanes = if_less(TOP_KM, height_km, 0.0, doubles(exp(log_density)))
     return density + 0.0 * height_km  # NaN stays NaN
 

@@ -4,17 +4,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from catalog.astro.atmosphere import SpaceWeather, density_kg_m3
+from catalog.astro.atmosphere import SpaceWeather, density_kg_m3, mean_log_density
 from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
-from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, TWO_PI, WGS84_FLATTENING
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI, WGS84_FLATTENING
 from catalog.astro.frames import gcrf_to_cirs
-from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE
+from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import BODIES_STEP_S, PROFILE_HEIGHTS_KM, ForceEnvironment
 from catalog.astro.short_period import to_states
+from catalog.astro.space_weather import height_weights
 from catalog.jit.arrays import FloatArray
 
 BODIES_REACH_S = 64 * DAY_S  # either side: further than any hypothesis reaches
 _THINNEST_KG_M3 = 1e-25
+_AROUND_EPOCH_S = np.linspace(-DAY_S, DAY_S, 9)  # about the span between an object's tracklets
 
 
 def _ground_km(sin_latitude: FloatArray) -> FloatArray:
@@ -59,3 +61,25 @@ def drag_scales(
         axis=1
     )
     return np.clip(np.nan_to_num(ratio, nan=1.0), 0.2, 5.0)
+
+
+def perigee_heights_km(orbits: FloatArray) -> FloatArray:
+    """The height of each mean orbit's perigee above the equator's radius."""
+    axis_km = np.cbrt(MU_KM3_S2 / orbits[:, MOTION] ** 2)
+    return np.asarray(axis_km * (1 - np.hypot(orbits[:, EX], orbits[:, EY])) - EARTH_RADIUS_KM)
+
+
+def density_errors(epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeather) -> FloatArray:
+    """How wrong each orbit's drag at its epoch may be for the day around it, as a share of it.
+
+    One part is the uncertainty of the measured correction. The other is the density's own change,
+    which the analytic rates and partials leave out, and which is large only in a storm.
+    """
+    time_s, height_km = epoch_s[:, None] + _AROUND_EPOCH_S, perigee_heights_km(orbits)
+    logs = mean_log_density(time_s, height_km[:, None], weather)
+    ratio = np.exp(logs - logs[:, _AROUND_EPOCH_S == 0])
+    weights = height_weights(np.nan_to_num(height_km))
+    sigma = np.einsum("nth,nh->nt", weather.correction.at(time_s).sigma, weights)
+    squares = (ratio - 1) ** 2 + (ratio * sigma) ** 2
+    before, after = squares[:, _AROUND_EPOCH_S < 0], squares[:, _AROUND_EPOCH_S > 0]
+    return np.asarray(np.sqrt(np.maximum(before.mean(axis=1), after.mean(axis=1))))

@@ -10,6 +10,7 @@ import numpy as np
 
 from catalog.astro.bodies import moon_gcrf_km, sun_gcrf_km
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
+from catalog.astro.earth_orientation import orientation_edition
 from catalog.astro.frames import gcrf_to_itrf
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel
@@ -39,7 +40,7 @@ def days_covering(first_s: FloatArray, last_s: FloatArray) -> tuple[IntArray, Fl
 
 
 @lru_cache(maxsize=1024)
-def _day_rows(day: int) -> FloatArray:
+def _day_rows(day: int, _edition: int) -> FloatArray:
     time_s = day * DAY_S + _ROW_S * np.arange(_ROWS_A_DAY + 1)
     axes = gcrf_to_itrf(time_s).reshape(-1, 9)
     values = np.hstack([axes, sun_gcrf_km(time_s), moon_gcrf_km(time_s)])
@@ -52,7 +53,8 @@ def _day_rows(day: int) -> FloatArray:
 
 def surroundings_table(days: IntArray) -> FloatArray:
     """The table for `surroundings_at`."""
-    return np.concatenate([_day_rows(day) for day in days.tolist()])
+    edition = orientation_edition()
+    return np.concatenate([_day_rows(day, edition) for day in days.tolist()])
 
 
 @kernel

@@ -1,35 +1,43 @@
-"""The space weather that operators have given."""
+"""The space weather that operators have given, and the density correction that goes with it."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
-from sqlalchemy import Connection, select
-from sqlalchemy.dialects.postgresql import insert
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY, insert
 
-from catalog.astro.space_weather import SpaceWeather
-from catalog.formats.records import WeatherDay
+from catalog.astro.space_weather import AP_INTERVALS, DensityCorrection, SpaceWeather
+from catalog.formats.space_weather import WeatherDay
 from catalog.formats.times import MJD_ORDINAL
-from catalog.store.tables.atmosphere import space_weather
+from catalog.store.bulk import copy_rows, fetch_arrays
+from catalog.store.tables.atmosphere import (
+    density_corrections,
+    density_estimates,
+    reentry_progress,
+    space_weather,
+)
+from catalog.store.updates import update_rows
+
+_NO_AP = sa.cast(sa.literal([float("nan")] * AP_INTERVALS), ARRAY(sa.Double))
+_DAYS = sa.select(
+    sa.type_coerce(space_weather.c.day - date.fromordinal(MJD_ORDINAL), sa.Integer).label("mjd"),
+    *space_weather.c["f107", "f107_mean", "ap"],
+    sa.func.coalesce(space_weather.c.ap_3h, _NO_AP).label("ap_3h"),
+).order_by(space_weather.c.day)
+_CORRECTION = sa.select(*density_corrections.c[DensityCorrection._fields]).order_by("time_s")
 
 
-def load_weather(connection: Connection) -> SpaceWeather:
-    """Every stored day."""
-    table = space_weather.c
-    rows = connection.execute(
-        select(table.day, table.f107, table.f107_mean, table.ap).order_by(table.day)
-    ).all()
-    if not rows:
-        return SpaceWeather.unknown()
-    days, f107, f107_mean, ap = zip(*rows, strict=True)
-    return SpaceWeather(
-        mjd=np.array([day.toordinal() - MJD_ORDINAL for day in days]),
-        f107=np.array(f107),
-        f107_mean=np.array(f107_mean),
-        ap=np.array(ap),
-    )
+def load_weather(connection: sa.Connection) -> SpaceWeather:
+    """Every stored day, with the whole history and forecast of the correction."""
+    days, nodes = fetch_arrays(connection, _DAYS), fetch_arrays(connection, _CORRECTION)
+    correction = DensityCorrection(**nodes) if len(nodes["time_s"]) else DensityCorrection()
+    if not len(days["mjd"]):
+        return SpaceWeather.unknown()._replace(correction=correction)
+    return SpaceWeather(**days, correction=correction)
 
 
-def store_weather(connection: Connection, file_id: int, days: Sequence[WeatherDay]) -> int:
+def store_weather(connection: sa.Connection, file_id: int, days: Sequence[WeatherDay]) -> int:
     """Add or replace days, and count them. A prediction never replaces an observation."""
     statement = insert(space_weather)
     upsert = statement.on_conflict_do_update(
@@ -39,3 +47,29 @@ def store_weather(connection: Connection, file_id: int, days: Sequence[WeatherDa
     )
     rows = {day.day: {"file_id": file_id, **day._asdict()} for day in days}
     return len(connection.execute(upsert.returning(space_weather.c.day), [*rows.values()]).all())
+
+
+def measured_until_s(connection: sa.Connection) -> float | None:
+    """The time of the correction's last measured value."""
+    latest = sa.select(sa.func.max(density_corrections.c.time_s))
+    return connection.scalar(latest.where(density_corrections.c.measured))
+
+
+def store_correction(connection: sa.Connection, part: DensityCorrection, *, measured: bool) -> None:
+    """Replace the correction from this part's first time on."""
+    later = density_corrections.c.time_s >= part.time_s[0]
+    connection.execute(sa.delete(density_corrections).where(later))
+    flags = np.full(len(part.time_s), measured)
+    copy_rows(connection, density_corrections, part._asdict() | {"measured": flags})
+
+
+def revise_correction(connection: sa.Connection, part: DensityCorrection) -> None:
+    """Change the values of stored nodes."""
+    update_rows(connection, density_corrections, part._asdict(), keys=["time_s"])
+
+
+def forget_correction(connection: sa.Connection, from_s: float) -> None:
+    """Drop what was measured from a time on, because the data or the indices were wrong."""
+    connection.execute(sa.delete(density_corrections).where(density_corrections.c.time_s >= from_s))
+    connection.execute(sa.delete(density_estimates).where(density_estimates.c.until_s >= from_s))
+    connection.execute(sa.delete(reentry_progress))

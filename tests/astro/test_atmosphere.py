@@ -3,11 +3,12 @@ import numpy as np
 import pymsis
 import pytest
 
-from catalog.astro.atmosphere import SpaceWeather, density_kg_m3
+from catalog.astro.atmosphere import SpaceWeather, density_kg_m3, mean_log_density
 from catalog.astro.constants import DAY_S
 from catalog.astro.frames import gcrf_to_itrf
-from catalog.astro.space_weather import MODERATE
+from catalog.astro.space_weather import MODERATE, DensityCorrection
 from catalog.astro.time import from_utc, to_utc_strings
+from catalog.errors import OperatorError
 
 START_S, START_MJD = from_utc("2025-09-01"), 60919
 AT_400_KM = np.array([[4000.0, 4000.0, 3720.0]])
@@ -55,6 +56,50 @@ def test_there_is_no_air_far_out_and_none_known_at_an_unknown_place():
     np.testing.assert_equal(densities, [0.0, np.nan])
 
 
-def test_known_weather_persists_for_a_solar_rotation():
-    assert steady(200, 30).on(START_MJD + 20) == (200, 200, 30)
-    assert steady(200, 30).on(START_MJD + 60) == MODERATE
+def test_a_known_flux_persists_for_a_solar_rotation_and_a_storm_for_a_day_or_two():
+    known = steady(200, 230).indices(START_MJD + np.array([9, 10, 20, 60]))
+    assert known.f107.tolist() == known.f107_mean.tolist() == [200, 200, 200, MODERATE[0]]
+    assert known.ap == pytest.approx([230, 92, MODERATE[2], MODERATE[2]], abs=0.5)
+
+
+def test_the_global_mean_follows_nrlmsise_through_a_storm_of_three_hour_ap():
+    ap_3h = np.full(15 * 8, 5.0)
+    ap_3h[53:62] = 179, 300, 300, 400, 236, 236, 400, 300, 94  # from 15:00 on the second day
+    weather = steady(180, 0)._replace(ap=ap_3h.reshape(-1, 8).mean(1), ap_3h=ap_3h.reshape(-1, 8))
+    random, count = np.random.default_rng(2), 400
+    longitude, latitude = random.uniform(0, 6.28, count), np.arcsin(np.linspace(-1, 1, count))
+    itrf_km = erfa.gd2gc(1, longitude, latitude, np.full(count, 450e3)) / 1000
+    for end in range(50, 70):
+        time_s, past = np.full(count, START_S + (end - 40) * DAY_S / 8), ap_3h[:end][::-1]
+        terms = [0, *past[:4], past[4:12].mean(), past[12:20].mean()]
+        expected = pymsis.calculate(
+            np.full(count, np.datetime64(to_utc_strings(time_s[:1])[0][:-1])),
+            *(np.degrees(longitude), np.degrees(latitude), [450] * count),
+            *([180] * count, [180] * count, [terms] * count),
+            version=0,
+            geomagnetic_activity=-1,
+        )[:, 0].mean()
+        ours = density_kg_m3(time_s, itrf_km @ gcrf_to_itrf(time_s[:1])[0], weather).mean()
+        assert ours == pytest.approx(expected, 0.05, 0)
+        mean = np.exp(mean_log_density(time_s[:1], np.array([450.0]), weather))
+        assert mean == pytest.approx(expected, 0.05, 0)
+
+
+def test_the_correction_multiplies_the_density_at_its_time_and_height():
+    factors = np.log([[1.0] * 6, [1.0, 1.0, 2.0, 2.0, 1.0, 1.0], [1.0] * 6])
+    times_s = DAY_S * (round(START_S / DAY_S) + np.array([0.5, 0.625, 0.75]))
+    plain = steady(150, 10)
+    corrected = plain._replace(correction=DensityCorrection(times_s, factors, 0 * factors))
+    places_km = np.array([[6828.0, 0, 0]] * 3 + [[6628.0, 0, 0]])
+    asked = times_s[[0, 1, 2, 1]], places_km
+    ratios = density_kg_m3(*asked, corrected) / density_kg_m3(*asked, plain)
+    assert ratios == pytest.approx([1, 2, 1, 1], 0.002)
+
+
+def test_the_greatest_storm_has_a_density_and_an_impossible_flux_is_an_error():
+    time_s, places_km = np.full(2, START_S), np.array([[0, 0, 6467.0], [0, 0, 6757.0]])
+    assert (density_kg_m3(time_s, places_km, steady(300, 400)) > 0).all()
+    burst = steady(99.0, 30)
+    burst.f107[:] = 707.6
+    with pytest.raises(OperatorError, match=r"no density .* F10\.7 of 707\.6"):
+        density_kg_m3(time_s, places_km, burst)
