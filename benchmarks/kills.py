@@ -69,7 +69,7 @@ class Run:
             workers = [it for it in command.children() if it.cmdline() == command.cmdline()]
             return max(workers, key=lambda it: (it.status() == "running", it.cpu_times().user))
         server = psutil.Process(int((self.home / f"{victim}.pid").read_text()))
-        folders = {"postgres": self.home / "postgres", "valkey": self.home / "sockets"}
+        folders = {"postgres": self.home / "postgres", "valkey": self.home}
         if not folders[victim].samefile(server.cwd()):
             raise psutil.NoSuchProcess(server.pid)  # the id has passed to another process
         return server

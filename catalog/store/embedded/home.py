@@ -3,17 +3,14 @@
 import fcntl
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from catalog.errors import OperatorError
+from catalog.store.embedded import sockets
 from catalog.store.embedded.postgres import Postgres
 from catalog.store.embedded.valkey import Valkey
-
-# A socket's path may have about 100 bytes, which rules out the home and many a TMPDIR.
-SOCKETS_PARENT = "/tmp"
 
 
 class Home:
@@ -31,29 +28,46 @@ class Home:
                 "Set ORBCAT_HOME to a folder that you can write to."
             ) from error
         with self._turn():
+            known = sockets.recorded_folder(self.folder)
+            is_fresh = known is None or not sockets.is_linked(known)
+            self._sockets = sockets.choose_folder(self.folder)
+            self.postgres = Postgres(self.folder, self._sockets)
+            self.valkey = Valkey(self.folder, self._sockets)
+            if self._is_alone():
+                if is_fresh:  # servers that were left may be out of reach
+                    self._stop_servers()
+            elif sockets.is_of_older_orbcat(self._sockets):
+                self._presence.close()
+                raise OperatorError(f"An older orbcat is at work in {self.folder}. Stop it first.")
             fcntl.flock(self._presence, fcntl.LOCK_SH)
-            self._sockets = self._find_sockets()
-        self.postgres = Postgres(self.folder, self._sockets)
-        self.valkey = Valkey(self.folder, self._sockets)
+            sockets.link_sockets(self._sockets, self.folder)
 
     def ensure(self, *servers: Postgres | Valkey) -> None:
         """Start those of the servers that do not run, and wait until they answer."""
         with self._turn():
+            sockets.link_sockets(self._sockets, self.folder)
             for server in servers:
                 server.ensure()
 
     def leave(self) -> None:
         with self._turn(), self._presence:
-            try:
-                fcntl.flock(self._presence, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fcntl.flock(self._presence, fcntl.LOCK_UN)
-                return
-            self.valkey.server.stop()
-            self.postgres.server.stop()
-            shutil.rmtree(self._sockets, ignore_errors=True)
-            (self.folder / "sockets").unlink(missing_ok=True)
+            if self._is_alone():
+                self._stop_servers()
+                shutil.rmtree(self._sockets, ignore_errors=True)
+                (self.folder / "sockets").unlink(missing_ok=True)
             fcntl.flock(self._presence, fcntl.LOCK_UN)
+
+    def _is_alone(self) -> bool:
+        """Whether no other command uses the home. Ask only in turn: asking gives up our lock."""
+        try:
+            fcntl.flock(self._presence, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def _stop_servers(self) -> None:
+        self.valkey.server.stop()
+        self.postgres.server.stop()
 
     def _check_owner(self) -> None:
         """Root must not take over the database of a user, who could then no longer open it."""
@@ -69,21 +83,3 @@ class Home:
         with (self.folder / "turn.lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
-
-    def _find_sockets(self) -> Path:
-        """The folder of the sockets. Its name tells a home from a copy, which has the same link."""
-        link, identity = self.folder / "sockets", self.folder.stat()
-        prefix = f"orbcat-{identity.st_dev:x}-{identity.st_ino:x}-"
-        with suppress(OSError):
-            known = link.readlink()
-            if known.name.startswith(prefix) and known.lstat().st_uid == os.geteuid():
-                return known
-        sockets = Path(tempfile.mkdtemp(prefix=prefix, dir=SOCKETS_PARENT))
-        if os.geteuid() == 0:
-            sockets.chmod(0o711)  # PostgreSQL's account has a private folder inside
-        # Servers whose sockets were deleted can never be reached again.
-        Valkey(self.folder, sockets).server.stop()
-        Postgres(self.folder, sockets).server.stop()
-        link.unlink(missing_ok=True)
-        link.symlink_to(sockets)
-        return sockets

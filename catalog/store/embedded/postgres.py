@@ -74,10 +74,7 @@ class Postgres:
             self._create(programs)
         self._hand_over(self._data)
         self._clear_stale_lock()
-        shutil.rmtree(self._sockets, ignore_errors=True)
-        self._sockets.mkdir()
-        self._hand_over(self._sockets)
-        settings = SETTINGS | {"unix_socket_directories": f'"{self._sockets}"'}
+        settings = SETTINGS | {"unix_socket_directories": "."}  # the folder of the data
         flags = [f"--{name}={value}" for name, value in settings.items()]
         command = [str(programs / "postgres"), "-D", self._seen_as(self._data), *flags]
         return Launch(command, self._options(self._data))
@@ -126,6 +123,7 @@ class Postgres:
             if not self._account or _open_to_all(folder):
                 return folder
         top = self._sockets.with_name("programs")
+        top.parent.chmod(0o711)
         shutil.rmtree(top, ignore_errors=True)
         copy = top / source.parent.name / source.name
         unused = shutil.ignore_patterns("include", "pgxs", "*.a")
@@ -153,3 +151,4 @@ class Postgres:
             if holder.name() == "postgres" and self._data.samefile(holder.cwd()):
                 return  # started by hand
         lock.unlink(missing_ok=True)
+        (self._data / f".s.PGSQL.{PORT}.lock").unlink(missing_ok=True)

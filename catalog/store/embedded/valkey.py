@@ -6,6 +6,7 @@ from pathlib import Path
 
 from catalog.store.embedded.programs import valkey_server
 from catalog.store.embedded.server import Launch, Server
+from catalog.store.embedded.sockets import VALKEY_SOCKET
 
 ANSWER_S = 5.0
 
@@ -33,7 +34,7 @@ class Valkey:
                 return False
 
     def _prepare(self) -> Launch:
-        flags = ["--port", "0", "--unixsocket", str(self._socket), "--unixsocketperm", "700"]
+        flags = ["--port", "0", "--unixsocket", VALKEY_SOCKET, "--unixsocketperm", "700"]
         flags += ["--save", "", "--appendonly", "no", "--loglevel", "warning"]
         flags += ["--hz", "100"]  # it heeds a request to stop only at its next tick
-        return Launch([valkey_server(), *flags], {"cwd": self._socket.parent})
+        return Launch([valkey_server(), *flags], {"cwd": self.server.home})
