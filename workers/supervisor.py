@@ -8,7 +8,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
 from typing import Self
 
@@ -44,27 +45,52 @@ class Supervisor:
             process = multiprocessing.get_context("fork").Process(
                 target=_run_part, args=(part, os.getpid()), name=name
             )
-            signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)  # until each side is ready
-            try:
+            with _endings_deferred():  # until each side is ready
                 process.start()
                 self._running[name] = process, time.monotonic()
-            finally:
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDINGS)
 
     def __exit__(self, *_: object) -> None:
-        processes = [process for process, _ in self._running.values()]
-        for process in processes:
-            process.terminate()
-        deadline = time.monotonic() + GRACE_S
-        for process in processes:
-            process.join(max(0.0, deadline - time.monotonic()))
-            process.kill()
-            process.join()
+        """A second signal must not cut this short: Python would wait for the parts at its exit."""
+        with _endings_deferred():
+            processes = [process for process, _ in self._running.values()]
+            for process in processes:
+                process.terminate()
+            deadline = time.monotonic() + GRACE_S
+            for process in processes:
+                process.join(max(0.0, deadline - time.monotonic()))
+                process.kill()
+                process.join()
+
+
+@contextmanager
+def _endings_deferred() -> Iterator[None]:
+    """Signals that would end this process take effect afterwards.
+
+    The mask is what a forked part inherits. It does not do alone, since another thread may take
+    the signal, and Python then runs the handler in this one.
+    """
+    caught: list[int] = []
+    handlers = {
+        ending: signal.signal(ending, lambda number, _: caught.append(number))
+        for ending in _ENDINGS
+    }
+    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDINGS)
+        for ending, handler in handlers.items():
+            signal.signal(ending, handler)
+        for number in caught:
+            signal.raise_signal(number)
 
 
 def _run_part(part: Callable[[], None], parent: int) -> None:
     def leave(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        # A library may swallow the exit and carry on. The alarm then ends the process.
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_REAL, GRACE_S)
         sys.exit(0)
 
     signal.signal(signal.SIGTERM, leave)
