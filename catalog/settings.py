@@ -15,6 +15,7 @@ from pydantic import (
     field_validator,
 )
 
+from catalog.cores import usable_cores
 from catalog.errors import OperatorError
 from catalog.policy import DEFAULT_POLICY, Policy
 
@@ -26,19 +27,14 @@ def _default_home() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "orbcat"
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     home: Folder = Field(default_factory=_default_home)
     database_url: str | None = Field(default=None, repr=False)  # None: the embedded PostgreSQL
     broker_url: str | None = Field(default=None, repr=False)  # None: the embedded Valkey
-    workers: PositiveInt = Field(default_factory=_cores)
+    queue: str | None = None  # the broker's queue. None: one that is named for the catalogue
+    workers: PositiveInt = Field(default_factory=usable_cores)
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)

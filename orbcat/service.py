@@ -11,6 +11,7 @@ from catalog.errors import OperatorError
 from catalog.jobs.trouble import tolerating_outages
 from catalog.settings import Settings
 from catalog.store.embedded.home import Home
+from catalog.store.outside import require_writing
 from catalog.store.servers import Servers, open_servers
 from orbcat.printing import remark
 from orbcat.status_socket import answer
@@ -36,6 +37,8 @@ def run_service(
         load = (lambda: import_module("workers.worker")) if worker else (lambda: None)
         servers = stack.enter_context(open_servers(settings, meanwhile=load))
         check_broker(servers.settings)
+        if worker or beat:
+            servers.transact(require_writing)
         if worker:
             from workers.worker import worker_parts
 

@@ -11,6 +11,7 @@ from kombu.exceptions import OperationalError
 from catalog.errors import OperatorError
 from catalog.jobs.records import Ticket
 from catalog.settings import Settings
+from workers.broker_address import broker_address
 
 SWEEP = "orbcat.sweep"
 PRUNE = "orbcat.prune"
@@ -26,13 +27,17 @@ def step_task(step: str) -> str:
 
 def create_app(settings: Settings) -> Celery:
     """An app without tasks. It is enough for sending them by name."""
+    address = broker_address(str(settings.broker_url))
+    database = sa.make_url(str(settings.database_url)).database
     app = Celery("orbcat", set_as_current=False, fixups=[])
     app.conf.update(
         # These two, unlike `broker_url`, are not overridden by a stray CELERY_BROKER_URL.
-        broker_read_url=settings.broker_url,
-        broker_write_url=settings.broker_url,
+        broker_read_url=address.celery_url,
+        broker_write_url=address.celery_url,
+        broker_use_ssl=address.tls or False,
         broker_transport_options={
             "socket_connect_timeout": TIMEOUT_S,
+            "socket_timeout": TIMEOUT_S,  # a broker may take the connection and then say nothing
             "max_retries": 0,
             # The sweep redelivers, so the broker need not hear acknowledgements. One that failed
             # to reach it would hold the worker's only prefetch slot for ever.
@@ -40,7 +45,7 @@ def create_app(settings: Settings) -> Celery:
         },
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
-        task_default_queue=f"orbcat.{sa.make_url(str(settings.database_url)).database}",
+        task_default_queue=settings.queue or f"orbcat.{database}",
         task_acks_late=True,
         task_reject_on_worker_lost=True,
         task_ignore_result=True,
@@ -72,10 +77,9 @@ def send(app: Celery, tickets: Iterable[Ticket]) -> None:
 
 def check_broker(settings: Settings) -> None:
     """Raise an OperatorError unless the broker answers."""
-    url = str(settings.broker_url).replace("redis+socket://", "unix://")
+    connections = broker_address(str(settings.broker_url)).connections(TIMEOUT_S)
     try:
-        timeouts = {"socket_timeout": TIMEOUT_S, "socket_connect_timeout": TIMEOUT_S}
-        with redis.Redis.from_url(url, **timeouts) as client:
+        with redis.Redis.from_pool(connections) as client:
             client.ping()
     except (*BROKER_ERRORS, ValueError) as error:
         raise OperatorError(

@@ -13,6 +13,7 @@ from catalog.jobs.sweep import lost_jobs
 from catalog.jobs.trouble import first_line, is_outside_trouble
 from catalog.pipeline.step import Step
 from catalog.pipeline.steps import STEPS
+from catalog.store.outside import require_writing
 from catalog.store.servers import Servers
 from catalog.store.tables.jobs import jobs
 from workers.broker import check_broker, create_app, send
@@ -33,6 +34,8 @@ def work_until_done(servers: Servers, progress: Progress, only: Step | None = No
     """Work off all that is pending, or only what is pending for one step."""
     if not servers.embedded_broker:  # which the sweep would start again
         check_broker(servers.settings)
+    if not servers.embedded_database:
+        servers.transact(require_writing)
     shift = _Shift(servers, progress, only)
     with shift.supervisor, shift.app:
         well = time.monotonic()

@@ -1,5 +1,6 @@
 """A Celery worker and its tasks: one for each step, the sweep, and the pruning of old jobs."""
 
+import logging
 import os
 import socket
 import time
@@ -25,6 +26,8 @@ from workers.presence import WORKER, Presence
 # A worker that plans a step does its first job itself, with warm caches and without a trip through
 # the broker. After this long it goes back to the broker, where periodic tasks may be waiting.
 LONGEST_TURN_S = 5.0
+
+log = logging.getLogger(__name__)
 
 
 def worker_parts(
@@ -88,3 +91,8 @@ def _task_scope() -> Iterator[None]:
             yield
     except SystemExit:
         os._exit(0)  # told to stop; Celery would call that a failed task and carry on
+    except Exception:
+        # A step's failure is recorded with its job, so this one is the engine's own. Carrying on
+        # would repeat it for ever, while deaths are counted and end a run.
+        log.exception("A worker failed outside any job")
+        os._exit(1)

@@ -7,8 +7,20 @@ from contextlib import contextmanager
 
 import psycopg
 
-# SQLSTATE prefixes: connection, disk full, too many connections, lock timeout, shutdown, I/O.
-_SERVER_TROUBLE = ("08", "53100", "53300", "55P03", "57P", "58")
+# By SQLSTATE, or its first characters.
+_SERVER_TROUBLE = (
+    "08",  # the connection
+    "25006",  # a read-only transaction, as on a standby
+    "25P03",  # idle in a transaction for too long
+    "25P04",  # a transaction's time limit
+    "42501",  # a missing privilege
+    "53100",  # a full disk
+    "53300",  # too many connections
+    "53400",  # a limit in the server's configuration, such as temp_file_limit
+    "55P03",  # a lock's time limit
+    "57",  # a statement's time limit, a cancellation, a shutdown
+    "58",  # input and output
+)
 _LOST_RACE = ("40001", "40P01")  # serialisation failure, deadlock
 
 log = logging.getLogger(__name__)

@@ -4,6 +4,7 @@ Unlike the output of pg_dump, it loads into any version of PostgreSQL that orbca
 """
 
 import io
+import logging
 import os
 import tempfile
 import zipfile
@@ -19,6 +20,7 @@ from pydantic import BaseModel, ValidationError
 from catalog.errors import OperatorError
 from catalog.store.database import refuse_newer, revision, upgrade
 from catalog.store.locks import Lock, lock
+from catalog.store.sequences import catch_up_sequences, unreadable_sequences
 from catalog.store.tables import metadata
 
 CONTENTS = "orbcat-backup.json"
@@ -38,6 +40,8 @@ _FOREIGN_KEYS = """
            format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname,
                   pg_get_constraintdef(oid))
     FROM pg_constraint WHERE contype = 'f' AND connamespace = current_schema()::regnamespace"""
+
+log = logging.getLogger(__name__)
 
 
 class Contents(BaseModel):
@@ -81,6 +85,13 @@ def _write(connection: sa.Connection, archive: zipfile.ZipFile) -> Contents:
     found = revision(connection)
     if found is None:
         raise OperatorError("There is no catalogue here. Check ORBCAT_HOME or ORBCAT_DATABASE_URL.")
+    connection.exec_driver_sql("SET LOCAL row_security = off")  # an error, not rows left out
+    if unreadable_sequences(connection):
+        log.warning(
+            "This role may not read the sequences, so a restored catalogue will go on from the "
+            "highest ids that it holds, and may give a deleted row's id again. "
+            "GRANT SELECT ON ALL SEQUENCES to the role to avoid that."
+        )
     cursor = _driver(connection).cursor()
     contents = Contents(
         revision=found,
@@ -108,7 +119,10 @@ def restore(engine: sa.Engine, path: Path) -> Contents:
             _clear(connection)
             upgrade(connection, contents.revision)
             _load(_driver(connection).cursor(), archive, contents)
+            catch_up_sequences(connection)
             upgrade(connection)
+    except psycopg.errors.InsufficientPrivilege:
+        raise  # no fault of the file's
     except OSError as error:
         raise OperatorError(f"Cannot read {path}: {error.strerror}.") from error
     except (

@@ -19,7 +19,6 @@ KEPT_STATEMENTS = 1000  # compiled and prepared; more than a window uses, or non
 MANY_ROWS = 20  # for fewer, two more round trips cost as much as they save
 BINARY_ROWS = {"binary_rows": True}  # execution options that spare bytes a trip through hex
 SESSION_SETTINGS = {
-    "timezone": "UTC",
     "work_mem": "64MB",
     "jit": "off",  # compiling costs more than these queries take
     "plan_cache_mode": "force_custom_plan",  # a plan made for an empty table must not be kept
@@ -28,7 +27,28 @@ SESSION_SETTINGS = {
     "tcp_keepalives_idle": "30",
     "tcp_keepalives_interval": "10",
     "tcp_keepalives_count": "3",
+    # A job is one transaction, and computes between its statements for as long as it needs.
+    "statement_timeout": "0",
+    "lock_timeout": "0",
+    "idle_in_transaction_session_timeout": "0",
+    "idle_session_timeout": "0",
 }
+# These change what statements and values mean. They are set after connecting, so that neither the
+# server, the role, the URL nor a variable such as PGDATESTYLE has the last word.
+FIXED_SETTINGS = {
+    "array_nulls": "on",
+    "bytea_output": "hex",
+    "client_encoding": "UTF8",
+    "DateStyle": "ISO, MDY",
+    "default_transaction_isolation": "read committed",
+    "extra_float_digits": "1",  # the shortest text that gives back the same number
+    "IntervalStyle": "postgres",
+    "quote_all_identifiers": "off",
+    "standard_conforming_strings": "on",
+    "TimeZone": "UTC",
+    "transform_null_equals": "off",
+}
+_TRANSACTION_TIMEOUT_SINCE = 170000  # an older server would refuse the name
 
 
 class Binary(bytes):
@@ -52,19 +72,25 @@ def connect(url: str, application: str = "orbcat") -> sa.Engine:
     options += address.normalized_query.get("options", ())
     arguments = {
         "application_name": application,
+        "client_encoding": FIXED_SETTINGS["client_encoding"],
         "connect_timeout": CONNECT_TIMEOUT_S,
         "options": " ".join(options),
     }
     engine = sa.create_engine(
         address, connect_args=arguments, pool_pre_ping=True, query_cache_size=KEPT_STATEMENTS
     )
-    sa.event.listen(engine, "connect", _keep_statements)
+    sa.event.listen(engine, "connect", _prepare_session, insert=True)
     sa.event.listen(engine, "do_execute", _choose_format)
     return engine
 
 
-def _keep_statements(driver: psycopg.Connection, _: object) -> None:
+def _prepare_session(driver: psycopg.Connection, _: object) -> None:
     driver.prepared_max = KEPT_STATEMENTS
+    settings = dict(FIXED_SETTINGS)
+    if driver.info.server_version >= _TRANSACTION_TIMEOUT_SINCE:
+        settings["transaction_timeout"] = "0"
+    driver.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))
+    driver.commit()
 
 
 def _choose_format(cursor: psycopg.Cursor, _text: str, _values: object, context: Any) -> None:

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import psycopg
 import sqlalchemy as sa
 
-from catalog.errors import OperatorError
 from catalog.settings import Settings
 from catalog.store.database import connect, migrate
 from catalog.store.embedded.home import Home
 from catalog.store.embedded.postgres import Postgres
 from catalog.store.embedded.valkey import Valkey
+from catalog.store.outside import queue_name, reach
 
 MOST_REVIVALS = 3  # for one transaction
 
@@ -77,13 +77,16 @@ def open_servers(
             meanwhile()
             starting.result()
         settings = settings.model_copy(update={key: it.url for key, it in embedded.items()})
-        engine = (connect if "database_url" in embedded else _reach)(str(settings.database_url))
+        engine = (connect if "database_url" in embedded else reach)(str(settings.database_url))
         stack.callback(engine.dispose)
         servers = Servers(
             settings, engine, revive, "database_url" in embedded, "broker_url" in embedded
         )
         if migrated:
             servers.persist(lambda: migrate(engine))
+        if broker and settings.queue is None and len(embedded) < 2:  # others may share the broker
+            named = settings.model_copy(update={"queue": servers.transact(queue_name)})
+            servers = replace(servers, settings=named)
         yield servers
 
 
@@ -92,18 +95,3 @@ def open_database(settings: Settings | None = None) -> Iterator[sa.Engine]:
     """The migrated database of these settings, or of the environment's. No worker starts."""
     with open_servers(settings or Settings.load(), broker=False) as servers:
         yield servers.engine
-
-
-def _reach(url: str) -> sa.Engine:
-    try:
-        engine = connect(url)
-        engine.connect().close()
-    except (ValueError, sa.exc.ArgumentError):
-        raise OperatorError(
-            "ORBCAT_DATABASE_URL should look like postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
-        ) from None
-    except sa.exc.DBAPIError as error:
-        raise OperatorError(
-            f"Cannot reach the database: {str(error.orig).strip()}\nCheck ORBCAT_DATABASE_URL."
-        ) from error
-    return engine

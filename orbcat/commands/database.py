@@ -38,7 +38,10 @@ def restore(file: Annotated[Path, typer.Argument(help="A file from `orbcat backu
 def migrate() -> None:
     """Bring the schema up to date, as other commands do when they start."""
     from catalog.store.database import known_revisions
+    from catalog.store.sequences import catch_up_sequences
     from catalog.store.servers import open_database
 
-    with open_database():
+    with open_database() as engine, engine.begin() as connection:
+        for table in catch_up_sequences(connection):
+            print(f"New ids of {table} now follow the highest that it holds.")
         print(f"The schema is at revision {known_revisions()[-1]}.")

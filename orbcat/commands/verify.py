@@ -13,7 +13,8 @@ def verify() -> None:
     """
     from catalog.jobs.stranded import find_stranded
     from catalog.pipeline.steps import STEPS
-    from catalog.store.invariants import find_breaches
+    from catalog.store.invariants import Breach, find_breaches
+    from catalog.store.sequences import lagging_sequences
     from catalog.store.servers import open_database
     from orbcat.summary import some_ids
     from workers.presence import WORKER, count_present
@@ -22,6 +23,10 @@ def verify() -> None:
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
         attended = count_present(connection, WORKER) > 0
         breaches = find_breaches(connection)
+        breaches += [
+            Breach(f"ids of {table} would be given again (run `orbcat migrate`), up to", [highest])
+            for _, table, highest in lagging_sequences(connection)
+        ]
         breaches += find_stranded(connection, STEPS, attended=attended)
     for what, ids in breaches:
         print(f"{what[0].upper()}{what[1:]}: {some_ids(ids)}")
