@@ -16,7 +16,7 @@ from catalog.store.listings.records import WITHOUT_NUL, Id
 from catalog.store.locks import lock_ownership
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
-from catalog.store.tables.operators import decisions
+from catalog.store.tables.operators import NOT_ROUTINE, decisions
 
 Reason = Annotated[
     str,
@@ -51,6 +51,12 @@ class Decision(BaseModel):
         return self
 
 
+class Undoing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    why: Reason | None = None
+
+
 def _involves(object_ids: list[int]) -> sa.ColumnElement[bool]:
     return among(decisions.c.object_id, object_ids) | among(decisions.c.other_id, object_ids)
 
@@ -58,7 +64,7 @@ def _involves(object_ids: list[int]) -> sa.ColumnElement[bool]:
 def version_of(connection: Connection, object_id: int) -> str:
     """A digest of the object's standing and, after a dash, the number of its tracklets."""
     judged = sa.select(sa.func.count() + sa.func.count(decisions.c.undone_at))
-    latest = sa.select(sa.func.max(events.c.id)).where(events.c.object_id == object_id)
+    latest = sa.select(sa.func.max(events.c.id)).where(events.c.object_id == object_id, NOT_ROUTINE)
     rivals = sa.select(identifications.c.known_id).where(identifications.c.object_id == object_id)
     *standing, count = connection.execute(
         sa.select(

@@ -1,10 +1,17 @@
 """The first page, and the pulse by which every page learns that it should refresh."""
 
-import sqlalchemy as sa
-from flask import Blueprint, render_template
+from datetime import UTC, datetime, timedelta
 
+import sqlalchemy as sa
+from flask import Blueprint, abort, redirect, render_template, request, session, url_for
+from flask.typing import ResponseReturnValue
+
+from catalog.alerts.receivers import RECEIVERS
+from catalog.alerts.silence import silent_sensors
 from catalog.jobs.records import backlog, set_aside
-from catalog.review.queue import waiting_ids
+from catalog.review.clouds import load_clouds
+from catalog.review.queue import count_concerns, waiting
+from catalog.review.shift import changes_since
 from catalog.store.listings.breakups import BREAKUPS
 from catalog.store.listings.events import EventFilter, events_query
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
@@ -19,6 +26,25 @@ blueprint = Blueprint("overview", __name__)
 
 LATEST_EVENTS = 10
 LATEST_BREAKUPS = 3
+USUAL_SHIFT = timedelta(hours=12)
+
+
+def _shift_start() -> datetime:
+    if "since" in session:
+        return datetime.fromisoformat(session["since"])
+    return (datetime.now(UTC) - USUAL_SHIFT).replace(minute=0, second=0, microsecond=0)
+
+
+@blueprint.get("/since")
+def choose_shift() -> ResponseReturnValue:
+    """Remember, in this browser, the time from which the overview tells what has changed."""
+    text = request.args.get("time", "")
+    try:
+        time = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)
+        session["since"] = time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC).isoformat()
+    except (ValueError, OverflowError):
+        abort(400, "The time should be UTC, such as 2025-09-02T08:00.")
+    return redirect(url_for(".show"), 303)
 
 
 @blueprint.get("/")
@@ -30,12 +56,24 @@ def show() -> str:
         instant(sa.select(sa.func.max(windows.c.clock_s)).scalar_subquery(), "worked"),
     )
     ucts, clutter = count_ucts(connection, UctFilter())
+    since, clouds = _shift_start(), load_clouds(connection)
+    alarms = [
+        cloud
+        for cloud in clouds
+        if cloud.status == "suspected"
+        or (cloud.kind == "breakup" and cloud.status == "confirmed" and cloud.is_after(since))
+    ]
     return render_template(
         "overview.html",
         statuses=dict(connection.execute(statuses).all()),
         ucts=ucts,
         clutter=clutter,
-        waiting={concern: len(ids) for concern, ids in waiting_ids(connection).items()},
+        waiting=count_concerns(waiting(connection)),
+        since=f"{since:%Y-%m-%dT%H:%M:%S}",
+        changes=changes_since(connection, since, clouds),
+        alarms=alarms[-LATEST_BREAKUPS:],
+        silent=silent_sensors(connection),
+        failing=[row for row in fetch(connection, RECEIVERS) if row["owed"] and row["failures"]],
         events=fetch(connection, events_query(EventFilter()).limit(LATEST_EVENTS)),
         breakups=fetch(connection, BREAKUPS.limit(LATEST_BREAKUPS)),
         reach=fetch_one(connection, reach),

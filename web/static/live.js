@@ -11,7 +11,7 @@ let stamp;
 let refreshedAt = 0;
 
 function isInUse(part) {
-  const typedIn = [...part.querySelectorAll("input:not([type=hidden])")].some((input) => input.value);
+  const typedIn = [...part.querySelectorAll("input")].some((input) => input.checked || input.value !== input.defaultValue);
   const selected = !getSelection().isCollapsed && getSelection().containsNode(part, true);
   return typedIn || selected || part.querySelector(":focus-visible, form:hover, details[open]");
 }
@@ -55,6 +55,11 @@ async function follow() {
   if (!document.hidden) report(await check().catch(() => "Not connected"));
   setTimeout(follow, INTERVAL_MS);
 }
+
+addEventListener("change", ({ target }) => {
+  if (!("tickAll" in target.dataset)) return;
+  for (const box of target.form.querySelectorAll("[type=checkbox][name=objects]")) box.checked = target.checked;
+});
 
 if ("follows" in document.body.dataset) {
   report("Live");

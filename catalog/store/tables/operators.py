@@ -1,4 +1,4 @@
-"""The people who use the dashboard, and what they have decided."""
+"""The people who use the dashboard, what they have decided, and what they are told."""
 
 from sqlalchemy import (
     BigInteger,
@@ -6,11 +6,17 @@ from sqlalchemy import (
     DateTime,
     ForeignKey,
     Identity,
+    Index,
+    Integer,
     Table,
     Text,
+    UniqueConstraint,
     func,
+    text,
 )
+from sqlalchemy.dialects.postgresql import ARRAY
 
+from catalog.store.tables.catalogue import events
 from catalog.store.tables.schema import metadata, one_of
 
 users = Table(
@@ -50,6 +56,17 @@ secret_keys = Table(
     Column("key", Text, nullable=False),
 )
 
+# Many objects accepted in one action. Each has a decision of its own.
+batches = Table(
+    "batches",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("subject", Text, nullable=False),  # such as "the sure fragments of breakup 3"
+    Column("who", Text, nullable=False),
+    Column("why", Text, nullable=False),
+    Column("made_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+)
+
 decisions = Table(
     "decisions",
     metadata,
@@ -66,5 +83,47 @@ decisions = Table(
     Column("undone_by", Text),
     Column("undone_why", Text),
     Column("undone_at", DateTime(timezone=True)),
+    Column("batch_id", ForeignKey("batches.id"), index=True),
     one_of("action", "accept", "reject", "identify", "merge", "detach", "lose", "note"),
+)
+
+# Most events are routine burns. These let the review queue and the alerts pass them over.
+NOT_ROUTINE = text("""NOT events.evidence @> '{"unusual": false}'""")
+Index("events_not_routine_idx", events.c.object_id, postgresql_where=NOT_ROUTINE)
+Index("events_recorded_at_idx", events.c.recorded_at)
+
+# Where alerts go.
+receivers = Table(
+    "receivers",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("url", Text, nullable=False),  # it may hold a password, and is never shown
+    Column("kinds", ARRAY(Text), nullable=False),
+    Column("looked_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("failures", Integer, nullable=False, server_default="0"),  # since the last success
+    Column("last_error", Text),
+    Column("retry_at", DateTime(timezone=True)),
+)
+
+# Each thing that is worth an alert, once.
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),  # what makes two reports the same thing
+    Column("summary", Text, nullable=False),
+    Column("event_id", BigInteger),  # no foreign key: an event can be taken back
+    Column("raised_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    UniqueConstraint("kind", "subject"),
+)
+
+# The outbox: an alert is owed to a receiver until `sent_at` is set.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("alert_id", ForeignKey("alerts.id", ondelete="CASCADE"), primary_key=True),
+    Column("receiver", ForeignKey("receivers.name", ondelete="CASCADE"), primary_key=True),
+    Column("sent_at", DateTime(timezone=True)),
+    Index(None, "receiver", "sent_at"),
 )

@@ -1,0 +1,1 @@
+"""Telling operators what has happened, by webhook or e-mail."""

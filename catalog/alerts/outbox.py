@@ -1,0 +1,72 @@
+"""Raising each alert once, and owing it to every receiver that wants its kind."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY, insert
+
+from catalog.alerts.reports import Report, reports
+from catalog.store.bulk import among
+from catalog.store.listings.records import Query
+from catalog.store.tables.catalogue import events
+from catalog.store.tables.operators import alerts, deliveries, receivers
+
+# An event is stamped when its transaction begins, and can be seen only when that ends.
+LONGEST_TRANSACTION = timedelta(hours=6)
+IS_OWED = deliveries.c.sent_at.is_(None)
+
+
+def _receivers_of(condition: sa.ColumnElement[bool], name: str) -> sa.Label[Sequence[str]]:
+    names = sa.select(deliveries.c.receiver).where(deliveries.c.alert_id == alerts.c.id, condition)
+    listed = names.order_by(deliveries.c.receiver).scalar_subquery()
+    return sa.func.array(listed, type_=ARRAY(sa.Text)).label(name)
+
+
+ALERTS: Query = (
+    sa.select(
+        *alerts.c["id", "raised_at", "kind", "summary"],
+        _receivers_of(~IS_OWED, "sent_to"),
+        _receivers_of(IS_OWED, "owed_to"),
+    )
+    .where(sa.exists().where(deliveries.c.alert_id == alerts.c.id))
+    .order_by(alerts.c.id.desc())
+)
+
+
+def _drop_taken_back(connection: sa.Connection) -> None:
+    """An event that was taken back before anyone was told of it is no news."""
+    owed = sa.select(deliveries.c.alert_id).where(IS_OWED)
+    told = sa.exists().where(deliveries.c.alert_id == alerts.c.id, ~IS_OWED)
+    gone = alerts.c.event_id.is_not(None) & ~sa.exists().where(events.c.id == alerts.c.event_id)
+    connection.execute(sa.delete(alerts).where(alerts.c.id.in_(owed), gone, ~told))
+
+
+def _unraised(connection: sa.Connection, found: list[Report]) -> list[Report]:
+    subjects = sa.cast([report.subject for report in found], ARRAY(sa.Text))
+    known = sa.select(*alerts.c["kind", "subject"]).where(
+        alerts.c.kind.in_({report.kind for report in found}), alerts.c.subject == sa.any_(subjects)
+    )
+    raised = {(kind, subject) for kind, subject in connection.execute(known)}
+    return [report for report in found if (report.kind, report.subject) not in raised]
+
+
+def raise_alerts(connection: sa.Connection) -> None:
+    """Turn what is new into rows. However long ago the last look was, nothing is missed."""
+    # Locking the receivers makes any other look, and any sending, take its turn.
+    turn = sa.select(receivers.c.looked_at).order_by(receivers.c.name).with_for_update()
+    now: datetime = connection.execute(sa.select(sa.func.now())).scalar_one()
+    since = min(connection.scalars(turn), default=now) - LONGEST_TRANSACTION
+    _drop_taken_back(connection)
+    if fresh := _unraised(connection, reports(connection, since)):
+        added = insert(alerts).on_conflict_do_nothing().returning(alerts.c.id)
+        ids = connection.scalars(added, [report._asdict() for report in fresh]).all()
+        wanted = (
+            sa.select(alerts.c.id, receivers.c.name)
+            .join_from(alerts, receivers, alerts.c.kind == sa.any_(receivers.c.kinds))
+            .where(among(alerts.c.id, ids))
+        )
+        connection.execute(sa.insert(deliveries).from_select(["alert_id", "receiver"], wanted))
+    # Seldom, because every write makes open pages refresh.
+    stale = receivers.c.looked_at < now - LONGEST_TRANSACTION
+    connection.execute(sa.update(receivers).where(stale).values(looked_at=now))

@@ -1,0 +1,86 @@
+"""What is worth an alert, read from the rows that the pipeline writes anyway.
+
+So no step knows of alerts, and none can be lost between a step's commit and a message.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from catalog.alerts.silence import silent_sensors
+from catalog.astro.constants import HOUR_S
+from catalog.astro.time import to_utc
+from catalog.review.clouds import load_clouds, minute, named
+from catalog.review.queue import BY_OPERATOR, HAS_BROKEN_UP, IS_FRAGMENT_OF_ANY
+from catalog.store.listings.events import EVENTS
+from catalog.store.listings.records import fetch
+from catalog.store.tables.catalogue import events
+from catalog.store.tables.inputs import files
+from catalog.store.tables.operators import NOT_ROUTINE, alerts
+
+# Each kind of alert, and what a message calls it.
+KINDS = {
+    "breakup": "Breakup",
+    "launch": "Launch",
+    "burn": "Unusual burn",
+    "re-entry": "Re-entry",
+    "loss": "Lost object",
+    "silence": "Silent sensor",
+    "refused-file": "Refused file",
+}
+_KINDS_OF_EVENTS = {"manoeuvred": "burn", "re-entered": "re-entry", "lost": "loss"}
+
+
+class Report(NamedTuple):
+    kind: str
+    subject: str  # reports of one kind and subject are one alert
+    summary: str
+    event_id: int | None = None
+
+
+def _clouds(connection: sa.Connection) -> Iterator[Report]:
+    """One alert when a cloud is first listed, and one more if that proves a false alarm."""
+    told = set(connection.scalars(sa.select(alerts.c.subject).where(alerts.c.kind == "breakup")))
+    for cloud in load_clouds(connection):
+        if cloud.status != "withdrawn":
+            yield Report(cloud.kind, str(cloud.id), cloud.summary)
+        elif str(cloud.id) in told:
+            yield Report(cloud.kind, f"{cloud.id} withdrawn", cloud.summary)
+
+
+def _events(connection: sa.Connection, since: datetime) -> Iterator[Report]:
+    """A cloud is one alert: nothing more is said of its parent, or of any fragment."""
+    news = EVENTS.where(events.c.recorded_at >= since, events.c.kind.in_(_KINDS_OF_EVENTS))
+    news = news.where(NOT_ROUTINE, ~BY_OPERATOR, ~HAS_BROKEN_UP, ~IS_FRAGMENT_OF_ANY)
+    for event in fetch(connection, news.order_by(events.c.time_s, events.c.id)):
+        who = named(event["object_id"], event["catalogue_number"], event["name"])
+        # By day and not by id, so that working a file again tells nothing twice.
+        subject = f"{event['object_id']} {event['time'][:10]}"
+        summary = f"{minute(event['time'])}, {who}. {event['summary']}"
+        yield Report(_KINDS_OF_EVENTS[event["kind"]], subject, summary, event["id"])
+
+
+def _silences(connection: sa.Connection) -> Iterator[Report]:
+    for sensor_id, since_s, lasted_s in silent_sensors(connection):
+        since = minute(to_utc(since_s))
+        summary = f"{sensor_id} has reported nothing for {lasted_s / HOUR_S:,.0f} h, since {since}."
+        yield Report("silence", f"{since} {sensor_id}", summary)
+
+
+def _refused_files(connection: sa.Connection) -> Iterator[Report]:
+    refused = sa.select(*files.c["id", "name", "line", "message"]).where(files.c.state == "refused")
+    for file in connection.execute(refused.order_by(files.c.id)):
+        line = f", line {file.line}" if file.line else ""
+        yield Report("refused-file", str(file.id), f"{file.name}{line}: {file.message}")
+
+
+def reports(connection: sa.Connection, since: datetime) -> list[Report]:
+    """All that stands now. Events are many, so only those that were recorded since a time."""
+    return [
+        *_clouds(connection),
+        *_events(connection, since),
+        *_silences(connection),
+        *_refused_files(connection),
+    ]

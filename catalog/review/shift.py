@@ -1,0 +1,84 @@
+"""What has changed since an analyst last looked, in a few lines.
+
+Time here is the wall's: news is what was recorded since, however old its data.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from catalog.review.clouds import Cloud
+from catalog.review.queue import HAS_BROKEN_UP, IS_FRAGMENT_OF_ANY
+from catalog.store.tables.catalogue import events, objects
+from catalog.store.tables.inputs import files
+from catalog.store.tables.operators import NOT_ROUTINE, decisions
+
+MOST_OF_A_KIND = 3
+_EVENTS = {
+    "new": ("New objects", "/review?concern=new"),
+    "lost": ("Lost", "/objects?status=lost"),
+    "manoeuvred": ("Objects with an unusual burn", "/review?concern=burn"),
+    "re-entered": ("Re-entered", "/objects?status=re-entered"),
+    "recovered": ("Recovered", None),
+    "merged": ("Duplicates merged", None),
+}
+
+
+class Line(NamedTuple):
+    text: str
+    page: str | None
+
+
+def _latest(lines: list[Line], what: str, page: str) -> list[Line]:
+    earlier = len(lines) - MOST_OF_A_KIND
+    more = [Line(f"Earlier {what}: {earlier:,}.", page)] if earlier > 0 else []
+    return lines[-MOST_OF_A_KIND:] + more
+
+
+def _events(connection: sa.Connection, since: datetime) -> Iterator[Line]:
+    each = sa.func.count(objects.c.id.distinct())
+    counts = (
+        sa.select(events.c.kind, each, each.filter(IS_FRAGMENT_OF_ANY))
+        .join_from(events, objects, events.c.object_id == objects.c.id)
+        .where(events.c.recorded_at >= since, NOT_ROUTINE)
+        .where(~((events.c.kind == "lost") & HAS_BROKEN_UP))
+        .group_by(events.c.kind)
+    )
+    found = {kind: pair for kind, *pair in connection.execute(counts)}
+    for kind, (label, page) in _EVENTS.items():
+        if kind in found:
+            count, fragments = found[kind]
+            among = f", of which {fragments:,} from breakups" if fragments else ""
+            yield Line(f"{label}: {count:,}{among}.", page)
+
+
+def _work(connection: sa.Connection, since: datetime) -> Iterator[Line]:
+    counts = sa.select(sa.func.count(), sa.func.count().filter(files.c.state == "refused"))
+    received, refused = connection.execute(counts.where(files.c.received_at >= since)).one()
+    if refused:
+        yield Line(f"Files: {received:,}, of which {refused:,} refused.", "/files?state=refused")
+    elif received:
+        yield Line(f"Files: {received:,}.", "/files")
+    made = (
+        sa.select(decisions.c.who, sa.func.count())
+        .where(decisions.c.made_at >= since, decisions.c.undone_at.is_(None))
+        .group_by(decisions.c.who)
+        .order_by(decisions.c.who)
+    )
+    if shares := [f"{count:,} by {who}" for who, count in connection.execute(made)]:
+        yield Line(f"Decisions: {', '.join(shares)}.", "/review")
+
+
+def changes_since(connection: sa.Connection, since: datetime, clouds: list[Cloud]) -> list[Line]:
+    """The gravest first."""
+    lines = []
+    for kind, plural in (("breakup", "breakups"), ("launch", "launches")):
+        news = [
+            Line(cloud.summary, None if cloud.status == "withdrawn" else cloud.page)
+            for cloud in clouds
+            if cloud.kind == kind and cloud.is_after(since)
+        ]
+        lines += _latest(news, plural, f"/{plural}")
+    return [*lines, *_events(connection, since), *_work(connection, since)]
