@@ -53,6 +53,12 @@ class Settings(BaseModel):
     misses_to_lose: PositiveInt = DEFAULT_POLICY.misses_to_lose
     window_hours: float = Field(default=DEFAULT_POLICY.window_hours, ge=0.01, le=48)
 
+    screening_interval_s: float = Field(default=3600.0, ge=0, le=1e9)  # 0: never unasked
+    screening_days: float = Field(default=3.0, gt=0, le=14)
+    approach_km: float = Field(default=5.0, gt=0, le=100)  # a nearer pass is a close approach
+    object_radius_m: float = Field(default=2.0, gt=0, le=1000)  # unless an operator gave its size
+    collision_threshold: float = Field(default=1e-4, gt=0, le=1)  # this likely raises an alert
+
     @field_validator("database_url")
     @classmethod
     def _names_postgresql(cls, url: str | None) -> str | None:

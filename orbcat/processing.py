@@ -17,6 +17,7 @@ def build_catalogue(
     *,
     ingest_only: bool = False,
     retry: bool = False,
+    screen: bool = False,
     date_order: DateOrder | None = None,
 ) -> bool:
     """Take in the files, work until nothing is left and print a summary. True if all went well."""
@@ -24,6 +25,10 @@ def build_catalogue(
     with open_servers(settings, meanwhile=lambda: import_module("workers.shift")) as servers:
         if retry:
             servers.transact(records.retry)
+        if screen:  # it is worked last, once the files are in
+            from catalog.store.screenings import request_screening
+
+            servers.transact(request_screening)
         return _build(servers, paths, ingest_only, date_order, start)
 
 

@@ -10,6 +10,7 @@ from werkzeug.datastructures import MultiDict
 from werkzeug.routing import IntegerConverter, Map
 
 from catalog.settings import Settings
+from catalog.store.earth_orientation import follow_orientation
 from catalog.store.listings.objects import as_id, standing_ids
 from catalog.store.listings.records import (
     LARGEST_ID,
@@ -66,6 +67,7 @@ def database() -> Connection:
     """The request's connection. What is not committed is rolled back at its end."""
     if "connection" not in g:
         g.connection = _service().engine.connect()
+        follow_orientation(g.connection)
     connection: Connection = g.connection
     return connection
 

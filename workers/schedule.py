@@ -11,21 +11,25 @@ from celery import beat
 from catalog.jobs.trouble import tolerating_outages
 from catalog.settings import Settings
 from catalog.store.database import connect
+from catalog.store.screenings import request_screening
 from workers.broker import PRUNE, SWEEP, create_app, send_task
 from workers.inbox import Inbox
 from workers.presence import BEAT, Presence
 
 SCAN_INBOX = "orbcat.scan_inbox"
+SCREEN = "orbcat.screen"
 # Periodic tasks that no worker took are dropped after this long. It allows for clocks that differ.
 STALE_S = 600.0
 
 
 def intervals_s(settings: Settings) -> dict[str, float]:
-    return {
+    intervals = {
         SCAN_INBOX: settings.inbox_interval_s,
         SWEEP: settings.sweep_interval_s,
         PRUNE: settings.prune_interval_s,
+        SCREEN: settings.screening_interval_s,
     }
+    return {task: interval_s for task, interval_s in intervals.items() if interval_s}
 
 
 def beat_parts(settings: Settings) -> dict[str, Callable[[], None]]:
@@ -43,18 +47,26 @@ def _keep_time(settings: Settings) -> None:
         for task, interval_s in intervals_s(settings).items()
     }
 
+    def ask_for_screening() -> None:
+        with tolerating_outages(), engine.begin() as connection:
+            request_screening(connection)
+
     class Scheduler(beat.Scheduler):  # type: ignore[misc]
         """Scans the inbox in this process, since workers on other machines cannot see it."""
 
         producer = None  # each task takes its own, so that beat goes on while the broker is away
 
         def apply_entry(self, entry: Any, producer: None = None) -> None:
-            if entry.task != SCAN_INBOX:
+            if entry.task == SCAN_INBOX:
+                with tolerating_outages():
+                    if inbox.scan(engine):
+                        send_task(app, SWEEP, expires=STALE_S)
+            elif entry.task == SCREEN:
+                ask_for_screening()
+            else:
                 send_task(app, entry.task, expires=STALE_S)
-                return
-            with tolerating_outages():
-                if inbox.scan(engine):
-                    send_task(app, SWEEP, expires=STALE_S)
 
+    if SCREEN in app.conf.beat_schedule:
+        ask_for_screening()
     send_task(app, SWEEP, expires=STALE_S)
     beat.Service(app, scheduler_cls=Scheduler).start()

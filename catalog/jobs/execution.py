@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from catalog.jobs.records import IS_OPEN, NOW, SKIP_FLUSH, Ticket, queue
 from catalog.jobs.trouble import first_line, is_outside_trouble, lost_a_race
 from catalog.pipeline.step import Step
+from catalog.store.earth_orientation import follow_orientation
 from catalog.store.tables.jobs import jobs
 
 # Splitting a batch costs little. Setting work aside needs an operator, so it takes more evidence:
@@ -85,6 +86,7 @@ def _attempt(connection: sa.Connection, steps: Sequence[Step], job_id: int) -> l
 
     start = time.perf_counter()
     try:
+        follow_orientation(connection)
         step.run(connection, job.ids)
         if not connection.scalar(_DONE, this | {"seconds": time.perf_counter() - start}):
             return []  # it was closed meanwhile, so this work is rolled back

@@ -84,10 +84,18 @@ def open_servers(
         )
         if migrated:
             servers.persist(lambda: migrate(engine))
+            servers.persist(lambda: _follow_orientation(engine))
         if broker and settings.queue is None and len(embedded) < 2:  # others may share the broker
             named = settings.model_copy(update={"queue": servers.transact(queue_name)})
             servers = replace(servers, settings=named)
         yield servers
+
+
+def _follow_orientation(engine: sa.Engine) -> None:
+    from catalog.store.earth_orientation import follow_orientation  # slow: it needs NumPy
+
+    with engine.connect() as connection:
+        follow_orientation(connection)
 
 
 @contextmanager
