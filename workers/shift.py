@@ -13,6 +13,7 @@ from catalog.jobs.sweep import lost_jobs
 from catalog.jobs.trouble import first_line, is_outside_trouble
 from catalog.pipeline.step import Step
 from catalog.pipeline.steps import STEPS
+from catalog.store.census import fold_tallies
 from catalog.store.outside import require_writing
 from catalog.store.servers import Servers
 from catalog.store.tables.jobs import jobs
@@ -74,6 +75,7 @@ class _Shift:
         """Take up the jobs that an earlier command left open, and drop its old ones."""
         with self._servers.engine.begin() as connection:
             records.prune(connection, timedelta(seconds=self._servers.settings.keep_jobs_s))
+            fold_tallies(connection)
             troubled = sa.select(jobs.c.id).where(records.IS_OPEN, jobs.c.interruptions > 0)
             free = jobs.c.id.in_(troubled.with_for_update(skip_locked=True))
             connection.execute(jobs.update().where(free).values(interruptions=0))

@@ -19,6 +19,7 @@ from catalog.jobs.trouble import tolerating_outages
 from catalog.pipeline.step import Step
 from catalog.pipeline.steps import STEPS
 from catalog.settings import Settings
+from catalog.store.census import fold_tallies
 from catalog.store.database import connect
 from workers.broker import PRUNE, SWEEP, create_app, send, step_task
 from workers.presence import WORKER, Presence
@@ -63,6 +64,7 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
     def prune() -> None:
         with _task_scope(), engine.begin() as connection:
             records.prune(connection, timedelta(seconds=settings.keep_jobs_s))
+            fold_tallies(connection)
 
     for step in STEPS:
         app.task(run_job, name=step_task(step.name), shared=False)

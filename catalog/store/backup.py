@@ -166,9 +166,12 @@ def _load(cursor: psycopg.Cursor[Any], archive: zipfile.ZipFile, contents: Conte
         cursor.execute(drop)
     for table, _ in cursor.execute(_COLUMNS).fetchall():
         statement = _copy(table, contents.columns[table], sql.SQL("FROM STDIN"))
+        triggers = sql.SQL("ALTER TABLE {} {} TRIGGER USER")  # the backup has the tallies too
+        cursor.execute(triggers.format(sql.Identifier(table), sql.SQL("DISABLE")))
         with archive.open(f"{table}.tsv") as member, cursor.copy(statement) as copy:
             while chunk := member.read(CHUNK_BYTES):
                 copy.write(chunk)
+        cursor.execute(triggers.format(sql.Identifier(table), sql.SQL("ENABLE")))
         cursor.execute(sql.SQL("ANALYZE {}").format(sql.Identifier(table)))
     for _, add in foreign_keys:
         cursor.execute(add)
