@@ -9,6 +9,7 @@ from catalog.jit.arrays import BoolArray
 # Another catalogue may use one of our analyst numbers for an object of its own. An orbit is ours
 # if it is this near to our object, beyond the uncertainty of the prediction.
 NEAR_KM, NEAR_SIGMAS, FARTHEST_KM = 50.0, 5.0, 2000.0
+COASTED_KM = 1.0  # the error of a fitted orbit at the end of its arc
 
 
 def nearer_end(first: Orbits, last: Orbits, time_s: float) -> Orbits:
@@ -16,11 +17,18 @@ def nearer_end(first: Orbits, last: Orbits, time_s: float) -> Orbits:
     return first if time_s < (first.epoch_s[0] + last.epoch_s[0]) / 2 else last
 
 
-def is_where_predicted(ours: Orbits, theirs: Orbits, weather: SpaceWeather) -> BoolArray:
+def is_where_predicted(
+    ours: Orbits, theirs: Orbits, weather: SpaceWeather, near_km: float = NEAR_KM
+) -> BoolArray:
     """Whether each of their orbits is, at its epoch, where ours of the same row puts the object."""
     predicted = predict_numerically(ours, np.arange(len(ours.epoch_s)), theirs.epoch_s, weather)
     states, covariance = to_gcrf(predicted)
     sigma_km = np.sqrt(np.trace(covariance[:, :3, :3], axis1=1, axis2=2))
     apart_km = np.linalg.norm(states[:, :3] - to_gcrf(theirs)[0][:, :3], axis=1)
-    near: BoolArray = apart_km < np.minimum(NEAR_KM + NEAR_SIGMAS * sigma_km, FARTHEST_KM)
+    near: BoolArray = apart_km < np.minimum(near_km + NEAR_SIGMAS * sigma_km, FARTHEST_KM)
     return near
+
+
+def has_coasted(before: Orbits, after: Orbits, weather: SpaceWeather) -> BoolArray:
+    """Whether each earlier orbit leads to the later one with no burn."""
+    return is_where_predicted(before, after, weather, COASTED_KM)

@@ -117,7 +117,11 @@ def test_a_wrong_year_is_undone_with_the_decays_that_it_caused(desk, built, obse
     before, clock = desk.rows(STANDING), desk.rows("SELECT max(clock_s) FROM windows")
     lines = gzip.decompress(observations.read_bytes()).decode().splitlines()[:6]
     file_id = desk.give("\n".join(lines).replace("2025-", "2027-"))
+    assert not desk.ids("status = 're-entered'")  # not on the strength of one jump
+    second_id = desk.give("\n".join(lines).replace("2025-09-0", "2027-09-1"))
     assert desk.ids("status = 're-entered'")
+    take_back(desk, second_id)
+    assert not desk.ids("status = 're-entered'")
     take_back(desk, file_id)
     assert (desk.rows(STANDING), desk.rows("SELECT max(clock_s) FROM windows")) == (before, clock)
     assert not desk.rows("SELECT id FROM events WHERE kind = 're-entered'")

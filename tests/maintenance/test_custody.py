@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S, MU_KM3_S2
-from catalog.astro.parameters import completed
+from catalog.astro.parameters import MEAN_LONGITUDE, completed
 from catalog.estimation.orbits import Orbits
-from catalog.maintenance.custody import can_miss, count_sure_passes, was_working
+from catalog.maintenance.custody import can_miss, may_have_been_seen, sure_passes, was_working
 from catalog.measurements.sensors import Sensor
 from tests.sky import START_S
 
@@ -19,10 +19,14 @@ ORBIT = Orbits.of(np.array([START_S]), completed(np.array([[MOTION_RAD_S, 0, 0, 
 ALL_DAY_S = START_S + np.arange(-600, DAY_S + 601, 600)
 
 
-def passes(reach_km=3000.0, reports_s=ALL_DAY_S):
-    span_s = START_S, START_S + DAY_S
-    rates, reach_km = np.zeros((1, 2, 3)), np.array([reach_km])
-    return count_sure_passes(RADAR, ORBIT, rates, reach_km, reports_s, span_s)[0]
+def found(reports_s=ALL_DAY_S, sigma_rad=0.0, span_s=(START_S, START_S + DAY_S)):
+    orbit = ORBIT.take(np.array([0]))
+    orbit.covariance[0, MEAN_LONGITUDE, MEAN_LONGITUDE] = sigma_rad**2
+    return sure_passes(RADAR, orbit, np.zeros((1, 2, 3)), reports_s, span_s)
+
+
+def passes(reach_km=3000.0, **options):
+    return (found(**options).range_km < reach_km).sum()
 
 
 def test_an_equatorial_orbit_passes_once_in_each_synodic_period():
@@ -34,6 +38,42 @@ def test_nothing_is_missed_beyond_the_radars_reach_or_during_an_outage():
     assert passes(reach_km=790.0) == 0
     assert passes(reports_s=ALL_DAY_S[:0]) == 0
     assert passes(reports_s=ALL_DAY_S[:74]) == pytest.approx(passes() / 2, abs=1)
+
+
+def test_a_pass_is_the_same_from_a_span_that_ends_in_the_middle_of_it():
+    whole = found()
+    cut_s = whole.start_s[3] + 63.7
+    assert found(span_s=(START_S, cut_s)).end_s.tolist() == whole.end_s[:4].tolist()
+    assert found(span_s=(cut_s, START_S + DAY_S)).start_s.tolist() == whole.start_s[3:].tolist()
+
+
+def test_a_pass_counts_only_if_it_would_also_be_seen_early_or_late():
+    middle_s = found().start_s[3] + 200
+    brief_s = middle_s + np.array([-220.0, 220.0])
+    assert passes(reports_s=brief_s) == 1
+    assert passes(reports_s=brief_s, sigma_rad=0.25) == 0  # eight minutes either way
+    assert passes(sigma_rad=0.25) == pytest.approx(passes(), abs=1)
+    assert passes(sigma_rad=1.0) == 0
+
+
+@pytest.mark.parametrize(
+    ("late_s", "ahead_km", "above_km", "north_km", "days", "expected"),
+    [
+        (100, 0, 10, 10, 0, True),
+        (0, -900, 5, 0, 1, True),  # after a burn of 3.5 m/s
+        (0, -900, 5, 0, 0.1, False),
+        (100, 0, 100, 0, 1, False),
+        (100, 0, 0, 100, 1, False),
+        (6052, 0, 0, 0, 1, False),  # a revolution later
+    ],
+)
+def test_a_stray_position_excuses_a_miss_only_near_the_orbit(
+    late_s, ahead_km, above_km, north_km, days, expected
+):
+    angle, radius_km = 1.0 + MOTION_RAD_S * late_s + ahead_km / 7178, 7178.0 + above_km
+    place_km = np.array([[radius_km * math.cos(angle), radius_km * math.sin(angle), north_km]])
+    time_s, unseen_s = np.array([START_S + late_s]), np.array([days * DAY_S])
+    assert may_have_been_seen(ORBIT, unseen_s, time_s, place_km).tolist() == [expected]
 
 
 def test_a_sensor_works_only_between_reports():

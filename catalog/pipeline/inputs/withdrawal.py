@@ -14,17 +14,28 @@ from catalog.formats.passes import SAME_TIME_S
 from catalog.pipeline.custody.fitting import SELF_SUPPORTING_TRACKLETS
 from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
 from catalog.pipeline.inputs.ingest import INGEST
+from catalog.pipeline.inputs.unfounded_events import Spans, forget_misses, forget_sightings
+from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
 from catalog.store.bulk import among
 from catalog.store.files import withdraw_rows
 from catalog.store.locks import lock_ownership
-from catalog.store.rewinding import recount_days, rewind_clock
+from catalog.store.missed_passes import COUNTS
+from catalog.store.rewinding import (
+    OUR_OWN,
+    forget_endings,
+    recount_days,
+    rewind_clock,
+    spans_by_sensor,
+)
 from catalog.store.tables.atmosphere import space_weather
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, objects, orbits
-from catalog.store.tables.inputs import element_sets, measurements, sensors, state_vectors
+from catalog.store.tables.custody import missed_passes
+from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
 from catalog.store.tables.tracklets import attributables, candidate_pairs, matches, tracklets
 from catalog.store.transitions import Transition
+from catalog.store.weather import forget_correction
 from catalog.tracking.confirmation import FEWEST_TRACKLETS
 
 _IMPORTS = (element_sets, state_vectors)
@@ -45,8 +56,9 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
     """Take a file back in the caller's transaction. The refitting is then pending."""
     lock_ownership(connection)
     discredited = _discredit_imports(connection, file_id)
-    touched = discredited | _discredit_fits(connection, file_id)
-    touched |= _refit_for_weather(connection, file_id)
+    spans = _discredit_fits(connection, file_id)
+    touched = discredited | spans.keys() | _refit_for_weather(connection, file_id)
+    by_sensor = spans_by_sensor(connection, connection.scalars(_tracklets_of(file_id)).all())
     taken = withdraw_rows(connection, file_id)
     # Files that repeated this one take its place first, so that their objects go on.
     for step in (INGEST, IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS):
@@ -56,10 +68,13 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
     ownership.recount(connection, touched)
     ended = _end_unfounded(connection, touched)
     _rename(connection, discredited - ended)
-    _restart_orbits(connection, touched - ended, discredited)
-    if taken.tracklet_ids:
+    _restart_orbits(connection, file_id, touched - ended, discredited)
+    forget_sightings(connection, {k: span for k, span in spans.items() if k not in ended})
+    if by_sensor:
         rewind_clock(connection)
-        recount_days(connection, taken.tracklet_ids)
+        forget_misses(connection, by_sensor)
+        recount_days(connection, by_sensor)
+    notice_jumps_again(connection)
     kept = _drop_sensors(connection, file_id)
     return Withdrawn(sorted(touched - ended), sorted(ended), kept)
 
@@ -82,11 +97,14 @@ def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
     return ids | set(connection.scalars(sa.select(objects.c.id).where(*never_up)))
 
 
-def _discredit_fits(connection: Connection, file_id: int) -> set[int]:
+def _tracklets_of(file_id: int) -> sa.Select[int]:
+    return sa.select(measurements.c.tracklet_id).where(measurements.c.file_id == file_id).distinct()
+
+
+def _discredit_fits(connection: Connection, file_id: int) -> Spans:
     """Discredit the fits whose arcs hold the file's measurements. Returns their objects."""
-    own = sa.select(measurements.c.tracklet_id).where(measurements.c.file_id == file_id)
     held = sa.select(*tracklets.c["object_id", "start_s", "end_s"]).where(
-        tracklets.c.id.in_(own), tracklets.c.object_id.is_not(None)
+        tracklets.c.id.in_(_tracklets_of(file_id)), tracklets.c.object_id.is_not(None)
     )
     spans = held.subquery()
     ownership.discredit(
@@ -96,7 +114,8 @@ def _discredit_fits(connection: Connection, file_id: int) -> set[int]:
         orbits.c.first_epoch_s <= spans.c.end_s,
         orbits.c.epoch_s >= spans.c.start_s,
     )
-    return set(connection.scalars(sa.select(spans.c.object_id).distinct()))
+    ends = sa.select(spans.c.object_id, sa.func.min(spans.c.start_s), sa.func.max(spans.c.end_s))
+    return {row[0]: (row[1], row[2]) for row in connection.execute(ends.group_by("object_id"))}
 
 
 def _refit_for_weather(connection: Connection, file_id: int) -> set[int]:
@@ -106,6 +125,7 @@ def _refit_for_weather(connection: Connection, file_id: int) -> set[int]:
     first, last = connection.execute(days).one()
     if first is None:
         return set()
+    forget_correction(connection, from_utc(first.isoformat()))
     during = sa.select(objects.c.id, orbits.c.epoch_s).where(
         orbits.c.id == objects.c.orbit_id,
         objects.c.status == "confirmed",
@@ -156,6 +176,8 @@ def _end_unfounded(connection: Connection, ids: set[int]) -> set[int]:
     ownership.dissolve(connection, ended, "it rested on a file that was withdrawn", "enlist")
     ownership.discredit(connection, among(orbits.c.object_id, ended))
     connection.execute(sa.update(objects).where(among(objects.c.id, ended)).values(orbit_id=None))
+    connection.execute(sa.delete(events).where(among(events.c.object_id, ended), OUR_OWN))
+    connection.execute(sa.delete(missed_passes).where(among(missed_passes.c.object_id, ended)))
 
     has_members = sa.exists().where(breakup_members.c.breakup_id == breakups.c.id)
     noticed = among(breakups.c.id, clouds), breakups.c.declared_s.is_(None)
@@ -188,7 +210,9 @@ def _rename(connection: Connection, ids: set[int]) -> None:
     connection.execute(chosen.where(~_IMPORTED.exists()).values(unnamed))
 
 
-def _restart_orbits(connection: Connection, ids: set[int], discredited: set[int]) -> None:
+def _restart_orbits(
+    connection: Connection, file_id: int, ids: set[int], discredited: set[int]
+) -> None:
     """Give objects whose orbit is discredited the best that is left, and have them fitted again."""
     current = orbits.alias()
     set_aside = sa.exists().where(
@@ -196,8 +220,13 @@ def _restart_orbits(connection: Connection, ids: set[int], discredited: set[int]
     )
     chosen = sa.update(objects).where(among(objects.c.id, ids))
     # Their missed passes, or their decay, were predicted from the wrong orbit.
-    misjudged = among(objects.c.id, ids & discredited), set_aside
-    connection.execute(Transition.REVIVE.of(*misjudged, missed_passes=0))
+    misjudged = sa.select(objects.c.id).where(among(objects.c.id, ids), set_aside)
+    misled = set(connection.scalars(misjudged))
+    came_at = sa.select(files.c.received_at).where(files.c.id == file_id).scalar_subquery()
+    forget_endings(connection, among(events.c.object_id, misled), events.c.recorded_at >= came_at)
+    connection.execute(sa.delete(missed_passes).where(COUNTS, among(objects.c.id, misled)))
+    by_import = among(objects.c.id, misled & discredited)
+    connection.execute(Transition.REVIVE.of(by_import, missed_passes=0))
 
     own = sa.select(orbits.c.id).where(orbits.c.object_id == objects.c.id)
     nearest = own.where(orbits.c.tracklets > 0).order_by(
@@ -209,12 +238,6 @@ def _restart_orbits(connection: Connection, ids: set[int], discredited: set[int]
     connection.execute(chosen.where(set_aside).values(orbit_id=best))
     tracked = chosen.where(ownership.TRACKED)
     connection.execute(tracked.values(to_fit=objects.c.tracklets > 0, to_search="pool"))
-
-    seen_since = sa.exists().where(
-        objects.c.id == events.c.object_id, objects.c.last_seen_s > events.c.time_s
-    )
-    burns = among(events.c.object_id, ids), events.c.kind == "manoeuvred"
-    connection.execute(sa.delete(events).where(*burns, ~seen_since))
 
 
 def _drop_sensors(connection: Connection, file_id: int) -> list[str]:

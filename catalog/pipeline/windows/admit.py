@@ -4,11 +4,12 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from catalog.astro.constants import HOUR_S
 from catalog.pipeline.step import PendingQuery, Step
+from catalog.pipeline.windows.jumps import clock_for, notice_jump, review_jumps, warn_of_jump
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.clutter import IS_FREE_SINGLE_DETECTION
 from catalog.store.locks import lock_ownership
-from catalog.store.ownership import call_on_catalogue, clock_s
+from catalog.store.ownership import call_on_catalogue
 from catalog.store.tables.tracklets import tracklets, windows
 from catalog.store.transitions import WINDOW_STAGES
 
@@ -25,11 +26,14 @@ def admit(connection: Connection, ids: list[int]) -> None:
         return
     inside = (*_WAITING, tracklets.c.start_s < start_s + current_policy().window_hours * HOUR_S)
     end_s = connection.execute(select(func.max(tracklets.c.end_s)).where(*inside)).scalar_one()
-    now_s = max(end_s, clock_s(connection) or end_s)
+    review_jumps(connection)
+    now_s = clock_for(connection, end_s)
+    if end_s == now_s:
+        notice_jump(connection, start_s)
     window = insert(windows).values(
         start_s=start_s, end_s=end_s, clock_s=now_s, late=end_s < now_s, stage=WINDOW_STAGES[0]
     )
-    window_id = connection.scalar(window.returning(windows.c.id))
+    window_id = connection.execute(window.returning(windows.c.id)).scalar_one()
     # A fence's single detections are many and need no reduction, so they go straight to `gate`.
     opened = update(tracklets).where(*inside).values(window_id=window_id)
     singles = opened.where(IS_FREE_SINGLE_DETECTION).values(state="admitted", stage="gate")
@@ -37,6 +41,7 @@ def admit(connection: Connection, ids: list[int]) -> None:
         lock_ownership(connection)
         call_on_catalogue(connection)
     connection.execute(opened)
+    warn_of_jump(connection, window_id, end_s)
 
 
 ADMIT = Step("admit", PendingQuery(_EARLIEST), admit)
