@@ -12,6 +12,7 @@ from catalog.jobs.trouble import tolerating_outages
 from catalog.settings import Settings
 from catalog.store.database import connect
 from catalog.store.screenings import request_screening
+from workers.alerting import send_alerts
 from workers.broker import PRUNE, SWEEP, create_app, send_task
 from workers.inbox import Inbox
 from workers.presence import BEAT, Presence
@@ -34,7 +35,7 @@ def intervals_s(settings: Settings) -> dict[str, float]:
 
 def beat_parts(settings: Settings) -> dict[str, Callable[[], None]]:
     """What a `Supervisor` needs to run beat."""
-    return {"beat": lambda: _keep_time(settings)}
+    return {"beat": lambda: _keep_time(settings), "alerts": lambda: send_alerts(settings)}
 
 
 def _keep_time(settings: Settings) -> None:
