@@ -1,9 +1,11 @@
 """Every setting. Each is read from the environment variable ORBCAT_ and its name in capitals."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -39,6 +41,7 @@ class Settings(BaseModel):
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
     allowed_hosts: str = ""  # names by which the dashboard is reached, with commas between
+    public_url: str | None = None  # the dashboard's address in a browser, behind a proxy
     max_upload_mib: int = Field(default=64, gt=0, le=512)
 
     inbox: Folder | None = None  # None: the folder `inbox` in the home
@@ -72,6 +75,19 @@ class Settings(BaseModel):
         if url and not url.startswith(("redis://", "rediss://", "redis+socket://")):
             raise ValueError("it should look like redis://:PASSWORD@HOST:6379/0, for Valkey too")
         return url
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_plain_address(cls, url: str | None) -> str | None:
+        plain = r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/\w[\w.~-]*)*/?"
+        if url and not re.fullmatch(plain, url, re.ASCII):
+            raise ValueError("it should look like https://HOST:PORT/PATH")
+        return url and url.rstrip("/")
+
+    @property
+    def path_prefix(self) -> str:
+        """What stands before each of the dashboard's paths: nothing, or such as `/orbcat`."""
+        return urlsplit(self.public_url or "").path
 
     @property
     def inbox_folder(self) -> Path:

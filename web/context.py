@@ -22,6 +22,7 @@ from catalog.store.listings.records import (
     fetch_page_by_id,
 )
 from catalog.store.tables.catalogue import objects
+from web import prefix
 from workers.broker import SWEEP, create_app, send_task
 
 ROWS_ON_A_PAGE = 50
@@ -47,6 +48,7 @@ def install(app: Flask, engine: Engine, settings: Settings) -> None:
     celery = create_app(settings) if settings.broker_url else None
     app.extensions["orbcat"] = _Service(engine, settings, celery)
     app.url_map.converters["id"] = _IdConverter
+    prefix.install(app, settings.path_prefix)
 
     @app.teardown_appcontext
     def close(_: BaseException | None) -> None:

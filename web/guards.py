@@ -18,7 +18,8 @@ from web.context import database, settings
 LOCAL_OPERATOR = users.User("local operator", "operator")  # no user's name can hold a space
 READING = ("GET", "HEAD", "OPTIONS")
 # These hold no catalogue, and must answer while the database is away.
-PUBLIC = ("static", "plotly", "health.healthz", "health.metrics")
+HEALTH = ("health.healthz", "health.metrics")
+PUBLIC = ("static", "plotly", *HEALTH)
 HEADERS = {
     # Plotly writes its style sheet into the page.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
@@ -42,8 +43,18 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+def _host_in(url: str) -> str:
+    """Without its port, and in small letters."""
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""
+
+
 def _named_hosts(given: Settings) -> set[str]:
-    return {name.strip().lower() for name in given.allowed_hosts.split(",")} - {""}
+    names = {name.strip().lower() for name in given.allowed_hosts.split(",")}
+    hosts = {_host_in(f"//{name}") or name for name in names}
+    return (hosts | {_host_in(given.public_url or "")}) - {""}
 
 
 def _is_private(given: Settings) -> bool:
@@ -80,19 +91,21 @@ def is_api() -> bool:
 
 def _check_host() -> None:
     """A foreign page can point its own name at this server, but cannot borrow a bare address."""
-    try:
-        host = urlsplit(f"//{request.host}").hostname or ""
-    except ValueError:
-        host = ""
+    host = _host_in(f"//{request.host}")
     known = {"localhost", settings().host.lower(), *_named_hosts(settings())}
     if not (_address(host) or host in known):
         abort(400, "This server does not go by that name. Add it to ORBCAT_ALLOWED_HOSTS.")
 
 
 def _check_origin() -> None:
-    own = (None, f"http://{request.host}", f"https://{request.host}")
+    """A proxy may hide its port. A browser's Sec-Fetch-Site then tells one port from another."""
+    origin, given = request.origin, settings()
+    public = (given.public_url or "").removesuffix(given.path_prefix).lower() or None
+    is_own = origin in (None, public, f"http://{request.host}", f"https://{request.host}") or (
+        str(origin).startswith("https://") and _host_in(str(origin)) in _named_hosts(given)
+    )
     site = request.headers.get("Sec-Fetch-Site", "same-origin")
-    if request.origin not in own or site not in ("same-origin", "none"):
+    if not is_own or site not in ("same-origin", "none"):
         abort(403, "This request came from another site, so nothing was done.")
 
 
@@ -112,7 +125,8 @@ def _caller() -> users.User | None:
 
 
 def _guard() -> Response | None:
-    _check_host()
+    if request.endpoint not in HEALTH:  # probes call a service by any name that it has
+        _check_host()
     if request.endpoint is None or request.endpoint in PUBLIC:
         return None
     changing, at_login = request.method not in READING, request.blueprint == "login"
