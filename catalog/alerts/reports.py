@@ -14,6 +14,8 @@ from catalog.astro.constants import HOUR_S
 from catalog.astro.time import to_utc
 from catalog.review.clouds import load_clouds, minute, named
 from catalog.review.queue import BY_OPERATOR, HAS_BROKEN_UP, IS_FRAGMENT_OF_ANY
+from catalog.settings import Settings
+from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.events import EVENTS
 from catalog.store.listings.records import fetch
 from catalog.store.tables.catalogue import events
@@ -24,6 +26,8 @@ from catalog.store.tables.operators import NOT_ROUTINE, alerts
 KINDS = {
     "breakup": "Breakup",
     "launch": "Launch",
+    "protected-approach": "Close approach to a protected satellite",
+    "approach": "Close approach",
     "burn": "Unusual burn",
     "re-entry": "Re-entry",
     "loss": "Lost object",
@@ -48,6 +52,24 @@ def _clouds(connection: sa.Connection) -> Iterator[Report]:
             yield Report(cloud.kind, str(cloud.id), cloud.summary)
         elif str(cloud.id) in told:
             yield Report(cloud.kind, f"{cloud.id} withdrawn", cloud.summary)
+
+
+def _approaches(connection: sa.Connection) -> Iterator[Report]:
+    """The likeliest come last, since a long message lists its latest alerts."""
+    threshold = Settings.load().collision_threshold
+    likely = described(threshold).where(above_threshold(threshold))
+    for row in fetch(connection, likely.order_by(likely.selected_columns.probability)):
+        first, second = (
+            named(row[f"{side}_id"], row[f"{side}_number"], row[f"{side}_name"])
+            for side in ("first", "second")
+        )
+        summary = (
+            f"Approach {row['id']}: {first} passes {row['miss_m']:,.0f} m from {second} at "
+            f"{minute(row['tca'])}. The probability of collision is {row['probability']:.1e}."
+        )
+        yield Report(
+            "protected-approach" if row["protected"] else "approach", str(row["id"]), summary
+        )
 
 
 def _events(connection: sa.Connection, since: datetime) -> Iterator[Report]:
@@ -80,6 +102,7 @@ def reports(connection: sa.Connection, since: datetime) -> list[Report]:
     """All that stands now. Events are many, so only those that were recorded since a time."""
     return [
         *_clouds(connection),
+        *_approaches(connection),
         *_events(connection, since),
         *_silences(connection),
         *_refused_files(connection),

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from catalog.review import decisions as single
 from catalog.review.errors import Conflict, Unknown
-from catalog.review.queue import Case, QueueFilter, latest_event_id, waiting
+from catalog.review.queue import QueueFilter, concerns_of, latest_event_id, queue_query
 from catalog.store.bulk import among
 from catalog.store.listings.records import LARGEST_ID, Id, Query, Record, fetch
 from catalog.store.locks import lock_ownership
@@ -64,21 +64,21 @@ def _changed_since(connection: sa.Connection, event_id: int) -> set[int]:
 
 
 def _sure_members(connection: sa.Connection, batch: Batch, changed: set[int]) -> list[int]:
-    cases = waiting(connection, QueueFilter(breakup=batch.breakup, launch=batch.launch))
-    if ids := [case.object_id for case in cases if case.sure and case.object_id not in changed]:
+    cases = connection.execute(queue_query(QueueFilter(breakup=batch.breakup, launch=batch.launch)))
+    if ids := [case.id for case in cases if case.sure and case.id not in changed]:
         return ids
     raise Conflict(f"None of {batch.subject} awaits review.")
 
 
 def _selection(connection: sa.Connection, batch: Batch, changed: set[int]) -> list[int]:
-    cases: dict[int, Case] = {case.object_id: case for case in waiting(connection)}
     doubtful, ids = set(batch.doubtful), sorted({*batch.objects, *batch.doubtful})
+    concerns = concerns_of(connection, ids)
     for object_id in ids:
-        if object_id not in cases:
+        if object_id not in concerns:
             fault = "does not await review"
         elif object_id in changed:
             fault = "has changed since you looked at it"
-        elif cases[object_id].concern == "doubtful" and object_id not in doubtful:
+        elif concerns[object_id] == "doubtful" and object_id not in doubtful:
             fault = "may be a known object, and was not chosen as a doubtful one"
         else:
             continue

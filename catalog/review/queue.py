@@ -1,11 +1,13 @@
 """What awaits review: the events and identifications that no decision has answered."""
 
+from collections import Counter
 from typing import Literal, NamedTuple, get_args
 
 import sqlalchemy as sa
 from pydantic import Field
 from sqlalchemy.dialects.postgresql import distinct_on
 
+from catalog.store.bulk import among
 from catalog.store.listings.breakups import IS_FRAGMENT
 from catalog.store.listings.records import Filter, Id, Query, instant
 from catalog.store.ownership import TRACKED
@@ -18,12 +20,14 @@ Concern = Literal["doubtful", "lost", "burn", "new"]
 CONCERNS = get_args(Concern)
 SURE_PROBABILITY = 0.99  # both that its tracklets are one object, and that it is of the cloud
 
-CASES: Query = sa.select(
+_CASES: Query = sa.select(
     *objects.c["id", "catalogue_number", "name", "tracklets"],
     instant(objects.c.last_seen_s, "last_seen"),
 )
 HAS_BROKEN_UP = sa.exists().where(breakups.c.parent_id == objects.c.id)
 IS_FRAGMENT_OF_ANY = objects.c.id.in_(sa.select(breakup_members.c.object_id).where(IS_FRAGMENT))
+# Neither a routine burn, nor the loss that a breakup explains.
+IS_NEWS = sa.and_(NOT_ROUTINE, ~((events.c.kind == "lost") & HAS_BROKEN_UP))
 BY_OPERATOR = events.c.evidence.has_key("operator")
 
 
@@ -33,19 +37,12 @@ class QueueFilter(Filter):
     launch: Id | None = Field(default=None, description="Its objects, the doubtful ones first.")
 
 
-class Case(NamedTuple):
-    """An object that waits."""
+class Tally(NamedTuple):
+    """How many objects wait."""
 
-    object_id: int
-    concern: Concern
-    breakup_id: int | None
-    launch_id: int | None
-    member_probability: float | None  # that it is of that breakup
-    sure: bool  # a new member of a cloud, with nothing in doubt
-
-    @property
-    def cloud(self) -> tuple[str, int | None]:
-        return ("launch", self.launch_id) if self.launch_id else ("breakup", self.breakup_id)
+    by_concern: dict[str, int]
+    by_cloud: Counter[tuple[str, int, bool]]  # by its kind, its id, and whether they are sure
+    by_sureness: Counter[bool]
 
 
 def _concerns() -> sa.Subquery:
@@ -89,7 +86,10 @@ def _memberships() -> sa.Subquery:
 
 
 def queue_query(wanted: QueueFilter) -> Query:
-    """Likelier identities, then the latest losses and burns, then the least probable objects."""
+    """Likelier identities, then the latest losses and burns, then the least probable objects.
+
+    A case is `sure` if it is a new member of a breakup or a launch, with nothing in doubt.
+    """
     case, member = _concerns(), _memberships()
     launch_id = launch_members.c.launch_id
     of_cloud = sa.func.coalesce(
@@ -98,7 +98,7 @@ def queue_query(wanted: QueueFilter) -> Query:
     least = sa.func.least(case.c.weight, of_cloud)  # a new object's weight is its probability
     sure = ((case.c.rank == CONCERNS.index("new")) & (least >= SURE_PROBABILITY)).label("sure")
     query = (
-        CASES.add_columns(
+        _CASES.add_columns(
             sa.case(dict(enumerate(CONCERNS)), value=case.c.rank).label("concern"),
             member.c.breakup_id,
             launch_id,
@@ -121,15 +121,30 @@ def queue_query(wanted: QueueFilter) -> Query:
     return query.order_by(case.c.weight, objects.c.id)
 
 
-def waiting(connection: sa.Connection, wanted: QueueFilter | None = None) -> list[Case]:
-    """The queue, in its order."""
-    query = queue_query(wanted or QueueFilter())
-    narrow = query.with_only_columns(*query.selected_columns[("id", *Case._fields[1:])])
-    return [Case(*row) for row in connection.execute(narrow)]
+def tally(connection: sa.Connection, wanted: QueueFilter) -> Tally:
+    cases = queue_query(wanted).order_by(None).subquery()
+    keys = cases.c["concern", "breakup_id", "launch_id", "sure"]
+    counted = Tally(dict.fromkeys(CONCERNS, 0), Counter(), Counter())
+    for row in connection.execute(sa.select(*keys, sa.func.count().label("n")).group_by(*keys)):
+        counted.by_concern[row.concern] += row.n
+        counted.by_sureness[row.sure] += row.n
+        counted.by_cloud["breakup", row.breakup_id, row.sure] += row.n
+        counted.by_cloud["launch", row.launch_id, row.sure] += row.n
+    return counted
 
 
-def count_concerns(cases: list[Case]) -> dict[str, int]:
-    return {concern: sum(case.concern == concern for case in cases) for concern in CONCERNS}
+def count_concerns(connection: sa.Connection) -> dict[str, int]:
+    """The whole queue's `Tally.by_concern`, which is quicker to find alone."""
+    rank = _concerns().c.rank
+    counts = dict(connection.execute(sa.select(rank, sa.func.count()).group_by(rank)).all())
+    return {concern: counts.get(k, 0) for k, concern in enumerate(CONCERNS)}
+
+
+def concerns_of(connection: sa.Connection, object_ids: list[int]) -> dict[int, str]:
+    """Why each of these objects waits, if it does."""
+    case = _concerns().c
+    chosen = sa.select(case.object_id, case.rank).where(among(case.object_id, object_ids))
+    return {object_id: CONCERNS[rank] for object_id, rank in connection.execute(chosen)}
 
 
 def latest_event_id(connection: sa.Connection) -> int:

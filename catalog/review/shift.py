@@ -10,10 +10,10 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from catalog.review.clouds import Cloud
-from catalog.review.queue import HAS_BROKEN_UP, IS_FRAGMENT_OF_ANY
+from catalog.review.queue import IS_FRAGMENT_OF_ANY, IS_NEWS
 from catalog.store.tables.catalogue import events, objects
 from catalog.store.tables.inputs import files
-from catalog.store.tables.operators import NOT_ROUTINE, decisions
+from catalog.store.tables.operators import decisions
 
 MOST_OF_A_KIND = 3
 _EVENTS = {
@@ -42,8 +42,7 @@ def _events(connection: sa.Connection, since: datetime) -> Iterator[Line]:
     counts = (
         sa.select(events.c.kind, each, each.filter(IS_FRAGMENT_OF_ANY))
         .join_from(events, objects, events.c.object_id == objects.c.id)
-        .where(events.c.recorded_at >= since, NOT_ROUTINE)
-        .where(~((events.c.kind == "lost") & HAS_BROKEN_UP))
+        .where(events.c.recorded_at >= since, IS_NEWS)
         .group_by(events.c.kind)
     )
     found = {kind: pair for kind, *pair in connection.execute(counts)}

@@ -84,6 +84,23 @@ def test_a_cloud_is_one_alert_and_its_withdrawal_another(seeded, engine, hook):
     assert hook.messages[1]["message"].endswith("Breakup 2 is withdrawn: a train.")
 
 
+def test_an_approach_is_told_once_when_it_reaches_the_threshold(seeded, engine, hook):
+    hook.start()
+    subscribe(seeded, hook.url)
+    seeded.add("protected_objects", object_id=1, radius_km=0.01)
+    encounter = {"tca_s": seeded.at(70), "miss_km": 0.04, "speed_km_s": 10, "radius_km": 0.01}
+    stored = {"state": "open", "method": "2d", "states_gcrf": [], "covariances_rtn": []}
+    for first_id, probability in ((1, 1e-6), (2, 1e-3)):
+        odds = dict.fromkeys(("probability", "probability_2d", "worst_probability"), probability)
+        seeded.add("approaches", first_id=first_id, second_id=3, **encounter, **stored, **odds)
+    seeded.connection.commit()
+    deliver(engine)
+    write(seeded, "UPDATE approaches SET probability = 0.002")
+    deliver(engine, at_once=True)
+    assert titles(hook) == ["Close approach", "Close approach to a protected satellite"]
+    assert "(OLDSAT, no. 100001) passes 40 m from object 3" in hook.messages[1]["message"]
+
+
 def test_a_backlog_goes_as_one_message_and_a_replay_as_none(seeded, engine, hook):
     hook.start()
     subscribe(seeded, hook.url)

@@ -10,7 +10,7 @@ from catalog.alerts.receivers import RECEIVERS
 from catalog.alerts.silence import silent_sensors
 from catalog.jobs.records import backlog, set_aside
 from catalog.review.clouds import load_clouds
-from catalog.review.queue import count_concerns, waiting
+from catalog.review.queue import IS_NEWS, count_concerns
 from catalog.review.shift import changes_since
 from catalog.store.listings.breakups import BREAKUPS
 from catalog.store.listings.events import EventFilter, events_query
@@ -68,13 +68,13 @@ def show() -> str:
         statuses=dict(connection.execute(statuses).all()),
         ucts=ucts,
         clutter=clutter,
-        waiting=count_concerns(waiting(connection)),
+        waiting=count_concerns(connection),
         since=f"{since:%Y-%m-%dT%H:%M:%S}",
         changes=changes_since(connection, since, clouds),
         alarms=alarms[-LATEST_BREAKUPS:],
         silent=silent_sensors(connection),
         failing=[row for row in fetch(connection, RECEIVERS) if row["owed"] and row["failures"]],
-        events=fetch(connection, events_query(EventFilter()).limit(LATEST_EVENTS)),
+        events=fetch(connection, events_query(EventFilter()).where(IS_NEWS).limit(LATEST_EVENTS)),
         breakups=fetch(connection, BREAKUPS.limit(LATEST_BREAKUPS)),
         reach=fetch_one(connection, reach),
         last_file=fetch_one(connection, FILES),

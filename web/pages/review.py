@@ -1,14 +1,19 @@
 """The queue of objects that await review, and the forms that decide and undo."""
 
-from collections import Counter
-
 from flask import Blueprint, abort, flash, g, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
+from catalog.astro.time import to_utc
 from catalog.review import batches, decisions
 from catalog.review.clouds import Cloud, load_clouds
-from catalog.review.queue import CASES, Case, QueueFilter, count_concerns, latest_event_id, waiting
-from catalog.store.bulk import among
+from catalog.review.queue import (
+    QueueFilter,
+    Tally,
+    concerns_of,
+    latest_event_id,
+    queue_query,
+    tally,
+)
 from catalog.store.listings.events import decisions_query
 from catalog.store.listings.records import LARGEST_ID, Page, fetch
 from catalog.store.listings.tracklets import links_query
@@ -24,9 +29,14 @@ LATEST_DECISIONS = 10
 LATEST_BATCHES = 5
 
 
-def _groups(cases: list[Case]) -> list[tuple[Cloud, int, int]]:
+@blueprint.app_template_filter("instant")
+def _instant(time_s: float) -> str:
+    return to_utc(time_s)
+
+
+def _groups(counted: Tally) -> list[tuple[Cloud, int, int]]:
     """The clouds that have members waiting, with how many are in doubt and how many sure."""
-    counts = Counter((*case.cloud, case.sure) for case in cases)
+    counts = counted.by_cloud
     groups = (
         (cloud, counts[cloud.kind, cloud.id, False], counts[cloud.kind, cloud.id, True])
         for cloud in load_clouds(database())
@@ -34,30 +44,28 @@ def _groups(cases: list[Case]) -> list[tuple[Cloud, int, int]]:
     return [group for group in groups if any(group[1:])]
 
 
-def _page(cases: list[Case]) -> Page:
-    number = page_number()
-    shown = cases[(number - 1) * CASES_ON_A_PAGE : number * CASES_ON_A_PAGE]
-    chosen = among(CASES.selected_columns.id, [case.object_id for case in shown])
-    records = {record["id"]: record for record in fetch(database(), CASES.where(chosen))}
-    items = [records[case.object_id] | case._asdict() for case in shown]
-    return Page(items, len(cases), number, CASES_ON_A_PAGE)
+def _page(wanted: QueueFilter, counted: Tally) -> Page:
+    query, number = queue_query(wanted), page_number()
+    total = (
+        counted.by_concern[wanted.concern] if wanted.concern else sum(counted.by_concern.values())
+    )
+    if wanted == QueueFilter():  # sure members are folded into their group, until that is opened
+        query, total = query.where(~query.selected_columns.sure), total - counted.by_sureness[True]
+    shown = query.limit(CASES_ON_A_PAGE).offset((number - 1) * CASES_ON_A_PAGE)
+    return Page(fetch(database(), shown), total, number, CASES_ON_A_PAGE)
 
 
 @blueprint.get("/review")
 def index() -> str:
     connection, wanted = database(), parse(QueueFilter, request.args)
     as_of = latest_event_id(connection)
-    cases = waiting(connection, wanted.model_copy(update={"concern": None}))
-    if wanted.concern:
-        listed = [case for case in cases if case.concern == wanted.concern]
-    else:  # a cloud's sure members are folded into its group, until that is opened
-        listed = [case for case in cases if wanted.breakup or wanted.launch or not case.sure]
-    page = _page(listed)
+    counted = tally(connection, wanted.model_copy(update={"concern": None}))
+    page = _page(wanted, counted)
     shown: dict[str, object] = {}
     if object_id := whole_number("object", page.items[0]["id"] if page.items else 0, LARGEST_ID):
         object_id = standing_id(object_id)
         links = fetch(connection, links_query(object_id).limit(LATEST_TRACKLETS))
-        concern = next((case.concern for case in cases if case.object_id == object_id), None)
+        concern = concerns_of(connection, [object_id]).get(object_id)
         shown = {"case": load_case(object_id), "links": links, "concern": concern}
     made = decisions_query()
     alone = made.where(made.selected_columns.batch_id.is_(None))
@@ -65,8 +73,8 @@ def index() -> str:
         "review.html",
         wanted=wanted,
         as_of=as_of,
-        waiting=count_concerns(cases),
-        groups=_groups(cases),
+        waiting=counted.by_concern,
+        groups=_groups(counted),
         page=page,
         made=fetch(connection, alone.limit(LATEST_DECISIONS)),
         batches=fetch(connection, batches.BATCHES.limit(LATEST_BATCHES)),
