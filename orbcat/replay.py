@@ -31,6 +31,7 @@ from workers.broker import create_app, send
 BREAKUP_TIME = "2025-09-01T00:00:00Z"
 FRAGMENTS = 80
 BACKGROUND = 30
+WORKING = 6  # of the background: they keep station
 DAYS = 6
 SILENT = {f"O{k}" for k in range(2, 7)}  # of the background: unseen after the first day
 FILE_SPAN_S = 4 * HOUR_S
@@ -92,7 +93,9 @@ def replay(settings: Settings, folder: Path, *, paced: bool, alive: Callable[[],
     """Simulate into the folder, feed the service while it is `alive`, and report the outcome."""
     remark(f"Simulating {DAYS} days after a breakup, among {BACKGROUND} known objects.")
     start_s = from_utc(BREAKUP_TIME)
-    simulate_breakup(folder, start_s, count=FRAGMENTS, days=DAYS, background=BACKGROUND)
+    simulate_breakup(
+        folder, start_s, count=FRAGMENTS, days=DAYS, background=BACKGROUND, working=WORKING
+    )
     known = [
         (name, (folder / "input" / name).read_bytes()) for name in ("sensors.toml", "catalogue.tle")
     ]

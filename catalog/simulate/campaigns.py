@@ -1,4 +1,4 @@
-"""Four papers' sensors and populations, simulated in memory. `write_scenario` makes the files."""
+"""The papers' surveys and a working fleet, simulated in memory."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,7 +9,10 @@ import numpy as np
 from catalog.astro.constants import ARCSEC_RAD, DAY_S, HOUR_S
 from catalog.measurements.sensors import Fence, Sensor
 from catalog.simulate.detections import detect
+from catalog.simulate.fleets import fleet, keeping_slots
+from catalog.simulate.known_objects import known_objects
 from catalog.simulate.population import (
+    CONTROLLED_SHARE,
     WHOLE_RING_RAD,
     eccentric_population,
     geostationary_population,
@@ -118,11 +121,15 @@ def geostationary_survey(
     count: int = 1000,
     days: float = 30,
     longitudes_rad: tuple[float, float] = WHOLE_RING_RAD,
+    station_keeping: bool = False,
     sensors: Sequence[Sensor] = RING_SENSORS,
     seed: int = 1,
     progress: Progress = None,
 ) -> Simulation:
-    """Weigel's survey. The whole ring takes weeks to cover; some twenty degrees take a night."""
+    """Weigel's survey. The whole ring takes weeks to cover; some twenty degrees take a night.
+
+    With `station_keeping`, the controlled satellites burn, and start with element sets.
+    """
     random, end_s = np.random.default_rng(seed), start_s + days * DAY_S
     telescopes = [
         Telescope(
@@ -133,8 +140,32 @@ def geostationary_survey(
         for sensor in sensors
     ]
     objects = geostationary_population(count, start_s, random, longitudes_rad)
+    controlled, known = np.arange(round(CONTROLLED_SHARE * count)), None
+    if station_keeping and len(controlled):
+        known = known_objects(objects, controlled, start_s)
+        objects = keeping_slots(objects, controlled, (start_s, end_s), random)
     tracks = survey_ring(objects, telescopes, start_s, end_s, random, longitudes_rad, progress)
-    return Simulation(objects, tracks, start_s, end_s)
+    return Simulation(objects, tracks, start_s, end_s, known)
+
+
+def fleet_survey(
+    start_s: float,
+    *,
+    count: int = 100,
+    train: int = 10,
+    days: float = 5,
+    sensors: Sequence[Sensor] = SURVEY_SENSORS,
+    seed: int = 1,
+    progress: Progress = None,
+) -> Simulation:
+    """A shell that has element sets and keeps station, and a new train that climbs through it."""
+    random, end_s = np.random.default_rng(seed), start_s + days * DAY_S
+    objects = fleet(count, train, (start_s, end_s), random)
+    radars = [survey_radar(sensor) for sensor in sensors]
+    tracks = detect(objects, radars, start_s, end_s, random, progress=progress)
+    return Simulation(
+        objects, tracks, start_s, end_s, known_objects(objects, np.arange(count), start_s)
+    )
 
 
 def eccentric_survey(

@@ -65,11 +65,11 @@ def joined(first: Objects, second: Objects) -> Objects:
     return Objects._make((*columns, tuple(sorted(burns, key=lambda burn: burn.time_s))))
 
 
-def with_burn(objects: Objects, burn: Burn) -> Objects:
-    """The same objects, one of which manoeuvres after its epoch."""
-    if burn.time_s <= objects.epoch_s[burn.object]:
+def with_burn(objects: Objects, *burns: Burn) -> Objects:
+    """The same objects, with more manoeuvres after their epochs."""
+    if any(burn.time_s <= objects.epoch_s[burn.object] for burn in burns):
         raise ValueError("a burn must come after its object's epoch")
-    return objects._replace(burns=tuple(sorted((*objects.burns, burn), key=lambda b: b.time_s)))
+    return objects._replace(burns=tuple(sorted((*objects.burns, *burns), key=lambda b: b.time_s)))
 
 
 def is_alive(objects: Objects, which: IntArray, time_s: FloatArray) -> BoolArray:
@@ -86,12 +86,25 @@ def states_at(
     epoch_s = np.append(objects.epoch_s, [burn.time_s for burn in objects.burns])
     states = objects.states_gcrf[owner]
     arcs = epoch_s, states, objects.drag_m2_kg[owner], objects.radiation_m2_kg[owner]
-    arc, latest = which.copy(), np.arange(len(objects.epoch_s))
-    for row, burn in enumerate(objects.burns, len(objects.epoch_s)):
-        states[row] = propagate(*arcs, latest[[burn.object]], epoch_s[[row]], forces)[0]
-        states[row, 3:] += orbit_axes(states[row]) @ burn.delta_v_km_s
-        latest[burn.object] = row
-        arc[(which == burn.object) & (time_s >= burn.time_s)] = row
+    latest, before, rank = list(range(len(objects.epoch_s))), owner.copy(), np.zeros_like(owner)
+    for row, burn in enumerate(objects.burns, len(latest)):
+        before[row], rank[row], latest[burn.object] = (
+            latest[burn.object],
+            rank[latest[burn.object]] + 1,
+            row,
+        )
+    kicks = np.array(
+        [(0.0, 0.0, 0.0)] * len(latest) + [burn.delta_v_km_s for burn in objects.burns]
+    )
+    arc, after = which.copy(), np.full(len(owner), -1)
+    for nth in range(1, rank.max(initial=0) + 1):  # every object's nth burn at once
+        rows = np.flatnonzero(rank == nth)
+        after[before[rows]] = rows
+        if not len(due := np.flatnonzero((after[arc] >= 0) & (time_s >= epoch_s[after[arc]]))):
+            break
+        states[rows] = propagate(*arcs, before[rows], epoch_s[rows], forces)
+        states[rows, 3:] += (orbit_axes(states[rows]) @ kicks[rows, :, None])[..., 0]
+        arc[due] = after[arc[due]]
     return propagate(*arcs, arc, time_s, forces)
 
 

@@ -46,7 +46,7 @@ _ECCENTRIC_FAMILIES = (
 )
 
 _SYNCHRONOUS_AXIS_KM = 42_166.3  # osculating: the Earth's bulge adds 2 km to Kepler's value
-_CONTROLLED_SHARE = 0.4
+CONTROLLED_SHARE = 0.4
 _SHARING_SHARE = 0.3  # of controlled satellites: those that join the slot of another
 _SLOT_RAD = np.radians(0.03)  # the scatter of longitude within one slot
 _LIBRATING_SHARE = 0.3  # of the abandoned; the others were moved off the ring, and circle it
@@ -121,7 +121,7 @@ def geostationary_population(
     All start between the two longitudes. The controlled start as station-keeping would leave
     them, with almost no drift, eccentricity or inclination, but make no burns.
     """
-    controlled = np.arange(count) < round(_CONTROLLED_SHARE * count)
+    controlled = np.arange(count) < round(CONTROLLED_SHARE * count)
     longitude = random.uniform(*longitudes_rad, count)
     slots = int(np.ceil((1 - _SHARING_SHARE) * controlled.sum()))
     guests = np.arange(slots, controlled.sum())

@@ -12,6 +12,7 @@ from catalog.errors import OperatorError
 from catalog.measurements.sensors import Sensor
 from catalog.simulate.detections import detect
 from catalog.simulate.files import require_room, write_scenario
+from catalog.simulate.fleets import keeping_station
 from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import KnownObjects, known_objects
 from catalog.simulate.objects import joined, make_objects
@@ -107,6 +108,7 @@ def simulate_breakup(
     parent: tuple[int, ElementSets] | None = None,
     weak: bool = False,
     background: int = 0,
+    working: int = 0,
     sensors: Sequence[Sensor] = BREAKUP_SENSORS,
     seed: int = 1,
     progress: Callable[[float], None] | None = None,
@@ -114,7 +116,7 @@ def simulate_breakup(
     """Write the days that follow a breakup. The parent is the first object.
 
     `parent` is a catalogue number and one element set, in place of an orbit at `height_km`. With a
-    background, its objects and the parent all have element sets.
+    background, its objects and the parent all have element sets. Its last `working` keep station.
     """
     require_room(folder)
     random, end_s = np.random.default_rng(seed), time_s + days * DAY_S
@@ -131,6 +133,8 @@ def simulate_breakup(
         )
     intact = joined(make_objects(time_s, state), low_orbit_population(background, time_s, random))
     objects = break_up(intact, 0, time_s, count, random, weak=weak)
+    rows = np.arange(background - working, background) + 1
+    objects = keeping_station(objects, rows, (time_s, end_s), random)
     radars = [breakup_radar(sensor) for sensor in sensors]
     tracks = detect(objects, radars, time_s, end_s, random, progress=progress)
 

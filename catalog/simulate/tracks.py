@@ -5,6 +5,7 @@ from typing import NamedTuple
 from catalog.jit.arrays import IntArray
 from catalog.measurements.observables import Measurements
 from catalog.measurements.sensors import Sensor
+from catalog.simulate.known_objects import KnownObjects
 from catalog.simulate.objects import Objects
 
 FALSE_ALARM = -1
@@ -25,3 +26,4 @@ class Simulation(NamedTuple):
     tracks: list[Tracks]
     start_s: float
     end_s: float
+    known: KnownObjects | None = None

@@ -185,6 +185,9 @@ def geostationary(
     width_deg: Annotated[
         float, typer.Option(min=1, max=360, callback=_finite, help="Of the sector surveyed.")
     ] = 360,
+    station_keeping: Annotated[
+        bool, typer.Option(help="The controlled satellites burn, and have element sets.")
+    ] = False,
     labels: Labels = True,
     time: Start = DEFAULT_TIME,
     sensors: Sensors = None,
@@ -200,7 +203,37 @@ def geostationary(
         count=count,
         days=days,
         longitudes_rad=(math.radians(west_deg), math.radians(west_deg + width_deg)),
+        station_keeping=station_keeping,
         sensors=sensors_in(sensors) if sensors else RING_SENSORS,
+        seed=seed,
+    )
+    _write(folder, simulate, labels)
+
+
+@app.command()
+def fleet(
+    folder: Folder,
+    count: Annotated[int, typer.Option(min=1, max=20_000, help="Satellites in the shell.")] = 100,
+    train: Annotated[int, typer.Option(min=0, max=200, help="New ones that climb.")] = 10,
+    days: Days = 5,
+    labels: Labels = True,
+    time: Start = DEFAULT_TIME,
+    sensors: Sensors = None,
+    seed: Seed = 1,
+) -> None:
+    """A catalogued shell that keeps station, and a new train that climbs through it."""
+    from catalog.simulate.campaigns import fleet_survey
+    from catalog.simulate.inputs import sensors_in
+    from catalog.simulate.scenarios import SURVEY_SENSORS
+
+    radars = sensors_in(sensors) if sensors else SURVEY_SENSORS
+    simulate = partial(
+        fleet_survey,
+        _instant_s(time),
+        count=count,
+        train=train,
+        days=days,
+        sensors=radars,
         seed=seed,
     )
     _write(folder, simulate, labels)
