@@ -23,6 +23,7 @@ COMMANDS = (
     "verify",
     "objects",
     "breakups",
+    "approaches",
     "passes",
     "export",
     "simulate",

@@ -1,6 +1,7 @@
 """The schema. Columns ending in `_s` that name an instant hold TAI seconds since J2000."""
 
 from catalog.store.tables import (
+    approaches,
     atmosphere,
     breakups,
     catalogue,
@@ -14,6 +15,7 @@ from catalog.store.tables import (
 from catalog.store.tables.schema import metadata
 
 __all__ = [
+    "approaches",
     "atmosphere",
     "breakups",
     "catalogue",
