@@ -15,7 +15,8 @@ from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import from_utc
 from catalog.estimation.imported import from_element_sets
-from catalog.export.element_sets import fit_sets, trajectory_gcrf
+from catalog.estimation.orbits import trajectory_gcrf
+from catalog.export.element_sets import fit_sets
 from catalog.formats.text import Text
 from catalog.formats.tle import REVOLUTION_PER_DAY_RAD_S, read_tle
 from catalog.simulate.known_objects import known_objects

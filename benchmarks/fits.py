@@ -29,6 +29,7 @@ from catalog.astro import gravity
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, LIGHT_KM_S, MU_KM3_S2
 from catalog.astro.numerical import Forces
+from catalog.astro.parameters import completed
 from catalog.astro.time import from_utc
 from catalog.estimation.differential_correction import Arcs, correct_orbits
 from catalog.estimation.orbits import Orbits, means_of, to_gcrf
@@ -78,7 +79,7 @@ def simulate():
 
     def with_orbcat():
         parameters = np.column_stack([means_of(first_s, guesses), np.zeros((COUNT, 2))])
-        guessed = Orbits(first_s, parameters, np.zeros((COUNT, 8, 8)))
+        guessed = Orbits.of(first_s, completed(parameters))
         return to_gcrf(correct_orbits(tracklets_from(seen, WEATHER), arcs, guessed, WEATHER).last)[
             0
         ]

@@ -7,6 +7,7 @@ import numpy as np
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
 from catalog.astro.environment import environment_at
+from catalog.astro.parameters import completed
 from catalog.astro.time import from_utc
 from catalog.estimation.orbits import means_of
 from catalog.estimation.tracklets import Tracklets
@@ -34,7 +35,7 @@ class Sky(NamedTuple):
     def true_orbits(self, which, time_s):
         means = means_of(time_s, states_at(self.objects, which, time_s))
         surface = self.objects.drag_m2_kg[which], self.objects.radiation_m2_kg[which]
-        return np.column_stack([means, *surface])
+        return completed(np.column_stack([means, *surface]))
 
 
 def survey(count, days, seed):

@@ -19,5 +19,6 @@ LIGHT_KM_S = 299792.458
 
 HOUR_S = 3600.0
 DAY_S = 86400.0
+M_S_DAY_KM_S2 = 1e-3 / DAY_S  # an acceleration of 1 m/s a day
 TWO_PI = 2 * math.pi
 ARCSEC_RAD = math.pi / 648000

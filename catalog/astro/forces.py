@@ -6,6 +6,7 @@ from typing import NamedTuple
 from catalog.astro.atmosphere import BOTTOM_KM, density_at, geodetic_height_km
 from catalog.astro.constants import (
     ASTRONOMICAL_UNIT_KM,
+    DAY_S,
     EARTH_RADIUS_KM,
     EARTH_ROTATION_RAD_S,
     MOON_MU_KM3_S2,
@@ -24,6 +25,8 @@ _SUN_DIAMETER_RAD = 0.0093
 # An object that loses this share of its speed in one step falls within minutes, and the
 # integrator would turn unstable before it did.
 _REENTRY_SPEED_LOSS = 0.01
+# No engine runs for ever. A prediction ends the thrust this long after its epoch, or before.
+LONGEST_THRUST_S = 14 * DAY_S
 
 
 class ForceTables(NamedTuple):
@@ -84,6 +87,7 @@ def perturbation_km_s2(
     step_s: Lanes,
     drag_m2_kg: Lanes,
     radiation_m2_kg: Lanes,
+    thrust_km_s2: Lanes,
 ) -> Vector:
     """Every acceleration but that of the Earth as a point mass; NaN for a re-entered object.
 
@@ -103,6 +107,8 @@ def perturbation_km_s2(
     push = (1e-3 * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_KM**2) * radiation_m2_kg
     push *= _inverse_cube(from_sun) * _sunlit_share(sun, position, velocity, step_s)
     total = add_scaled(total, push, from_sun)
+
+    total = add_scaled(total, thrust_km_s2 / sqrt(dot(velocity, velocity)), velocity)
 
     height_km = geodetic_height_km(itrf_km)
     if len(tables.density):

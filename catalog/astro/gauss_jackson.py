@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from catalog.astro.forces import ForceTables, add_point_mass, perturbation_km_s2
+from catalog.astro.forces import LONGEST_THRUST_S, ForceTables, add_point_mass, perturbation_km_s2
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.jit.lane_vectors import Vector, add_scaled, load_vector, scaled, store_vector
-from catalog.jit.lanes import WIDTH, Lanes, doubles, load
+from catalog.jit.lanes import WIDTH, Lanes, absolute, doubles, if_less, load
 
 # The formula is most accurate at the middle of its points, so the start-up is centred on the
 # epoch, and output lags the newest step by this many.
@@ -33,7 +33,7 @@ _START_ROUNDS, _FIRST_RENEWAL, _SECOND_RENEWAL = 8, 2, 5
 _SUM_SERIES = (1, -1 / 12, 1 / 240, -1 / 6048, 1 / 172800, -1 / 5322240, 691 / 118879488000)
 
 # The rows of a block.
-EPOCH, STEP, DRAG, RADIATION = range(6, 10)
+EPOCH, STEP, DRAG, RADIATION, THRUST = range(6, 11)
 _POSITION, _VELOCITY = 0, 1  # counted in vectors
 
 
@@ -96,7 +96,7 @@ def _start(tables: ForceTables, block: FloatArray, history: FloatArray) -> None:
     """Fill the history for steps -LAG to LAG, by iteration from the state at step 0."""
     position, velocity = load_vector(block, _POSITION), load_vector(block, _VELOCITY)
     epoch_s, step_s = load(block, EPOCH), load(block, STEP)
-    drag, radiation = load(block, DRAG), load(block, RADIATION)
+    drag, radiation, thrust = load(block, DRAG), load(block, RADIATION), load(block, THRUST)
     perturbations = np.empty((POINTS, 3, WIDTH))
     none = doubles(0.0), doubles(0.0), doubles(0.0)
     for point in range(POINTS):
@@ -108,7 +108,9 @@ def _start(tables: ForceTables, block: FloatArray, history: FloatArray) -> None:
             there, moving = _state(history, LAG, point, step_s)
             if turn in (_FIRST_RENEWAL, _SECOND_RENEWAL):
                 time_s = epoch_s + (point - LAG) * step_s
-                renewed = perturbation_km_s2(tables, time_s, there, moving, step_s, drag, radiation)
+                renewed = perturbation_km_s2(
+                    tables, time_s, there, moving, step_s, drag, radiation, thrust
+                )
                 store_vector(perturbations, point, renewed)
             acceleration = add_point_mass(load_vector(perturbations, point), there)
             store_vector(history, (point - LAG) & (_RING - 1), acceleration)
@@ -121,8 +123,16 @@ def _advance(tables: ForceTables, block: FloatArray, history: FloatArray, newest
     step_s = load(block, STEP)
     position, velocity = _state(history, newest, POINTS, step_s)
     time_s = load(block, EPOCH) + (newest + 1) * step_s
+    thrust = if_less(absolute((newest + 1) * step_s), LONGEST_THRUST_S, load(block, THRUST), 0.0)
     perturbation = perturbation_km_s2(
-        tables, time_s, position, velocity, step_s, load(block, DRAG), load(block, RADIATION)
+        tables,
+        time_s,
+        position,
+        velocity,
+        step_s,
+        load(block, DRAG),
+        load(block, RADIATION),
+        thrust,
     )
     first, slot = load_vector(history, _FIRST_SUM), (newest + 1) & (_RING - 1)
     store_vector(history, _SECOND_SUM, add_scaled(load_vector(history, _SECOND_SUM), 1.0, first))
@@ -163,7 +173,7 @@ def integrate(
 ) -> None:
     """Write the requested rows of `states`.
 
-    `blocks` has shape (n, 10, WIDTH): the state, then EPOCH (in table time), STEP, DRAG, RADIATION.
+    `blocks` has shape (n, 11, WIDTH): the state, then the named rows. EPOCH is in table time.
     """
     history = np.empty((_RING + 2, 3, WIDTH))
     for b in range(len(blocks)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from catalog.astro.atmosphere import BOTTOM_KM, density_table
-from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, M_S_DAY_KM_S2, MU_KM3_S2
 from catalog.astro.forces import ForceTables
 from catalog.astro.gauss_jackson import LAG, Requests, integrate
 from catalog.astro.gravity import MAX_DEGREE, gravity_table
@@ -63,12 +63,13 @@ def propagate(
     which: IntArray,
     time_s: FloatArray,
     forces: Forces = DEFAULT_FORCES,
+    thrust_m_s_day: FloatArray | float = 0.0,
 ) -> FloatArray:
     """The GCRF state of object `which[j]` at `time_s[j]`, in any order and on either side of epoch.
 
     Drag is Cd A / m and radiation Cr A / m; either may be negative. The result is NaN from about
     five steps before an object sinks under 100 km, beyond `MAX_SPAN_S` from its epoch, and
-    throughout if its state is not a bound orbit.
+    throughout if its state is not a bound orbit. Thrust is along the velocity.
     """
     result = np.full((len(time_s), 6), np.nan)
     step_s = forces.step_s * _step_stretch(states_gcrf)
@@ -111,6 +112,7 @@ def propagate(
             signed_step_s,
             drag_m2_kg[objects],
             radiation_m2_kg[objects],
+            M_S_DAY_KM_S2 * np.broadcast_to(thrust_m_s_day, len(epoch_s))[objects],
         ]
     )
     blocks = columns.reshape(-1, WIDTH, columns.shape[1]).transpose(0, 2, 1)

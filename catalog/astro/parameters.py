@@ -29,8 +29,10 @@ TABLE = (
     Parameter("mean longitude", "rad", 0.0, 10.0),
     Parameter("drag, Cd A/m", "m²/kg", 0.05, 0.15),
     Parameter("radiation pressure, Cr A/m", "m²/kg", 0.03, 0.15),
+    # Along the velocity. Most objects are inert, so unless more is known it is held at zero.
+    Parameter("thrust", "m/s a day", 0.0, 1e-6),
 )
-MOTION, EX, EY, IX, IY, MEAN_LONGITUDE, DRAG, RADIATION = range(len(TABLE))
+MOTION, EX, EY, IX, IY, MEAN_LONGITUDE, DRAG, RADIATION, THRUST = range(len(TABLE))
 ELEMENTS, PARAMETERS = DRAG, len(TABLE)
 TYPICAL = np.array([parameter.typical for parameter in TABLE])
 VAGUE_SIGMAS = np.array([parameter.vague_sigma for parameter in TABLE])

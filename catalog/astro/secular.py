@@ -11,6 +11,7 @@ from catalog.astro.constants import (
     J2,
     J3,
     J4,
+    M_S_DAY_KM_S2,
     MU_KM3_S2,
     SOLAR_PRESSURE_N_M2,
     TWO_PI,
@@ -27,6 +28,7 @@ from catalog.astro.parameters import (
     MOTION,
     PARAMETERS,
     RADIATION,
+    THRUST,
 )
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
@@ -125,10 +127,25 @@ def surface_rates(mean: FloatArray, environment: ForceEnvironment, drag_scale: f
 
 
 @lean_kernel
+def motion_rate_by_thrust(orbit: FloatArray) -> float:
+    """The mean rate of n for 1 m/s a day along the velocity: -3 v / (n a²), to order e²."""
+    mean_speed_share = 1 - (orbit[EX] ** 2 + orbit[EY] ** 2) / 4
+    return float(-3 * M_S_DAY_KM_S2 * mean_speed_share / semi_major_axis_km(orbit[MOTION]))
+
+
+@lean_kernel
+def motion_rate(orbit: FloatArray, rates: FloatArray) -> float:
+    """The mean rate of n, under drag and thrust."""
+    return float(
+        orbit[DRAG] * rates[BY_DRAG, MOTION] + orbit[THRUST] * motion_rate_by_thrust(orbit)
+    )
+
+
+@lean_kernel
 def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArray) -> None:
     """The mean elements of an orbit some time later, or earlier. λ is not wrapped."""
     drag, radiation = orbit[DRAG] * elapsed_s, orbit[RADIATION] * elapsed_s
-    gain = drag * rates[BY_DRAG, MOTION]
+    gain = motion_rate(orbit, rates) * elapsed_s
     push_x = 0.5 * (drag * rates[BY_DRAG, EX] + radiation * rates[BY_RADIATION, EX])
     push_y = 0.5 * (drag * rates[BY_DRAG, EY] + radiation * rates[BY_RADIATION, EY])
     ex, ey, ix, iy = orbit[EX] + push_x, orbit[EY] + push_y, orbit[IX], orbit[IY]
@@ -173,18 +190,18 @@ def drift_and_partials(
     node, perigee = -turn * c, turn * (2.5 * c * c - c - 0.5)
     anomaly = turn * eta * (1.5 * c * c - 0.5)
     frozen = -J3 / J2 * EARTH_RADIUS_KM / (semi_major_axis_km(motion) * eta**2 * (1 + tangent2))
+    by_thrust = motion_rate_by_thrust(orbit)
     for column in range(PARAMETERS):
         # How this parameter changes n at half time, e² and cos i; then the three angles.
-        by_motion = (
-            1.0 if column == MOTION else 0.5 * elapsed_s * rates[BY_DRAG, MOTION] * (column == DRAG)
-        )
+        by_rate = rates[BY_DRAG, MOTION] * (column == DRAG) + by_thrust * (column == THRUST)
+        by_motion = 1.0 if column == MOTION else 0.5 * elapsed_s * by_rate
         by_e2 = 2 * orbit[column] * (EX <= column <= EY)
         by_c = -4 * orbit[column] * (IX <= column <= IY) / (1 + tangent2) ** 2
         growth = 7 / 3 * by_motion / motion + 2 * by_e2 / eta**2
         by_node = node * growth - turn * by_c
         by_perigee = perigee * growth + turn * (5 * c - 1) * by_c
         by_anomaly = anomaly * (growth - 0.5 * by_e2 / eta**2) + 3 * turn * eta * c * by_c
-        partials[MOTION, column] = 2 * by_motion if column == DRAG else by_motion
+        partials[MOTION, column] = 1.0 if column == MOTION else elapsed_s * by_rate
         partials[EX, column] = (
             -by_perigee * (mean[EY] - frozen * mean[IX]) - frozen * mean[IX] * by_node
         )

@@ -9,8 +9,17 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.bodies import sun_gcrf_km
 from catalog.astro.constants import DAY_S, MU_KM3_S2, SOLAR_PRESSURE_N_M2, TWO_PI
 from catalog.astro.elements import wrapped
-from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, RADIATION
-from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift
+from catalog.astro.parameters import (
+    DRAG,
+    ELEMENTS,
+    EX,
+    EY,
+    MEAN_LONGITUDE,
+    MOTION,
+    RADIATION,
+    THRUST,
+)
+from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift, motion_rate_by_thrust
 from catalog.astro.short_period import to_states
 from catalog.estimation.arc_fit import (
     CHI2,
@@ -121,6 +130,9 @@ def _is_linear(
     drag, radiation = (
         abs(fit.orbit[DRAG] - origin[DRAG]),
         abs(fit.orbit[RADIATION] - origin[RADIATION]),
+    )
+    moved += (
+        0.5 * abs((fit.orbit[THRUST] - origin[THRUST]) * motion_rate_by_thrust(origin)) * span_s**2
     )
     braked = 0.5 * drag * rates[BY_DRAG, MOTION] * span_s**2
     pushed = radiation * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]) * span_s

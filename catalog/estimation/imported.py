@@ -3,7 +3,15 @@
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.constants import EARTH_RADIUS_KM, HOUR_S, TWO_PI
+from catalog.astro.constants import (
+    DAY_S,
+    EARTH_RADIUS_KM,
+    EARTH_ROTATION_RAD_S,
+    HOUR_S,
+    M_S_DAY_KM_S2,
+    MU_KM3_S2,
+    TWO_PI,
+)
 from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.numerical import propagate
 from catalog.astro.parameters import (
@@ -16,14 +24,28 @@ from catalog.astro.parameters import (
     MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
+    RADIATION,
+    THRUST,
     VAGUE_SIGMAS,
     completed,
 )
-from catalog.astro.secular import BY_DRAG, PROFILE_HEIGHTS_KM, ForceEnvironment
+from catalog.astro.secular import (
+    BY_DRAG,
+    PROFILE_HEIGHTS_KM,
+    ForceEnvironment,
+    motion_rate_by_thrust,
+)
 from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
 from catalog.astro.short_period import to_states
+from catalog.estimation.manoeuvres import (
+    HIDDEN_DAYS,
+    PRIOR_COUNT,
+    UNKNOWN_COUNT,
+    WORKING_COUNT,
+    add_step,
+)
 from catalog.estimation.orbits import Orbits, means_of, orbit_rates, rates_in
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import BoolArray, FloatArray
 
 # An element set's errors at its epoch, as angles: 700 m along the track in low orbit, 300 m across
 # it, and 100 m in the semi-major axis, most of which is the tesseral ripple that SGP4 leaves out.
@@ -34,6 +56,16 @@ SIGMA_LONGITUDE_RAD = 1.5e-4
 SIGMA_DRAG_SHARE, LEAST_SIGMA_DRAG_M2_KG = 0.5, 0.01
 SIGMA_RADIATION_M2_KG = 0.05
 LARGEST_DRAG_M2_KG = 100.0
+# A set is fitted to days of motion, and misses what changed in about the last of them.
+SET_HIDDEN_DAYS = 0.8
+UNSTEADY_SHAPE_S = (
+    0.1 * DAY_S
+)  # a decay or a climb upsets its eccentricity as it would in this time
+LIGHTEST_SATELLITE_M2_KG = 0.15  # an object that sinks fast under more drag than this may thrust
+# A set that gains height faster than the first is of a working satellite, and faster than the
+# second, of one that is climbing. Sunlight and poor fits give less.
+WORKING_M_S_DAY, CLIMBING_M_S_DAY = 0.02, 0.3
+ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
 PACE_SPAN_S = 7 * HOUR_S
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
@@ -57,10 +89,20 @@ def _typical_covariance(parameters: FloatArray, sigma_drag_m2_kg: FloatArray) ->
         SIGMA_LONGITUDE_RAD,
         sigma_drag_m2_kg,
         SIGMA_RADIATION_M2_KG,
+        VAGUE_SIGMAS[THRUST] + SIGMA_DRAG_SHARE * np.abs(parameters[:, THRUST]),
     )
     table = np.column_stack(np.broadcast_arrays(*sigmas))
     table[:, :ELEMENTS] /= 1 - np.hypot(parameters[:, [EX]], parameters[:, [EY]])  # SGP4 is rougher
     return table[:, :, None] ** 2 * np.eye(PARAMETERS)
+
+
+def _with_habits(orbits: Orbits, working: BoolArray | bool) -> Orbits:
+    """Nothing is known of an imported object's manoeuvres, but its orbit may show that it works."""
+    own = orbits.parameters
+    on_station = np.abs(own[:, MOTION] / EARTH_ROTATION_RAD_S - 1) < ON_STATION_MOTION_SHARE
+    on_station &= np.hypot(own[:, EX], own[:, EY]) < ON_STATION_ECCENTRICITY
+    orbits.habits[:, PRIOR_COUNT] = np.where(on_station | working, WORKING_COUNT, UNKNOWN_COUNT)
+    return orbits
 
 
 def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
@@ -94,10 +136,26 @@ def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
     drag = np.divide(theirs, ours, out=np.zeros(len(ours)), where=ours > 0).clip(
         -LARGEST_DRAG_M2_KG, LARGEST_DRAG_M2_KG
     )
-    # A negative B* is the mark of thrust or of a poor fit: it says how unsure the drag is, no more.
-    parameters[:, DRAG] = np.maximum(drag, 0.0)
-    sigma = np.where(drag < 0, -drag, SIGMA_DRAG_SHARE * drag) + LEAST_SIGMA_DRAG_M2_KG
-    return Orbits(sets.epoch_s, parameters, _typical_covariance(parameters, sigma))
+    gain_m_s_day = -theirs * np.cbrt(MU_KM3_S2 / parameters[:, MOTION] ** 2) / (3 * M_S_DAY_KM_S2)
+    climbing = gain_m_s_day > CLIMBING_M_S_DAY
+    parameters[:, THRUST] = np.where(climbing, gain_m_s_day, 0.0)
+    # Any other negative B* says how unsure the drag is, and no more.
+    parameters[:, DRAG] = np.where(climbing, LEAST_SIGMA_DRAG_M2_KG, np.maximum(drag, 0.0))
+    sigma = np.where(drag < 0, -drag * ~climbing, SIGMA_DRAG_SHARE * drag) + LEAST_SIGMA_DRAG_M2_KG
+    covariance = _typical_covariance(parameters, sigma)
+    for k in (EX, EY):
+        covariance[:, k, k] += (2 / 3 * theirs * UNSTEADY_SHAPE_S / parameters[:, MOTION]) ** 2
+    for row in np.flatnonzero(np.isfinite(drag + theirs)):
+        column, rate = (
+            (THRUST, motion_rate_by_thrust(parameters[row])) if climbing[row] else (DRAG, ours[row])
+        )
+        changed2 = (SIGMA_DRAG_SHARE * parameters[row, column]) ** 2
+        covariance[row, column, column] -= changed2  # the step puts it back, with its effects
+        add_step(column, changed2, rate, SET_HIDDEN_DAYS * DAY_S, covariance[row])
+    sinking = (gain_m_s_day < -CLIMBING_M_S_DAY) & (drag > LIGHTEST_SATELLITE_M2_KG)
+    orbits = Orbits.of(sets.epoch_s, parameters, covariance)
+    orbits.habits[:, HIDDEN_DAYS] = SET_HIDDEN_DAYS
+    return _with_habits(orbits, sinking | (gain_m_s_day > WORKING_M_S_DAY))
 
 
 def from_states(
@@ -108,7 +166,8 @@ def from_states(
 ) -> Orbits:
     """The orbits of state vectors. NaN marks a covariance, drag or radiation that was not given."""
     parameters = _parameters(epoch_s, states_gcrf)
-    parameters[:, DRAG:] = np.where(np.isnan(surface_m2_kg), parameters[:, DRAG:], surface_m2_kg)
+    surface = parameters[:, DRAG : RADIATION + 1]
+    np.copyto(surface, surface_m2_kg, where=~np.isnan(surface_m2_kg))
     given = SIGMA_DRAG_SHARE * np.abs(parameters[:, DRAG]) + LEAST_SIGMA_DRAG_M2_KG
     covariance = _typical_covariance(
         parameters, np.where(np.isnan(surface_m2_kg[:, 0]), VAGUE_SIGMAS[DRAG], given)
@@ -127,4 +186,4 @@ def from_states(
         covariance[rows, :ELEMENTS, :ELEMENTS] = (
             inverse @ covariance_gcrf[rows] @ inverse.transpose(0, 2, 1) + floor
         )
-    return Orbits(epoch_s, parameters, covariance)
+    return _with_habits(Orbits.of(epoch_s, parameters, covariance), False)

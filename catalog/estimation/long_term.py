@@ -6,8 +6,15 @@ import numpy as np
 
 from catalog.astro.constants import DAY_S, MU_KM3_S2
 from catalog.astro.elements import is_ellipse, semi_major_axis_km, stays_up
-from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, IX, IY, MOTION
-from catalog.astro.secular import BY_DRAG, BY_RADIATION, ForceEnvironment, surface_rates
+from catalog.astro.forces import LONGEST_THRUST_S
+from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, IX, IY, MOTION, THRUST
+from catalog.astro.secular import (
+    BY_RADIATION,
+    ForceEnvironment,
+    motion_rate,
+    surface_rates,
+)
+from catalog.estimation.manoeuvres import add_likely_manoeuvres
 from catalog.estimation.orbits import Orbits, predict
 from catalog.estimation.process_noise import ANALYTIC, TIDE_PER_S2, noise_on
 from catalog.jit.arrays import FloatArray
@@ -58,7 +65,10 @@ def predict_far(
     """Each orbit at one time, under `drag_share` of its drag; NaN if it comes down before."""
     count = len(orbits.epoch_s)
     later = Orbits(
-        np.full(count, time_s), np.empty_like(orbits.parameters), np.empty_like(orbits.covariance)
+        np.full(count, time_s),
+        np.empty_like(orbits.parameters),
+        np.empty_like(orbits.covariance),
+        orbits.habits,
     )
     for row in range(count):
         orbit, covariance, left_s = (
@@ -75,17 +85,16 @@ def predict_far(
                 break
             rates = surface_rates(orbit, environment, 1.0)
             rates[BY_RADIATION].fill(0.0)  # the Sun moves on; the shape's drift stands for it
-            brisk_s = (
-                LARGEST_DECAY_SHARE
-                * orbit[MOTION]
-                / abs(orbit[DRAG] * rates[BY_DRAG, MOTION] + 1e-30)
-            )
+            brisk_s = LARGEST_DECAY_SHARE * orbit[MOTION] / abs(motion_rate(orbit, rates) + 1e-30)
             step_s = math.copysign(min(abs(left_s), LONGEST_STEP_S, brisk_s), left_s)
             orbit, covariance = predict(
                 orbit, covariance, rates, noise_on(orbit, rates, ANALYTIC), step_s
             )
+            add_likely_manoeuvres(orbit, orbits.habits[row], rates, step_s, covariance)
             covariance[DRAG, DRAG] += (SEASONAL_DRAG_SHARE * orbit[DRAG]) ** 2 * abs(step_s) / DAY_S
             left_s -= step_s
+            if abs(time_s - left_s - orbits.epoch_s[row]) > LONGEST_THRUST_S:
+                orbit[THRUST] = 0.0
         _add_drifts(orbit, abs(time_s - orbits.epoch_s[row]) / DAY_S, covariance)
         if not (left_s == 0 and is_ellipse(orbit) and stays_up(orbit)):
             orbit.fill(math.nan)

@@ -8,9 +8,10 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.environment import drag_scales, environment_at
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import Forces, propagate
-from catalog.astro.parameters import DRAG, ELEMENTS, PARAMETERS, RADIATION
+from catalog.astro.parameters import DRAG, ELEMENTS, MEAN_LONGITUDE, PARAMETERS, RADIATION, THRUST
 from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
 from catalog.astro.short_period import to_means, to_states
+from catalog.estimation.manoeuvres import HABITS, add_likely_manoeuvres
 from catalog.estimation.process_noise import NUMERICAL, Noise, noise_between, noise_on
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel
@@ -18,11 +19,12 @@ from catalog.jit.matrices import assign, assign_block, identity, product, produc
 
 
 class Orbits(NamedTuple):
-    """Mean elements in the intermediate frame of each epoch, with drag and radiation pressure."""
+    """Mean elements in the intermediate frame of each epoch, with the forces' parameters."""
 
     epoch_s: FloatArray
     parameters: FloatArray
     covariance: FloatArray
+    habits: FloatArray  # those of `estimation.manoeuvres`; zero where nothing is known
 
     @staticmethod
     def joined(*parts: "Orbits") -> "Orbits":
@@ -35,11 +37,16 @@ class Orbits(NamedTuple):
     ) -> "Orbits":
         """Orbits that nothing else is known of. One number fills an unused covariance."""
         shape = (len(epoch_s), PARAMETERS, PARAMETERS)
-        return Orbits(epoch_s, parameters, np.full(shape, covariance, dtype=float))
+        return Orbits(
+            epoch_s,
+            parameters,
+            np.full(shape, covariance, dtype=float),
+            np.zeros((len(epoch_s), HABITS)),
+        )
 
     def take(self, rows: IntArray) -> "Orbits":
         """Some of the orbits."""
-        return Orbits(self.epoch_s[rows], self.parameters[rows], self.covariance[rows])
+        return Orbits._make(column[rows] for column in self)
 
 
 @kernel
@@ -79,7 +86,9 @@ def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeath
 @kernel
 def predict_each(orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> Orbits:
     """Each orbit at its own time: the analytic elements, and the numerical model's covariance."""
-    later = Orbits(time_s, np.empty_like(orbits.parameters), np.empty_like(orbits.covariance))
+    later = Orbits(
+        time_s, np.empty_like(orbits.parameters), np.empty_like(orbits.covariance), orbits.habits
+    )
     for k in range(len(time_s)):
         orbit, noise = orbits.parameters[k], noise_on(orbits.parameters[k], rates[k], NUMERICAL)
         moved, spread = predict(
@@ -90,18 +99,39 @@ def predict_each(orbits: Orbits, rates: FloatArray, time_s: FloatArray) -> Orbit
     return later
 
 
+@kernel
+def _allow_for_habits(later: Orbits, rates: FloatArray, elapsed_s: FloatArray) -> None:
+    for k in range(len(rates)):
+        add_likely_manoeuvres(
+            later.parameters[k], later.habits[k], rates[k], elapsed_s[k], later.covariance[k]
+        )
+
+
 def to_gcrf(orbits: Orbits) -> tuple[FloatArray, FloatArray]:
     """The osculating state of each orbit at its epoch, and its covariance."""
     states, partials = to_states(np.ascontiguousarray(orbits.parameters[:, :ELEMENTS]))
     back = gcrf_to_cirs(orbits.epoch_s).transpose(0, 2, 1)
     partials = np.concatenate([back @ partials[:, :3], back @ partials[:, 3:]], axis=1)
     covariance = partials @ orbits.covariance[:, :ELEMENTS, :ELEMENTS] @ partials.transpose(0, 2, 1)
-    return rotate_states(back, states), covariance
+    states = rotate_states(back, states)
+    # An error along the track follows the orbit's curve, and so has a second-order radial part.
+    sag = 0.75 * orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE].clip(max=1.0) ** 2
+    covariance[:, :3, :3] += sag[:, None, None] * states[:, :3, None] * states[:, None, :3]
+    return states, covariance
 
 
 def means_of(time_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
     """The mean elements of osculating states."""
     return to_means(np.ascontiguousarray(rotate_states(gcrf_to_cirs(time_s), states_gcrf)))
+
+
+def trajectory_gcrf(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The state of orbit `which[j]` at `time_s[j]`, by integration; NaN once it is down."""
+    drag, radiation, thrust = orbits.parameters[:, [DRAG, RADIATION, THRUST]].T.copy()
+    start, forces = to_gcrf(orbits)[0], Forces(weather=weather)
+    return propagate(orbits.epoch_s, start, drag, radiation, which, time_s, forces, thrust)
 
 
 def numerical_means(
@@ -112,18 +142,23 @@ def numerical_means(
         return np.empty((0, ELEMENTS))
     used, which = np.unique(which, return_inverse=True)
     orbits = orbits.take(used)
-    drag, radiation = orbits.parameters[:, DRAG].copy(), orbits.parameters[:, RADIATION].copy()
-    states = propagate(
-        orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, Forces(weather=weather)
-    )
-    return means_of(time_s, states)
+    return means_of(time_s, trajectory_gcrf(orbits, which, time_s, weather))
+
+
+def predict_with_habits(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> Orbits:
+    """Orbit `which[j]` at `time_s[j]`: analytic, and allowing for its likely manoeuvres."""
+    rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
+    later = predict_each(orbits.take(which), rates[which], time_s)
+    _allow_for_habits(later, rates[which], time_s - orbits.epoch_s[which])
+    return later
 
 
 def predict_numerically(
     orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
 ) -> Orbits:
-    """Orbit `which[j]` at `time_s[j]`, with its covariance."""
-    rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
-    later = predict_each(orbits.take(which), rates[which], time_s)
+    """`predict_with_habits`, with integrated elements."""
+    later = predict_with_habits(orbits, which, time_s, weather)
     later.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s, weather)
     return later

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.constants import DAY_S, MU_KM3_S2
+from catalog.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
 from catalog.astro.elements import semi_major_axis_km
 from catalog.astro.parameters import (
     DRAG,
@@ -21,8 +21,9 @@ from catalog.astro.parameters import (
     MEAN_LONGITUDE,
     MOTION,
     RADIATION,
+    THRUST,
 )
-from catalog.astro.secular import BY_DRAG, BY_RADIATION
+from catalog.astro.secular import BY_DRAG, BY_RADIATION, motion_rate_by_thrust
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
 
@@ -30,6 +31,10 @@ DRAG_FLICKER = 0.08  # a day's mean drag strays from the trend by this share
 DRAG_WANDER = 0.10  # and the trend itself moves by this share in a day
 LEAST_DRAG_M2_KG = 0.005  # a fitted drag near zero does not mean that there is none
 RADIATION_FLICKER = 0.1
+RADIATION_WANDER = 0.02
+# Electric thrust comes in arcs. Its daily mean strays and wanders by these shares, and this share
+# of it changes the eccentricity. Within a revolution, this share of the impulse is ahead or behind.
+THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.04, 0.12, 0.1, 0.2
 ROUND_ENOUGH = 0.05
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
@@ -59,6 +64,13 @@ class Noise(NamedTuple):
     periodic: FloatArray
 
 
+@lean_kernel
+def force_walks_a_day(orbit: FloatArray) -> tuple[float, float, float]:
+    """How far the drag, the radiation pressure and the thrust each wander in a day."""
+    drag = math.hypot(orbit[DRAG], LEAST_DRAG_M2_KG)
+    return DRAG_WANDER * drag, RADIATION_WANDER * orbit[RADIATION], THRUST_WANDER * orbit[THRUST]
+
+
 @kernel
 def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     """The process noise that suits an orbit, given its `surface_rates`."""
@@ -77,6 +89,8 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
         * orbit[RADIATION]
         * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]),
     )
+    climb = orbit[THRUST] * motion_rate_by_thrust(orbit)
+    climb_a_day = 2 / 3 * climb * DAY_S / motion  # as a share of the semi-major axis
     walk2 = (error.shape_walk_km / axis) ** 2 + tidal_walk**2
     tilt2 = (0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)) ** 2  # from an angle to tan(i/2)
     short_period2 = (error.periodic_km / axis) ** 2 + (2 * tide) ** 2
@@ -85,11 +99,15 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     periodic[EX] = periodic[EY] = short_period2
     periodic[IX] = periodic[IY] = short_period2 * tilt2
     periodic[MEAN_LONGITUDE] = 4 * short_period2
+    in_arcs2 = (THRUST_PERIODIC_SHARE * climb_a_day * TWO_PI / (motion * DAY_S)) ** 2
+    periodic[MOTION] += in_arcs2 * (1.5 * motion) ** 2
+    for k in (EX, EY, MEAN_LONGITUDE):
+        periodic[k] += in_arcs2
     axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
     return Noise(
-        (axis_walk2 + (DRAG_FLICKER * decay * DAY_S) ** 2) / DAY_S,
-        (DRAG_WANDER * decay) ** 2 / DAY_S,
-        (walk2 + pushed**2) / DAY_S,
+        axis_walk2 / DAY_S + ((DRAG_FLICKER * decay) ** 2 + (THRUST_FLICKER * climb) ** 2) * DAY_S,
+        ((DRAG_WANDER * decay) ** 2 + (THRUST_WANDER * climb) ** 2) / DAY_S,
+        (walk2 + pushed**2 + (THRUST_SHAPE_SHARE * climb_a_day) ** 2) / DAY_S,
         walk2 * tilt2 / DAY_S,
         periodic,
     )

@@ -10,8 +10,9 @@ from catalog.astro.parameters import (
     IY,
     MEAN_LONGITUDE,
     MOTION,
+    THRUST,
 )
-from catalog.astro.secular import BY_DRAG
+from catalog.astro.secular import BY_DRAG, motion_rate_by_thrust
 from catalog.estimation.process_noise import Noise
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import lean_kernel
@@ -40,6 +41,10 @@ def longitude_variance(estimate: StateEstimate, elapsed_s: float) -> float:
         elapsed_s * p[MEAN_LONGITUDE, MOTION]
         + bend * p[MEAN_LONGITUDE, DRAG]
         + elapsed_s * bend * p[MOTION, DRAG]
+    )
+    push = 0.5 * motion_rate_by_thrust(estimate.orbit) * elapsed_s**2
+    fitted += push**2 * p[THRUST, THRUST] + 2 * push * (
+        p[MEAN_LONGITUDE, THRUST] + elapsed_s * p[MOTION, THRUST] + bend * p[DRAG, THRUST]
     )
     # The plane and the shape set J2's share of the rate, about a hundredth of their own error.
     coupled = (0.01 * estimate.orbit[MOTION] * elapsed_s) ** 2 * (p[IX, IX] + p[IY, IY])

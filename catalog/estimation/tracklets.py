@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog.astro.parameters import EX, EY, RADIATION
+from catalog.astro.parameters import DRAG, EX, EY, RADIATION, THRUST
 from catalog.astro.secular import ForceEnvironment, surface_rates
 from catalog.astro.tides import feels_tides, tidal_offsets
 from catalog.estimation.arc_fit import (
@@ -16,6 +16,7 @@ from catalog.estimation.arc_fit import (
     fit_arc,
     vague_prior,
 )
+from catalog.estimation.manoeuvres import is_thrusting
 from catalog.estimation.process_noise import ANALYTIC, TIDAL, Noise, noise_on
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
@@ -32,6 +33,9 @@ ROUND_SIGMA = 0.03
 # Nights of two neighbours in the ring can be fitted as one object under an impossible radiation
 # pressure. So that is held as well, and the hold widens only towards lighter objects.
 RADIATION_SIGMA_M2_KG = 0.02
+# A new object that thrusts most likely climbs from where it was launched, in m/s a day.
+NEW_THRUST_M_S_DAY, NEW_THRUST_SIGMA_M_S_DAY = 3.0, 5.0
+SATELLITE_DRAG_M2_KG = 0.02  # under thrust, the drag cannot be told apart
 
 
 class SingleTrackletIods(NamedTuple):
@@ -90,6 +94,12 @@ def prior_for(tracklets: Tracklets, members: IntArray, start: FloatArray) -> Pri
         prior.root[EX, EX] = prior.root[EY, EY] = 1 / sigma
         lighter = max(start[RADIATION] - prior.orbit[RADIATION], 0.0)
         prior.root[RADIATION, RADIATION] = 1 / (RADIATION_SIGMA_M2_KG + 0.5 * lighter)
+    if is_thrusting(start):
+        prior.orbit[THRUST], prior.root[THRUST, THRUST] = (
+            NEW_THRUST_M_S_DAY,
+            1 / NEW_THRUST_SIGMA_M_S_DAY,
+        )
+        prior.orbit[DRAG], prior.root[DRAG, DRAG] = SATELLITE_DRAG_M2_KG, 1 / SATELLITE_DRAG_M2_KG
     return prior
 
 

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.numerical import Forces, propagate
-from catalog.astro.parameters import DRAG, EX, EY, MEAN_LONGITUDE, MOTION, RADIATION
+from catalog.astro.parameters import EX, EY, MEAN_LONGITUDE, MOTION
 from catalog.astro.sgp4 import ElementSets
 from catalog.astro.sgp4_fit import fit_element_sets
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.orbits import Orbits, means_of, to_gcrf
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.estimation.orbits import Orbits, means_of, trajectory_gcrf
+from catalog.jit.arrays import FloatArray
 
 # A set is for predicting, so it is fitted to the time after its epoch. Over a single day B* takes
 # up the Earth's daily ripples, and the set is then 5 km off by the third. So the short span serves
@@ -28,15 +27,6 @@ class Fits(NamedTuple):
     span_s: FloatArray
     rms_km: FloatArray
     worst_km: FloatArray
-
-
-def trajectory_gcrf(
-    orbits: Orbits, which: IntArray, time_s: FloatArray, weather: SpaceWeather
-) -> FloatArray:
-    """The state of orbit `which[j]` at `time_s[j]`, by integration; NaN once it is down."""
-    drag, radiation = orbits.parameters[:, DRAG].copy(), orbits.parameters[:, RADIATION].copy()
-    start = to_gcrf(orbits)[0]
-    return propagate(orbits.epoch_s, start, drag, radiation, which, time_s, Forces(weather=weather))
 
 
 def _sample_offsets_s(means: FloatArray, least_span_s: float) -> FloatArray:

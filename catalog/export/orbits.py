@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import DRAG, RADIATION
 from catalog.errors import OperatorError
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
-from catalog.export.element_sets import fit_sets, trajectory_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf, trajectory_gcrf
+from catalog.export.element_sets import fit_sets
 from catalog.export.identities import Identity, identities
 from catalog.export.output import Omissions, Write, named
 from catalog.export.requests import Oem, Omm, Opm, OrbitsAt, Tle

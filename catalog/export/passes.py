@@ -11,8 +11,7 @@ from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import to_utc_strings
 from catalog.errors import OperatorError
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
-from catalog.export.element_sets import trajectory_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf, trajectory_gcrf
 from catalog.export.orbits import orbit_batches
 from catalog.export.requests import Passes
 from catalog.export.selection import present_s, selected

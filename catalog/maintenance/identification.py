@@ -9,6 +9,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.differential_correction import LONGEST_ARC_S
+from catalog.estimation.manoeuvres import are_active
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.tracklets import Tracklets
@@ -16,7 +17,7 @@ from catalog.initiation.new_object_density import log_unknown_density
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.orbit_correlation import (
     LONGEST_BURN_GAP_S,
-    Burn,
+    Bridge,
     came_abreast,
     correlate_orbits,
     could_meet,
@@ -31,12 +32,13 @@ from catalog.tracking.assignment import match_probabilities
 CLOUD_OBJECTS, CLOUD_TRACKLETS, CLOUD_S = 25, 25, 0.5 * DAY_S
 CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 # Objects whose tracklets interleave can be one only if a small burn has scattered them.
-INTERLEAVED_CHI2, SMALL_BURN_KM_S = 60.0, 0.0005
+INTERLEAVED_CHI2, SMALL_BURN_M_S = 60.0, 0.5
 # Few objects burn on any one day, but one that has gone missing probably did.
 MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
 # A known orbit that is this far off matches only by the tails of its errors. There the density of
 # unknown objects from the same old breakup is poorly known, so more is asked.
 TAIL_CHI2, TAIL_ODDS_FACTOR = 25.0, 10.0
+SAME_INCLINATION_RAD = 0.05  # no orbit that is further off than this need be looked at
 WORTH_REVIEW = 0.05
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
@@ -66,6 +68,7 @@ class Pairing(NamedTuple):
     follows: bool  # all of one's tracklets come after the other's
     recent: bool  # so one orbit must fit the tracklets of both, unless there was a burn
     may_burn: bool
+    active: bool  # one of the two is known to manoeuvre, so no coasting orbit need fit both
 
 
 class Decisions(NamedTuple):
@@ -98,18 +101,32 @@ def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pai
     recent = since_s - last_s < (LONGEST_ARC_S if high else LONGEST_BURN_GAP_S)
     # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
     sibling = (in_cloud & catalogue.unnamed[near]) | (high & ~follows)
-    columns = near, densities, chi2s, since_s - last_s, follows, recent, recent & ~sibling
+    working = are_active(now.parameters, now.habits)
+    active = working[row] | working[near]
+    columns = (
+        near,
+        densities,
+        chi2s,
+        since_s - last_s,
+        follows,
+        recent,
+        recent & ~sibling,
+        recent & active,
+    )
     return [Pairing(row, *rest) for rest in zip(*(c[worth].tolist() for c in columns), strict=True)]
 
 
-def explain(catalogue: Catalogue, pairing: Pairing, burn: Burn | None) -> tuple[float, Burn | None]:
-    """The log density of the new orbit by the better of coasting and a burn; and that burn."""
-    if burn is None or burn.log_density < pairing.log_density:
+def explain(
+    catalogue: Catalogue, pairing: Pairing, joined: Bridge | None
+) -> tuple[float, Bridge | None]:
+    """The log density of the new orbit by the better of coasting and a manoeuvre; and which."""
+    if joined is None or (joined.log_density < pairing.log_density and not pairing.active):
         return pairing.log_density, None
-    if not pairing.follows and np.linalg.norm(burn.velocity_km_s) > SMALL_BURN_KM_S:
+    size_m_s = math.hypot(*joined.impulse[2:]) if joined.impulse else 0.0
+    if not (pairing.follows or pairing.active) and size_m_s > SMALL_BURN_M_S:
         return -math.inf, None
     missed = min(catalogue.missed_passes[pairing.known], MOST_TELLING_MISSES)
-    return burn.log_density + missed * MISSED_PASS_LOG_ODDS, burn
+    return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 
 def log_null_density(catalogue: Catalogue, pairing: Pairing, own: Tracklets) -> float:

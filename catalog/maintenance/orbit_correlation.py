@@ -8,13 +8,37 @@ from scipy.special import logsumexp
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.orbit_axes import orbit_axes
-from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
-from catalog.astro.short_period import to_states
-from catalog.estimation.orbits import Orbits, predict_numerically
+from catalog.astro.parameters import (
+    ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
+    MEAN_LONGITUDE,
+    MOTION,
+    PARAMETERS,
+)
+from catalog.estimation.manoeuvres import (
+    COAST,
+    MANOEUVRES,
+    MODES,
+    is_thrusting,
+    log_mode_probabilities,
+    mode_moments,
+    unseen_s,
+)
+from catalog.estimation.orbits import (
+    Orbits,
+    numerical_means,
+    orbit_rates,
+    predict_each,
+    predict_numerically,
+)
+from catalog.estimation.process_noise import NUMERICAL, noise_on
 from catalog.estimation.student import log_student, whiten
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
+from catalog.maintenance.burns import Impulse, impulse_for
 
 SLOW = MEAN_LONGITUDE
 FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
@@ -25,12 +49,6 @@ NEAR_SIGMAS = 8.0
 ABREAST_RAD, ABREAST_SIGMAS = 0.01, 5.0
 LOST_PHASE_RAD = 0.03  # with a sigma beyond this, the tails may reach round the orbit
 LONGEST_BURN_GAP_S = 10 * DAY_S
-BURN_TIMES_PER_REVOLUTION = 24
-BURN_PRIOR = 0.05  # that an object which has gone missing burned, rather than merely drifted
-# Burns to expect, as sigmas in km/s: radial, along the track and across it.
-BURN_SIGMAS = 1e-3 * np.array(
-    [[0.02, 0.1, 0.02], [0.1, 1, 0.1], [1, 1, 1], [1, 10, 1], [10, 10, 10]]
-)
 
 
 class OrbitCorrelation(NamedTuple):
@@ -40,13 +58,12 @@ class OrbitCorrelation(NamedTuple):
     chi2: FloatArray
 
 
-class Burn(NamedTuple):
-    """The impulse that best joins two orbits, and the density of the second given the first."""
+class Bridge(NamedTuple):
+    """The density of a later orbit given an earlier one, by all modes of motion together."""
 
     log_density: float
-    time_s: float
-    time_sigma_s: float
-    velocity_km_s: FloatArray  # radial, along the track and across it
+    time_s: float  # of the later
+    impulse: Impulse | None  # where a burn is the likeliest, and neither orbit thrusts
 
 
 @kernel
@@ -130,42 +147,60 @@ def log_rival_density(orbits: Orbits, known: int, others: IntArray) -> float:
     return float(logsumexp(np.append(densities, -np.inf))) + math.log(UNKNOWN_SHARE / TWO_PI)
 
 
-def find_burn(both: Orbits, from_s: float, to_s: float, weather: SpaceWeather) -> Burn | None:
-    """The burn between two times that turns the first of two orbits into the second."""
-    step_s = TWO_PI / both.parameters[0, MOTION] / BURN_TIMES_PER_REVOLUTION
-    if not 0 < to_s - from_s < LONGEST_BURN_GAP_S:
-        return None
-    count = math.ceil((to_s - from_s) / step_s)
-    time_s = from_s + (np.arange(count) + 0.5) * (to_s - from_s) / count
-    paths = predict_numerically(both, np.repeat([0, 1], count), np.tile(time_s, 2), weather)
-    elements = paths.parameters[:, :ELEMENTS].reshape(2, count, ELEMENTS)
-    if np.isnan(elements).any():
-        return None
-    gaps = elements[1] - elements[0]
+@kernel
+def _modes(
+    predicted: Orbits, rates: FloatArray, elapsed_s: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each prediction and mode: its log probability, and the moments that it adds."""
+    shape = (len(rates), MODES)
+    log_weights, changes = np.empty(shape), np.empty((*shape, PARAMETERS))
+    spreads = np.empty((*shape, PARAMETERS, PARAMETERS))
+    for k in range(len(rates)):
+        orbit, span_s = predicted.parameters[k], unseen_s(predicted.habits[k], elapsed_s[k])
+        log_mode_probabilities(orbit, predicted.habits[k], span_s, log_weights[k])
+        periodic = noise_on(orbit, rates[k], NUMERICAL).periodic
+        for mode in range(MODES):
+            mode_moments(orbit, rates[k], mode, span_s, changes[k, mode], spreads[k, mode])
+            for element in range(ELEMENTS):
+                spreads[k, mode, element, element] += periodic[element]
+    return log_weights, changes, spreads
+
+
+def bridge(
+    before: Orbits, after: Orbits, coasting: BoolArray, weather: SpaceWeather
+) -> list[Bridge]:
+    """Join each pair of orbits by the modes of `estimation.manoeuvres`, `coasting` or not."""
+    rates, elapsed_s = (
+        orbit_rates(before.epoch_s, before.parameters, weather),
+        after.epoch_s - before.epoch_s,
+    )
+    predicted = predict_each(before, rates, after.epoch_s)
+    predicted.parameters[:, :ELEMENTS] = numerical_means(
+        before, np.arange(len(rates)), after.epoch_s, weather
+    )
+    log_weights, changes, spreads = _modes(predicted, rates, elapsed_s)
+    log_weights[~coasting, COAST] = -np.inf
+    gaps = after.parameters - predicted.parameters
     gaps[:, MEAN_LONGITUDE] = (gaps[:, MEAN_LONGITUDE] + math.pi) % TWO_PI - math.pi
-    states, partials = to_states(np.ascontiguousarray(elements[0]))
-    by_state, axes = np.linalg.inv(partials), orbit_axes(states)
-    by_place, by_burn = by_state[:, :, :3] @ axes, by_state[:, :, 3:] @ axes
-    # A burn between two of the times tried also shifts the position a little.
-    kicks = by_burn * BURN_SIGMAS[:, None, None]
-    shifts = by_place * (0.5 * step_s * np.linalg.norm(BURN_SIGMAS, axis=1))[:, None, None, None]
-    spread = (
-        paths.covariance[:, :ELEMENTS, :ELEMENTS].reshape(2, count, ELEMENTS, ELEMENTS).sum(axis=0)
-    )
-    spread = spread + kicks @ kicks.swapaxes(2, 3) + shifts @ shifts.swapaxes(2, 3)
-    whitened, sigmas = whiten(gaps, spread)
-    chi2 = (whitened**2).sum(axis=2)
-    densities = np.where(chi2 < FARTHEST_CHI2, log_student(chi2, sigmas), -np.inf)
-    if np.isinf(total := logsumexp(densities)):
-        return None
-    size, at = np.unravel_index(densities.argmax(), densities.shape)
-    velocity = BURN_SIGMAS[size] * (kicks[size, at].T @ np.linalg.solve(spread[size, at], gaps[at]))
-    time_sigma_s = math.sqrt(
-        np.exp(densities - total).sum(axis=0) @ (time_s - time_s[at]) ** 2 + step_s**2 / 12
-    )
-    return Burn(
-        float(total + math.log(BURN_PRIOR / densities.size)),
-        float(time_s[at]),
-        time_sigma_s,
-        velocity,
-    )
+    totals = (spreads + (predicted.covariance + after.covariance)[:, None])[
+        ..., :ELEMENTS, :ELEMENTS
+    ]
+    found = []
+    for k, time_s in enumerate(after.epoch_s.tolist()):
+        if not np.isfinite(gaps[k]).all() or not np.isfinite(totals[k]).all():
+            found.append(Bridge(-math.inf, time_s, None))
+            continue
+        misses = (gaps[k] - changes[k])[:, :ELEMENTS]
+        whitened, sigmas = whiten(misses, totals[k])
+        chi2 = (whitened**2).sum(axis=1)
+        densities = np.where(
+            chi2 < FARTHEST_CHI2, log_weights[k] + log_student(chi2, sigmas), -np.inf
+        )
+        best, impulse = int(densities.argmax()), None
+        if best < MANOEUVRES and not (
+            is_thrusting(before.parameters[k]) or is_thrusting(after.parameters[k])
+        ):
+            change = spreads[k, best, :, :ELEMENTS] @ np.linalg.solve(totals[k, best], misses[best])
+            impulse = impulse_for(after.parameters[k], change, abs(elapsed_s[k]))
+        found.append(Bridge(float(logsumexp(densities)), time_s, impulse))
+    return found

@@ -48,8 +48,8 @@ def _between_burns(members: list[Member], burns_s: list[float], time_s: float) -
     return [member for member in members if burns_before(member.start_s) == burns_before(time_s)]
 
 
-def latest_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list[Member]]:
-    """Each object's sliding arc, in time order."""
+def recent_members(connection: Connection, object_ids: list[int]) -> dict[int, list[Member]]:
+    """The latest tracklets of each object that has any, in time order."""
     latest = select(*_MEMBER).where(tracklets.c.object_id == objects.c.id, _USABLE)
     lateral = latest.order_by(tracklets.c.start_s.desc()).limit(LONGEST_ARC_TRACKLETS).lateral()
     query = (
@@ -60,8 +60,20 @@ def latest_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list
     found = defaultdict(list)
     for object_id, *member in connection.execute(query.order_by(lateral.c.start_s)):
         found[object_id].append(Member(*member))
-    burns, arcs = burn_times(connection, object_ids), {}
-    for object_id, every in found.items():
+    return dict(found)
+
+
+def latest_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list[Member]]:
+    """Each object's sliding arc, in time order."""
+    return sliding_arcs(connection, recent_members(connection, object_ids))
+
+
+def sliding_arcs(
+    connection: Connection, recent: dict[int, list[Member]]
+) -> dict[int, list[Member]]:
+    """The sliding arcs among objects' `recent_members`."""
+    burns, arcs = burn_times(connection, list(recent)), {}
+    for object_id, every in recent.items():
         members = _between_burns(every, burns[object_id], every[-1].start_s)
         unchecked = next(
             (k for k, member in enumerate(members) if not member.checked), len(members)

@@ -1,18 +1,22 @@
 """Orbit versions between their rows and the arrays that the numerics use."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Select, func, select
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, Connection, Select, func, literal, select, true, union_all
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
-from catalog.astro.parameters import EX, EY, IX, IY, MOTION, PARAMETERS
+from catalog.astro.parameters import EX, EY, IX, IY, MOTION, PARAMETERS, VAGUE_SIGMAS, completed
+from catalog.estimation.manoeuvres import HABITS
 from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
 from catalog.store.ownership import IS_CREDIBLE, choose_current_orbits
 from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.updates import staged
 
 
 class Versions(NamedTuple):
@@ -48,6 +52,7 @@ def add_versions(
     chi2: FloatArray,
     *,
     current: bool = True,
+    filtered: bool = False,
 ) -> list[int]:
     """Store versions as the objects' current orbits, or as their past. Returns their ids."""
     count, last = len(versions.object_ids), versions.last
@@ -64,29 +69,65 @@ def add_versions(
         columns |= {
             f"{prefix}epoch_s": end.epoch_s,
             f"{prefix}parameters": end.parameters,
-            f"{prefix}covariance": end.covariance.reshape(count, -1),
+            f"{prefix}covariance": end.covariance[:, *np.tril_indices(PARAMETERS)],
+            f"{prefix}habits": end.habits,
         }
     ids = reserve_ids(connection, orbits, count)
     rest = {"id": ids, "object_id": versions.object_ids, "tracklets": versions.tracklets}
-    copy_rows(connection, orbits, {**columns, **rest, "source": [source] * count})
+    copy_rows(
+        connection,
+        orbits,
+        {**columns, **rest, "source": [source] * count, "filtered": np.full(count, filtered)},
+    )
     if current:
         choose_current_orbits(connection, ids.tolist())
     return [*map(int, ids)]
 
 
-def _load(connection: Connection, query: Select[int, int]) -> Versions:
-    names = [f"{end}{name}" for end in ("", "first_") for name in Orbits._fields]
-    found = fetch_arrays(connection, query.add_columns(*orbits.c[tuple(names)]))
-    order = np.argsort(found["object_id"], kind="stable")
-    last, first = (
-        Orbits(
-            found[f"{end}epoch_s"],
-            found[f"{end}parameters"].astype(float).reshape(-1, PARAMETERS),
-            found[f"{end}covariance"].astype(float).reshape(-1, PARAMETERS, PARAMETERS),
-        ).take(order)
-        for end in ("", "first_")
+def _covariances(stored: FloatArray, size: int) -> FloatArray:
+    """From lower triangles, or from whole matrices, of orbits that had so many parameters."""
+    result = np.tile(np.diag(VAGUE_SIGMAS**2), (len(stored), 1, 1))
+    if stored.shape[1] == size * size:
+        result[:, :size, :size] = stored.reshape(-1, size, size)
+    else:
+        rows, columns = np.tril_indices(size)
+        result[:, rows, columns] = result[:, columns, rows] = stored
+    return result
+
+
+def _end(found: Mapping[str, NDArray[Any]], prefix: str) -> Orbits:
+    """One end of each version. One that was stored with fewer parameters gets typical ones."""
+    epoch_s, parameters, covariance, habits = (found[prefix + name] for name in Orbits._fields)
+    result = Orbits.of(epoch_s, np.empty((len(epoch_s), PARAMETERS)))
+    result.habits[:] = habits.reshape(-1, HABITS)
+    lengths = np.array(
+        [len(own) for own in covariance] if covariance.ndim == 1 else covariance.shape[1:]
     )
-    return Versions(found["object_id"][order], last, first, found["tracklets"][order])
+    for length in np.unique(lengths) if len(epoch_s) else ():
+        rows = np.broadcast_to(lengths == length, len(epoch_s))
+        own, spread = (
+            c[rows] if c.ndim == 2 else np.array(c[rows].tolist(), float)
+            for c in (parameters, covariance)
+        )
+        result.parameters[rows], result.covariance[rows] = (
+            completed(own),
+            _covariances(spread, own.shape[1]),
+        )
+    return result
+
+
+def _load(connection: Connection, query: Select[int, int]) -> Versions:
+    none = literal([0.0] * HABITS, orbits.c.habits.type)
+    names = (f"{end}{name}" for end in ("", "first_") for name in Orbits._fields)
+    columns = (
+        func.coalesce(orbits.c[k], none).label(k) if k.endswith("habits") else orbits.c[k]
+        for k in names
+    )
+    found = fetch_arrays(connection, query.add_columns(*columns))
+    versions = Versions(
+        found["object_id"], _end(found, ""), _end(found, "first_"), found["tracklets"]
+    )
+    return versions.take(np.argsort(versions.object_ids, kind="stable"))
 
 
 _VERSIONS = select(orbits.c.object_id, orbits.c.tracklets)
@@ -120,4 +161,36 @@ def load_before(connection: Connection, object_ids: list[int], time_s: float) ->
     latest = _VERSIONS.where(*known, orbits.c.epoch_s < time_s).ext(distinct_on(orbits.c.object_id))
     return _load(
         connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
+    )
+
+
+def load_versions(connection: Connection, version_ids: Iterable[int]) -> Versions:
+    """Some versions, by rising object id."""
+    return _load(connection, _VERSIONS.where(among(orbits.c.id, version_ids)))
+
+
+def list_versions(connection: Connection, since_s: Mapping[int, float]) -> dict[str, NDArray[Any]]:
+    """Each object's credible versions from a time on, and the last before; newest first."""
+    wanted = staged(orbits, {"object_id": list(since_s), "epoch_s": list(since_s.values())})
+    columns = orbits.c["id", "object_id", "epoch_s", "tracklets"]
+    own = (
+        select(*columns)
+        .where(orbits.c.object_id == wanted.c.object_id, IS_CREDIBLE)
+        .correlate(wanted)
+    )
+    before = own.where(orbits.c.epoch_s < wanted.c.epoch_s).order_by(
+        orbits.c.epoch_s.desc(), orbits.c.id.desc()
+    )
+    both = union_all(before.limit(1), own.where(orbits.c.epoch_s >= wanted.c.epoch_s)).lateral()
+    found = fetch_arrays(connection, select(both).join_from(wanted, both, true()))
+    return {name: column[np.argsort(-found["id"])] for name, column in found.items()}
+
+
+def with_anchors(connection: Connection, object_ids: IntArray) -> list[int]:
+    """Those of the objects whose current orbit the filter made."""
+    query = select(objects.c.id).join(orbits, orbits.c.id == objects.c.orbit_id)
+    return list(
+        connection.scalars(
+            query.where(among(objects.c.id, object_ids), orbits.c.filtered, IS_CREDIBLE)
+        )
     )

@@ -107,9 +107,9 @@ def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> No
         connection.execute(sa.update(objects).where(*taken).values(orbit_id=latest.c.id))
 
 
-def call_on_catalogue(connection: sa.Connection) -> None:
-    """Have every object search the tracklets that wait for the gate."""
-    idle = sa.update(objects).where(TRACKED, objects.c.to_search.is_(None))
+def call_on_catalogue(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> None:
+    """Have every object, or some, search the tracklets that wait for the gate."""
+    idle = sa.update(objects).where(TRACKED, objects.c.to_search.is_(None), *conditions)
     connection.execute(idle.values(to_search="fresh"))
 
 
@@ -237,7 +237,7 @@ def _forget(connection: sa.Connection, ids: list[int]) -> None:
 def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
     """Make two objects one. The retired id still resolves, through `merged_into`.
 
-    The kept object takes the other's tracklets and orbit versions, and its name if it has none.
+    The kept object takes the other's tracklets, orbits and burns, and its name if it has none.
     """
     both = connection.execute(sa.select(objects).where(objects.c.id.in_((retired_id, kept_id))))
     retired, kept = sorted(both, key=lambda row: row.id == kept_id)
@@ -255,6 +255,8 @@ def merge(connection: sa.Connection, retired_id: int, kept_id: int) -> None:
     connection.execute(
         insert(refusals).from_select(list(refusals.c), barred).on_conflict_do_nothing()
     )
+    burns = sa.update(events).where(events.c.object_id == retired_id, events.c.kind == "manoeuvred")
+    connection.execute(burns.values(object_id=kept_id))
     _forget(connection, [retired_id])
 
     seen_later = (retired.last_seen_s or -math.inf) > (kept.last_seen_s or -math.inf)

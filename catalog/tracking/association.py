@@ -7,14 +7,25 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
-from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE
+from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, MOTION
+from catalog.estimation.abreast import behind_rad
+from catalog.estimation.kalman import new_linearised
+from catalog.estimation.manoeuvres import are_active, unseen_s
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates, predict, predict_each
 from catalog.estimation.process_noise import ANALYTIC, NUMERICAL, noise_on
 from catalog.estimation.state_estimate import StateEstimate
-from catalog.estimation.tracklets import Tracklets
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.estimation.tracklets import ANGLES, Tracklets
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.tracking.gating import is_near, match
+from catalog.tracking.manoeuvre_gate import (
+    GATE_WIDTHS,
+    VAGUEST_GATE_RAD,
+    Prediction,
+    in_a_cloud,
+    mixture_log_odds,
+    widened,
+)
 from catalog.tracking.pass_index import PassIndex, index_passes, seen_in_view
 
 # An orbit that may be further off than this, about 350 km in low orbit, takes no tracklet by
@@ -22,6 +33,9 @@ from catalog.tracking.pass_index import PassIndex, index_passes, seen_in_view
 VAGUEST_LONGITUDE_RAD = 0.05
 VAGUEST_NAMED_RAD = 0.15
 LEAST_LOG_ODDS = 0.0
+LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
+PLAIN_CHI2 = 10.0  # a tracklet that fits a coasting orbit this well gains little from other modes
+WAITING_LOG_ODDS = -20.0  # of a tracklet in a crowded gate, which waits until the others are placed
 LONGEST_PASS_S = 3600.0
 FITTED_REACH_S = 30 * DAY_S
 # The errors of an element set have long tails: its object may have manoeuvred many times. An older
@@ -43,6 +57,7 @@ class Matches(NamedTuple):
     search: IntArray
     tracklet: IntArray
     log_odds: FloatArray
+    late_s: FloatArray  # how long after the prediction the tracklet passed
 
 
 @kernel
@@ -79,25 +94,85 @@ def _analytic_matches(
                     match(tracklets, k, predicted, covariance, estimate.rates, estimate.noise)[0]
                     > -math.inf
                 ):
-                    found.append(row)
-                    found.append(k)
+                    found.append(row * len(tracklets.ids) + k)
     return np.array(found, dtype=np.int64)
 
 
 @kernel
-def _numerical_odds(
-    predicted: Orbits, rates: FloatArray, tracklets: Tracklets, rows: IntArray
+def _widely_gated(
+    searches: Searches, rows: IntArray, rates: FloatArray, tracklets: Tracklets, index: PassIndex
+) -> IntArray:
+    """Pairs of a search and a tracklet that lies where a manoeuvre could have taken its orbit."""
+    found, room = [0][:0], np.empty(len(index.rows), dtype=np.int64)
+    for row in rows:
+        coasting = analytic_estimate(searches.orbits, row, rates[row])
+        from_s, to_s = searches.from_s[row], searches.to_s[row]
+        for impulse_m_s, thrust_m_s_day in GATE_WIDTHS:
+            wide = widened(
+                coasting, impulse_m_s, thrust_m_s_day, unseen_s(searches.orbits.habits[row], 0.0)
+            )
+            for k in seen_in_view(
+                wide, index, tracklets.points.observations, from_s, to_s, VAGUEST_GATE_RAD, room
+            ):
+                if is_near(wide, tracklets, k):
+                    found.append(row * len(tracklets.ids) + k)
+    return np.array(found, dtype=np.int64)
+
+
+@kernel
+def _analytic_mixture_odds(
+    orbits: Orbits, rates: FloatArray, tracklets: Tracklets, which: IntArray, rows: IntArray
 ) -> FloatArray:
-    odds = np.empty(len(rows))
-    for place, k in enumerate(rows):
-        orbit, noise = (
-            predicted.parameters[place],
-            noise_on(predicted.parameters[place], rates[place], NUMERICAL),
+    odds, line = np.empty(len(rows)), new_linearised()
+    for place, row in enumerate(which):
+        own = analytic_estimate(orbits, row, rates[row])
+        elapsed_s = tracklets.points.epoch_s[rows[place]] - own.epoch_s
+        orbit, covariance = predict(own.orbit, own.covariance, own.rates, own.noise, elapsed_s)
+        prediction = Prediction(
+            orbit, covariance, orbits.habits[row], own.rates, own.noise, elapsed_s
         )
-        odds[place] = match(tracklets, k, orbit, predicted.covariance[place], rates[place], noise)[
-            0
-        ]
+        odds[place] = mixture_log_odds(tracklets, rows[place], prediction, -math.inf, line)
     return odds
+
+
+@kernel
+def _weigh_numerically(
+    predicted: Orbits, rates: FloatArray, elapsed_s: FloatArray, may_burn: BoolArray,
+    tracklets: Tracklets, vaguest_rad: float, found: Matches,
+) -> None:  # fmt: skip
+    line = new_linearised()
+    for place, k in enumerate(found.tracklet):
+        orbit, covariance = predicted.parameters[place], predicted.covariance[place]
+        noise = noise_on(orbit, rates[place], NUMERICAL)
+        odds, chi2 = match(tracklets, k, orbit, covariance, rates[place], noise)
+        if not covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] < vaguest_rad**2:
+            odds, chi2 = -math.inf, math.inf
+        if may_burn[place] and not chi2 < PLAIN_CHI2:
+            prediction = Prediction(
+                orbit, covariance, predicted.habits[place], rates[place], noise, elapsed_s[place]
+            )
+            odds = mixture_log_odds(tracklets, k, prediction, odds, line)
+        found.log_odds[place] = odds
+        if odds > -math.inf:
+            found.late_s[place] = -behind_rad(tracklets, k, orbit) / orbit[MOTION]
+
+
+def _after_manoeuvres(
+    searches: Searches, rows: IntArray, rates: FloatArray, tracklets: Tracklets, coasting: IntArray
+) -> tuple[IntArray, IntArray]:
+    """The keys of the pairs that a manoeuvre may explain, and of those that wait in a crowd."""
+    orbits, count = searches.orbits, len(tracklets.ids)
+    index = index_passes(tracklets, np.flatnonzero(tracklets.iod.kind <= ANGLES))
+    keys = np.unique(_widely_gated(searches, rows, rates, tracklets, index))
+    which, seen = np.divmod(keys, count)
+    active = are_active(orbits.parameters, orbits.habits)[which]
+    crowded = in_a_cloud(
+        which, tracklets.points.epoch_s[seen], orbits.parameters[which, MOTION], active
+    )
+    worth = np.isin(keys, coasting)
+    odds = _analytic_mixture_odds(orbits, rates, tracklets, which[~worth], seen[~worth])
+    worth[~worth] = odds > LEAST_ANALYTIC_LOG_ODDS
+    return keys[worth & ~crowded], keys[worth & crowded]
 
 
 def find_matches(
@@ -105,24 +180,37 @@ def find_matches(
     tracklets: Tracklets,
     weather: SpaceWeather,
     vaguest_rad: float = VAGUEST_LONGITUDE_RAD,
+    may_manoeuvre: BoolArray | bool = False,
 ) -> Matches:
-    """Every tracklet that is likelier to be of a searching orbit than of an unknown object."""
-    time_s = tracklets.points.epoch_s
-    active = np.flatnonzero(
+    """Every tracklet that is likelier to be of a searching orbit than of an unknown object.
+
+    A search that `may_manoeuvre` also gives the tracklets that it waits to claim, at low odds.
+    """
+    time_s, count = tracklets.points.epoch_s, len(tracklets.ids)
+    due = np.flatnonzero(
         np.searchsorted(time_s, searches.from_s - LONGEST_PASS_S)
         < np.searchsorted(time_s, searches.to_s + LONGEST_PASS_S)
     )
-    orbits = searches.orbits.take(active)
-    searches = Searches(orbits, searches.from_s[active], searches.to_s[active])
+    free = np.flatnonzero(np.broadcast_to(may_manoeuvre, len(searches.from_s))[due])
+    orbits = searches.orbits.take(due)
+    searches = Searches(orbits, searches.from_s[due], searches.to_s[due])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
-    index = index_passes(tracklets, np.arange(len(tracklets.ids)))
-    which, rows = (
-        _analytic_matches(searches, rates, tracklets, index, vaguest_rad).reshape(-1, 2).T.copy()
+    index = index_passes(tracklets, np.arange(count))
+    # A pair of a search and a tracklet is kept as one key.
+    coasting = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
+    burning, waiting = (
+        _after_manoeuvres(searches, free, rates, tracklets, coasting) if len(free) else (free, free)
     )
-    time_s = tracklets.points.epoch_s[rows]
-    predicted = predict_each(orbits.take(which), rates[which], time_s)
-    predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s, weather)
-    odds = _numerical_odds(predicted, rates[which], tracklets, rows)
-    sure = predicted.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE] < vaguest_rad**2
-    kept = sure & (odds > LEAST_LOG_ODDS)
-    return Matches(active[which[kept]], rows[kept], odds[kept])
+    keys = np.union1d(coasting, burning)
+    which, rows = np.divmod(keys, max(count, 1))
+    predicted = predict_each(orbits.take(which), rates[which], time_s[rows])
+    predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
+    found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
+    elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
+    _weigh_numerically(predicted, rates[which], elapsed_s, may_burn, tracklets, vaguest_rad, found)
+    kept = found.log_odds > LEAST_LOG_ODDS
+    which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), max(count, 1))
+    later = due[which], rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows))
+    return Matches._make(
+        np.append(column[kept], rest) for column, rest in zip(found, later, strict=True)
+    )

@@ -9,8 +9,8 @@ import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM
 from catalog.astro.elements import is_ellipse, plane_axes, semi_major_axis_km, wrapped
-from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
-from catalog.astro.secular import BY_DRAG, ForceEnvironment, drift, zonal_rates_rad_s
+from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.secular import ForceEnvironment, drift, motion_rate, zonal_rates_rad_s
 from catalog.astro.short_arc import cross, dot, plus, times, vector
 from catalog.astro.tides import tidal_offsets
 from catalog.estimation.orbits import predict
@@ -62,7 +62,7 @@ def likeliest_addition(
     rate = zonal_rates_rad_s(
         orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
     )[2]
-    bend = 0.5 * orbit[DRAG] * estimate.rates[BY_DRAG, MOTION]
+    bend = 0.5 * motion_rate(orbit, estimate.rates)
     best, best_gain = -1, LEAST_GAIN
     for k in mates:
         epoch_s = tracklets.points.epoch_s[k]

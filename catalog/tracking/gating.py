@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
-from catalog.astro.elements import is_ellipse, longitude_of, plane_axes, semi_major_axis_km, wrapped
+from catalog.astro.elements import is_ellipse, longitude_of, semi_major_axis_km, wrapped
 from catalog.astro.parameters import (
     ELEMENTS,
     EX,
     EY,
-    IX,
-    IY,
     MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
 )
 from catalog.astro.secular import drift
-from catalog.astro.short_arc import Vector, dot, plus, times, vector
+from catalog.astro.short_arc import dot, plus, vector
 from catalog.astro.short_period import mean_to_state
+from catalog.estimation.abreast import behind_rad, place_on
 from catalog.estimation.arc_fit import Arc, fit_arc, prior_from
 from catalog.estimation.process_noise import Noise
 from catalog.estimation.state_estimate import (
@@ -36,42 +35,6 @@ from catalog.tracking.scoring import misfit_limit
 COARSE_SIGMAS = 5.0
 COARSE_MARGIN_KM, COARSE_MARGIN_RAD = 3.0, 2e-3  # for the short-period terms
 CLOCK_MARGIN_KM_S = COARSE_SIGMAS * 8.0  # for each second of a clock's sigma, at orbital speed
-
-
-@lean_kernel
-def place_on(tracklets: Tracklets, k: int, mean: FloatArray) -> Vector:
-    """Where the middle sighting puts the object: at its range, or else at the orbit's height there.
-
-    NaN if it has no angles.
-    """
-    observation, weights = tracklets.points.observations[k, 1], tracklets.points.weights[k]
-    site, sight = vector(observation, SITE), vector(observation, LINE_OF_SIGHT)
-    if not weights[FIRST_ANGLE, 0, 0] > 0:
-        return math.nan, math.nan, math.nan
-    if weights[RANGE, 0, 0] > 0:
-        return plus(site, observation[VALUES + RANGE], sight)
-    fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
-    apse = plus(times(mean[EX], (fx, fy, fz)), mean[EY], (gx, gy, gz))
-    latus_km, rise_km = semi_major_axis_km(mean[MOTION]) * (1 - dot(apse, apse)), dot(site, sight)
-    position = plus(site, latus_km, sight)
-    for _ in range(8):
-        before_km = math.sqrt(dot(position, position))
-        radius_km = latus_km / (1 + dot(apse, position) / before_km)
-        reach2 = max(rise_km**2 + radius_km**2 - dot(site, site), rise_km**2)
-        position = plus(site, math.sqrt(reach2) - rise_km, sight)
-        if abs(radius_km - before_km) < 1e-4 * radius_km:
-            break
-    return position
-
-
-@lean_kernel
-def behind_rad(tracklets: Tracklets, k: int, mean: FloatArray) -> float:
-    """How far in λ an orbit at a tracklet's epoch lags behind it; zero if it has no angles."""
-    position = place_on(tracklets, k, mean)
-    if math.isnan(position[0]):
-        return 0.0
-    reached = mean[MEAN_LONGITUDE] + mean[MOTION] * tracklets.points.observations[k, 1, OFFSET]
-    return wrapped(longitude_of(position, mean)[0] - reached)
 
 
 @kernel

@@ -12,11 +12,21 @@ import numpy as np
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.elements import is_ellipse
-from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, PARAMETERS
+from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS, THRUST
 from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
+from catalog.estimation.abreast import behind_rad
 from catalog.estimation.arc_fit import LOG_EVIDENCE, Fit
+from catalog.estimation.manoeuvres import is_thrusting
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.state_estimate import StateEstimate
-from catalog.estimation.tracklets import TRUNCATED, Tracklets, analytic_noise, log_null_hypothesis
+from catalog.estimation.tracklets import (
+    NEW_THRUST_M_S_DAY,
+    TRUNCATED,
+    WHOLE,
+    Tracklets,
+    analytic_noise,
+    log_null_hypothesis,
+)
 from catalog.initiation.innovation import new_innovation
 from catalog.initiation.limits import PAIRS_GROWN
 from catalog.initiation.planes import Planes, index_planes, same_plane
@@ -26,7 +36,6 @@ from catalog.jit.matrices import assign
 from catalog.measurements.fence import fans_of
 from catalog.measurements.sensors import Sensor
 from catalog.tracking.extension import likeliest_addition, likeliest_line_of_sight, lines_of_sight
-from catalog.tracking.gating import behind_rad
 from catalog.tracking.missed_detections import log_odds_of_misses
 from catalog.tracking.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
 
@@ -35,6 +44,7 @@ LONGEST_REACH_S = 25 * DAY_S
 SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
 MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
 AMPLE_GAIN = 4.0  # with a radar pass this promising, lesser tracklets are left for later
+THRUSTING_ECCENTRICITY = 0.008  # satellites that climb from a launch keep their orbits this round
 FAR_BEHIND_RAD = 0.01  # a fit that starts further from a tracklet than this may not find it
 
 
@@ -123,7 +133,7 @@ def _grow_one(
         estimate = StateEstimate(
             epoch_s, fit.orbit, fit.covariance, rates, analytic_noise(fit.orbit, rates)
         )
-        if odds > 0 and _all_belong(tracklets, own, fit):
+        if odds > 0 and (size > 2 or not is_thrusting(start)) and _all_belong(tracklets, own, fit):
             odds += log_odds_of_misses(estimate, tracklets, own, pool.fans)
             if odds > 0:
                 for place in range(size):
@@ -144,6 +154,18 @@ def _grow_one(
         if addition < 0:
             return count
         members[size], size, start = addition, size + 1, _start_with(estimate, tracklets, addition)
+
+
+@lean_kernel
+def may_thrust(tracklets: Tracklets, members: IntArray, orbit: FloatArray) -> bool:
+    """Whether a proposal is also worth growing as a satellite that climbs or descends."""
+    likely = (
+        orbit[MOTION] > SLOWEST_LOW_RAD_S
+        and math.hypot(orbit[EX], orbit[EY]) < THRUSTING_ECCENTRICITY
+    )
+    for k in members:
+        likely &= tracklets.iod.kind[k] == WHOLE
+    return likely and not is_thrusting(orbit)
 
 
 @kernel
@@ -168,14 +190,16 @@ def _grow_all(
                 if anchor < 0
                 else same_plane(pool.planes, anchor, LONGEST_REACH_S, 0.0)
             )
-        before = count
-        count = _grow_one(
-            pool, members, size, proposals.orbit[row].copy(), mates, environment, grown, count
-        )
-        if count > before and grown.members[count - 1, SETTLED_MEMBERS - 1] >= 0:
-            for k in grown.members[count - 1]:
-                if k >= 0:
-                    settled_in[k] = row
+        start = proposals.orbit[row].copy()
+        for _ in range(1 + may_thrust(pool.tracklets, members[:size], start)):
+            before = count
+            count = _grow_one(pool, members, size, start, mates, environment, grown, count)
+            if count > before and grown.members[count - 1, SETTLED_MEMBERS - 1] >= 0:
+                for k in grown.members[count - 1]:
+                    if k >= 0:
+                        settled_in[k] = row
+                break
+            start[THRUST] = NEW_THRUST_M_S_DAY
     return count
 
 
@@ -198,7 +222,7 @@ def grow(
     sensors: Mapping[int, Sensor],
 ) -> Hypotheses:
     """Every stage of every proposal's growth that has better than even odds."""
-    room = len(proposals.members) * MOST_MEMBERS
+    room = 2 * len(proposals.members) * MOST_MEMBERS
     grown = Hypotheses(
         np.full((room, MOST_MEMBERS), -1), np.empty((room, PARAMETERS)), np.empty(room)
     )

@@ -10,6 +10,7 @@ from catalog.astro.elements import stays_up
 from catalog.astro.parameters import ELEMENTS
 from catalog.astro.secular import ForceEnvironment
 from catalog.estimation.arc_fit import LOG_VAGUE_VOLUME, Fit
+from catalog.estimation.manoeuvres import is_thrusting
 from catalog.estimation.tracklets import (
     Tracklets,
     analytic_fit,
@@ -23,6 +24,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 
 MISFIT_SIGMAS = 4.3  # a true hypothesis fits this badly once in 100,000
+LOG_THRUSTING_SHARE = math.log(0.1)  # of the unknown objects that `may_thrust`
 LEAST_MEMBER_ODDS = 3.0  # the others, without it, give each member twenty to one
 
 
@@ -62,6 +64,7 @@ def score(tracklets: Tracklets, members: IntArray, start: FloatArray, fit: Fit) 
         return -math.inf
     sigma = shape_sigma(tracklets, members, start)
     total = fit.log_evidence + LOG_VAGUE_VOLUME + (2 * math.log(sigma) if sigma < math.inf else 0.0)
+    total += LOG_THRUSTING_SHARE if is_thrusting(start) else 0.0
     for k in members:
         total -= log_null_hypothesis(tracklets, k)
     return total + log_unknown_density(tracklets, members, fit.orbit, fit.covariance, sigma)

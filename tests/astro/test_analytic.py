@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
 from catalog.astro.environment import environment_at
-from catalog.astro.parameters import DRAG, MEAN_LONGITUDE, MOTION
+from catalog.astro.parameters import DRAG, MEAN_LONGITUDE, MOTION, THRUST
 from catalog.astro.secular import drift, drift_and_partials, surface_rates, zonal_rates_rad_s
 from catalog.astro.short_period import to_means, to_states
 from catalog.astro.time import from_utc
@@ -22,12 +22,12 @@ def orbit(axis_km, eccentricity, inclination_deg, node=0.7, perigee=2.0, longitu
     tangent, motion = np.tan(np.radians(inclination_deg) / 2), np.sqrt(MU_KM3_S2 / axis_km**3)
     shape = eccentricity * np.array([np.cos(perigee), np.sin(perigee)])
     return np.array(
-        [motion, *shape, tangent * np.cos(node), tangent * np.sin(node), longitude, drag, 0]
+        [motion, *shape, tangent * np.cos(node), tangent * np.sin(node), longitude, drag, 0, 0]
     )
 
 
 def numerically(start, elapsed_s):
-    orbits = Orbits(np.array([EPOCH_S]), start[None], np.zeros((1, 8, 8)))
+    orbits = Orbits.of(np.array([EPOCH_S]), start[None])
     return numerical_means(
         orbits, np.zeros(len(elapsed_s), dtype=int), EPOCH_S + elapsed_s, WEATHER
     )
@@ -76,12 +76,36 @@ def test_averaged_drag_gives_the_numerical_decay():
 def test_drift_partials_match_finite_differences(elements):
     start, elapsed_s = orbit(*elements, drag=0.02), 2 * DAY_S
     rates = surface_rates(start, environment_at(EPOCH_S, WEATHER), 1.0)
-    partials, mean, moved = np.zeros((6, 8)), np.empty(6), np.empty(6)
+    partials, mean, moved = np.zeros((6, 9)), np.empty(6), np.empty(6)
     drift_and_partials(start, rates, elapsed_s, mean, partials)
-    for column, step in enumerate([1e-7 * start[0], *[1e-7] * 5, 1e-3, 1e-3]):
-        drift(start + step * np.eye(8)[column], rates, elapsed_s, moved)
+    for column, step in enumerate([1e-7 * start[0], *[1e-7] * 5, 1e-3, 1e-3, 1e-2]):
+        drift(start + step * np.eye(9)[column], rates, elapsed_s, moved)
         expected = (moved - mean) / step
         assert partials[:, column] == pytest.approx(
             expected, abs=0.02 * np.abs(expected).max() + 1e-5
         )
     assert partials[MEAN_LONGITUDE, MOTION] == pytest.approx(elapsed_s, rel=0.01)
+
+
+@pytest.mark.parametrize("days", [-2, 3, 20])
+def test_thrust_spirals_as_edelbaum_has_it_and_ends_after_a_fortnight(days):
+    """On a slow spiral, the circular speed falls by the Δv that is spent."""
+    start, elapsed_s = orbit(7000, 0.001, 53), np.array([days * DAY_S])
+    coasted = numerically(start, elapsed_s)[0]
+    start[THRUST] = 5.0
+    speeds_m_s = 1e3 * np.cbrt(
+        MU_KM3_S2 * np.array([coasted, numerically(start, elapsed_s)[0]])[:, MOTION]
+    )
+    assert speeds_m_s[0] - speeds_m_s[1] == pytest.approx(5 * min(days, 14), abs=0.15)
+
+
+def test_the_analytic_model_lags_under_thrust_as_the_numerical_one_does():
+    start, day, drifted = orbit(7000, 0.001, 53), np.array([DAY_S]), np.empty((2, 6))
+    integrated = []
+    for thrust, mean in zip((0.0, 5.0), drifted, strict=True):
+        start[THRUST] = thrust
+        drift(start, np.zeros((2, 3)), DAY_S, mean)
+        integrated.append(numerically(start, day)[0])
+    lag_km = 7000 * np.diff(integrated, axis=0)[0, MEAN_LONGITUDE]
+    assert lag_km == pytest.approx(-1.5 * 5e-3 * DAY_S, rel=0.01)
+    assert 7000 * np.diff(drifted, axis=0)[0, MEAN_LONGITUDE] == pytest.approx(lag_km, abs=2)

@@ -8,9 +8,7 @@ from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from catalog.astro.lambert import solve_lambert
 from catalog.simulate.population import keplerian_states
 
-with mock.patch.object(
-    numba.config, "DISABLE_JIT", True
-):  # compiling it takes half a minute
+with mock.patch.object(numba.config, "DISABLE_JIT", True):  # compiling it takes half a minute
     from lamberthub import gooding1990
 
 NORTH = np.array([0.0, 0.0, 1.0])

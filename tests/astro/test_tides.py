@@ -18,9 +18,7 @@ DAYS = np.array([3.0, -4.0, 0.3, 0.0, 3.0, -0.6, 5.0])
 def errors_km(state):
     """How far the analytic model strays from the integration, without the tides and with them."""
     epoch_s, time_s, which = np.array([START_S]), START_S + DAYS * DAY_S, np.zeros(len(DAYS), int)
-    orbit = Orbits(
-        epoch_s, np.append(means_of(epoch_s, state), [[0, 0.03]], 1), np.zeros((1, 8, 8))
-    )
+    orbit = Orbits.of(epoch_s, np.append(means_of(epoch_s, state), [[0, 0.03, 0]], 1))
     rates = orbit_rates(epoch_s, orbit.parameters, WEATHER)
     plain = predict_each(orbit.take(which), rates[which], time_s).parameters[:, :6].copy()
     offsets = tidal_offsets(

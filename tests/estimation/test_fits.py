@@ -35,16 +35,8 @@ def refined(sky, arcs):
         sky.truth[[arc[0] for arc in arcs]],
         sky.tracklets.points.epoch_s[[arc[0] for arc in arcs]],
     )
-    start = sky.true_orbits(which, time_s) * [1 + 1e-5, 1, 1, 1, 1, 1, 0, 0] + [
-        0,
-        2e-4,
-        0,
-        1e-4,
-        0,
-        3e-4,
-        0.03,
-        0,
-    ]
+    start = sky.true_orbits(which, time_s) * [1 + 1e-5, 1, 1, 1, 1, 1, 0, 0, 0]
+    start += [0, 2e-4, 0, 1e-4, 0, 3e-4, 0.03, 0, 0]
     members = np.concatenate(arcs)
     laid_out = Arcs(
         np.cumsum([0, *map(len, arcs)]),
@@ -52,9 +44,7 @@ def refined(sky, arcs):
         np.zeros(len(members), bool),
         np.zeros(len(arcs), bool),
     )
-    return which, correct_orbits(
-        sky.tracklets, laid_out, Orbits(time_s, start, np.zeros((len(arcs), 8, 8))), WEATHER
-    )
+    return which, correct_orbits(sky.tracklets, laid_out, Orbits.of(time_s, start), WEATHER)
 
 
 def own_arcs(sky):

@@ -203,9 +203,7 @@ def test_a_ring_orbit_predicts_within_its_covariance_from_a_poor_guess_of_sunlig
         Sky(objects, tracklets, which[tracklets.ids]),
         np.full(count, START_S + 3 * DAY_S),
     )
-    start = Orbits(
-        epoch_s, sky.true_orbits(every, epoch_s) * [1, 1, 1, 1, 1, 1, 1, 0], np.zeros((count, 8, 8))
-    )
+    start = Orbits.of(epoch_s, sky.true_orbits(every, epoch_s) * [1, 1, 1, 1, 1, 1, 1, 0, 0])
     members, none = np.argsort(sky.truth, kind="stable"), np.zeros(len(which), dtype=bool)
     fitted = correct_orbits(
         tracklets, Arcs(9 * np.arange(count + 1), members, none, none[:count]), start, WEATHER

@@ -22,10 +22,10 @@ SKIES = {
 def test_the_index_keeps_all_that_is_near_an_orbit_and_little_else(kind, sigma_rad):
     sky, count = SKIES[kind](), 25
     tracklets, every, epoch_s = sky.tracklets, np.arange(len(sky.truth)), np.full(count, START_S)
-    sigmas = sigma_rad * np.array([1e-5, 1, 1, 1, 1, 1, 1, 1])
+    sigmas = sigma_rad * np.array([1e-5, 1, 1, 1, 1, 1, 1, 1, 0])
     parameters = sky.true_orbits(np.arange(count), epoch_s)
     parameters += 2 * sigmas * np.random.default_rng(1).normal(size=parameters.shape)
-    orbits = Orbits(epoch_s, parameters, np.tile(np.diag(sigmas**2), (count, 1, 1)))
+    orbits = Orbits.of(epoch_s, parameters, np.diag(sigmas**2))
     rates, index = orbit_rates(epoch_s, parameters, WEATHER), index_passes(tracklets, every)
     ranged, near, kept = set(index.rows[np.isfinite(index.positions[:, 0])].tolist()), 0, 0
     for row in range(count):

@@ -1,12 +1,12 @@
 """Give matched tracklets to their objects, where one assignment is clearly right."""
 
 import numpy as np
-from sqlalchemy import Connection, Double, and_, case, delete, exists, select
+from sqlalchemy import Connection, Double, and_, case, delete, exists, func, select
 
 from catalog.pipeline.step import PendingQuery, Step
-from catalog.store.bulk import fetch_arrays
+from catalog.store.bulk import among, fetch_arrays
 from catalog.store.locks import lock_ownership
-from catalog.store.ownership import TRACKED, give
+from catalog.store.ownership import TRACKED, call_on_catalogue, give
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import matches, refusals, tracklets
 from catalog.store.tracklets import IN_POOL
@@ -31,7 +31,10 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
         select(
             *matches.c["object_id", "tracklet_id"],
             (matches.c.log_odds + labelled.cast(Double)).label("log_odds"),
-            *tracklets.c["sensor_id", "start_s", "end_s"],
+            tracklets.c.sensor_id,
+            # A match takes up the time from its prediction to its tracklet: the object was at one.
+            (tracklets.c.start_s - func.greatest(matches.c.late_s, 0)).label("start_s"),
+            (tracklets.c.end_s - func.least(matches.c.late_s, 0)).label("end_s"),
         )
         .join_from(matches, tracklets, tracklets.c.id == matches.c.tracklet_id)
         .join(objects, objects.c.id == matches.c.object_id)
@@ -50,6 +53,11 @@ def assign(connection: Connection, _: list[int]) -> None:
     sure = match_probabilities(passes, found["tracklet_id"], found["log_odds"]) > SURE
     if sure.any():
         give(connection, *(found[name][sure] for name in ("tracklet_id", "object_id", "log_odds")))
+        # With those placed, the objects that were in doubt have fewer rivals.
+        call_on_catalogue(
+            connection,
+            among(objects.c.id, np.setdiff1d(found["object_id"], found["object_id"][sure])),
+        )
 
 
 _ANY_MATCH = PendingQuery(select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1))

@@ -9,6 +9,7 @@ from catalog.estimation.tracklets import Tracklets
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.manoeuvres import broken_up
 from catalog.store.orbits import Versions, load_around, load_current
 from catalog.store.ownership import OPEN_WINDOW, TRACKED
 from catalog.store.tables.catalogue import objects
@@ -44,6 +45,7 @@ def _store(connection: Connection, versions: Versions, pool: Tracklets, found: M
             "object_id": np.tile(versions.object_ids, 2)[found.search],
             "tracklet_id": pool.ids[found.tracklet],
             "log_odds": found.log_odds,
+            "late_s": found.late_s,
         }
         rows = select(staged(matches, columns))
         connection.execute(
@@ -67,8 +69,13 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     sources, latest_s = [versions], float(pool.points.epoch_s[-1])
     if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
         sources.append(load_around(connection, late.tolist(), latest_s))
+    debris = broken_up(connection, ids)
     for source in sources:
-        found = find_matches(_searches(source, IMPORTED_REACH_S), pool, load_weather(connection))
+        searches, whole = (
+            _searches(source, IMPORTED_REACH_S),
+            np.tile(~np.isin(source.object_ids, debris), 2),
+        )
+        found = find_matches(searches, pool, load_weather(connection), may_manoeuvre=whole)
         _store(connection, source, pool, found)
 
 

@@ -16,6 +16,7 @@ from catalog.estimation.differential_correction import (
     Corrected,
     correct_orbits,
 )
+from catalog.estimation.manoeuvres import after_coasting
 from catalog.estimation.process_noise import DRAG_WANDER, LEAST_DRAG_M2_KG
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, IntArray
@@ -109,6 +110,8 @@ def fit_arcs(
     result = correct_orbits(reduced, laid_out, orbits, load_weather(connection))
     for column, known in zip(result.first, start.first, strict=True):
         column[carried] = known[carried]
+    watched_s = np.maximum(result.last.epoch_s - start.last.epoch_s, 0.0)
+    result.last.habits[:] = after_coasting(start.last.habits, watched_s)
     checked = np.array([member.checked for member in every], dtype=bool)
     start_s = np.array([member.start_s for member in every])
     owners, earlier = np.repeat(np.arange(len(ids)), sizes), np.where(carried, start.tracklets, 0)

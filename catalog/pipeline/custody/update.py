@@ -1,7 +1,7 @@
 """Refit objects, release their outliers, and confirm the reliable candidates whose fit holds."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -9,13 +9,16 @@ from sqlalchemy import Connection, Row
 
 from catalog.astro.constants import DAY_S
 from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
+from catalog.estimation.manoeuvres import are_active
 from catalog.jit.arrays import BoolArray, IntArray
+from catalog.maintenance.custody_filter import strained
+from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store import ownership
-from catalog.store.arcs import late_arcs, latest_arcs
+from catalog.store.arcs import late_arcs, recent_members, sliding_arcs
 from catalog.store.bulk import among
 from catalog.store.database import many_rows
 from catalog.store.locks import lock_ownership
@@ -29,7 +32,12 @@ MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
 
 
 def _keep_fits(
-    connection: Connection, fitted: FittedArcs, good: BoolArray, *, current: bool
+    connection: Connection,
+    fitted: FittedArcs,
+    good: BoolArray,
+    *,
+    current: bool,
+    filtered: bool = False,
 ) -> None:
     """Store the orbits of the `good` objects, and the residuals of their fresh tracklets."""
     result = fitted.result
@@ -43,6 +51,7 @@ def _keep_fits(
         versions.take(np.flatnonzero(good)),
         result.chi2[good],
         current=current,
+        filtered=filtered,
     )
     fresh = good[fitted.members.owners] & result.kept & ~fitted.members.checked
     columns = {
@@ -90,22 +99,6 @@ def _refute(connection: Connection, fitted: FittedArcs, refuted: BoolArray) -> N
     ownership.dissolve(connection, ids, "no numerical orbit fits its tracklets", "resolve")
 
 
-def _apply(connection: Connection, fitted: FittedArcs, rows: dict[int, Row[Any]]) -> None:
-    ids = fitted.object_ids
-    candidate = np.array([rows[k].status == "candidate" for k in ids.tolist()], dtype=bool)
-    reliable = np.array([rows[k].to_confirm for k in ids.tolist()], dtype=bool)
-    verdicts = judge(
-        fitted.result, fitted.members, candidate, reliable, fitted.with_prior, current_policy()
-    )
-    _refute(connection, fitted, verdicts.refuted)
-    ownership.confirm(connection, ids[verdicts.confirmed].tolist())
-    ownership.release(connection, fitted.tracklet_ids[verdicts.outliers].tolist())
-    _keep_fits(connection, fitted, verdicts.sound, current=True)
-    ownership.mark_seen(connection, ids[verdicts.seen].tolist())
-    # An orbit that was carried forward still stands for its earlier tracklets.
-    _fall_back(connection, ids[verdicts.failing & (fitted.earlier == 0)].tolist())
-
-
 def _contest(connection: Connection, ids: IntArray) -> None:
     """Return doubtful tracklets to the pool, where a neighbour may show a better claim."""
     ours = (
@@ -149,28 +142,87 @@ def _pending_rows(connection: Connection, ids: Sequence[int]) -> dict[int, Row[A
     }
 
 
+class _Estimates(NamedTuple):
+    """A batch fit of the objects that coast, and the filter's runs, each with what it takes."""
+
+    fitted: FittedArcs
+    runs: list[tuple[FilteredArcs, BoolArray]]
+    without_tracklets: list[int]
+
+
+def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
+    """The filter has the objects that are known to manoeuvre, and any that turn out to."""
+    recent = recent_members(connection, list(rows))
+    current = load_current(connection, among(objects.c.id, recent))
+    established = np.array(
+        [rows[k].status != "candidate" for k in current.object_ids.tolist()], dtype=bool
+    )
+    active = established & are_active(current.last.parameters, current.last.habits)
+    runs, others = [], np.ones(len(active), dtype=bool)
+    if run := filter_objects(connection, recent, current.take(np.flatnonzero(active))):
+        runs.append((run, np.ones(len(run.disturbed), dtype=bool)))
+        others = ~np.isin(current.object_ids, run.fitted.object_ids)
+    coasting = current.take(np.flatnonzero(others))
+    arcs = sliding_arcs(connection, {k: recent[k] for k in coasting.object_ids.tolist()})
+    fitted = fit_arcs(connection, arcs, coasting, carry=True)
+    suspect = strained(fitted.result, fitted.members) & (established & ~active)[others]
+    if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
+        runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
+    return _Estimates(fitted, runs, [k for k in rows if k not in recent])
+
+
+def _apply(
+    connection: Connection,
+    fitted: FittedArcs,
+    chosen: BoolArray,
+    rows: dict[int, Row[Any]],
+    *,
+    filtered: bool,
+) -> None:
+    """Act on the fits of the chosen arcs."""
+    ids = fitted.object_ids
+    candidate = np.array([rows[k].status == "candidate" for k in ids.tolist()], dtype=bool)
+    reliable = np.array([rows[k].to_confirm for k in ids.tolist()], dtype=bool)
+    verdicts = judge(
+        fitted.result, fitted.members, candidate, reliable, fitted.with_prior, current_policy()
+    )
+    _refute(connection, fitted, verdicts.refuted)
+    ownership.confirm(connection, ids[verdicts.confirmed].tolist())
+    ownership.release(
+        connection, fitted.tracklet_ids[verdicts.outliers & chosen[fitted.members.owners]].tolist()
+    )
+    _keep_fits(connection, fitted, verdicts.sound & chosen, current=True, filtered=filtered)
+    ownership.mark_seen(connection, ids[verdicts.seen & chosen].tolist())
+    if not filtered:  # an orbit that was carried forward still stands for its earlier tracklets
+        _fall_back(connection, ids[verdicts.failing & chosen & (fitted.earlier == 0)].tolist())
+
+
 def update(connection: Connection, ids: list[int]) -> None:
     """Fit the objects. Only storing the outcome takes the ownership lock."""
     rows = _pending_rows(connection, ids)
-    arcs = latest_arcs(connection, list(rows))
-    fitted = fit_arcs(
-        connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
-    )
+    estimates = _estimate(connection, rows)
     lock_ownership(connection)
     if (now := _pending_rows(connection, ids)) != rows:  # an operator acted meanwhile
-        rows, arcs = now, latest_arcs(connection, list(now))
-        fitted = fit_arcs(
-            connection, arcs, load_current(connection, among(objects.c.id, arcs)), carry=True
-        )
-    _apply(connection, fitted, rows)
-    _fall_back(connection, [k for k in rows if k not in arcs])
+        rows, estimates = now, _estimate(connection, now)
+    fitted, filtered = estimates.fitted, list[int]()
+    for run, chosen in estimates.runs:
+        _apply(connection, run.fitted, chosen, rows, filtered=True)
+        tell_manoeuvres(connection, run, chosen & np.isfinite(run.fitted.result.chi2))
+        filtered += run.fitted.object_ids[chosen].tolist()
+    if filtered:  # a tracklet from before every anchor stands on its match alone
+        unchecked = among(tracklets.c.object_id, filtered), ~tracklets.c.checked
+        connection.execute(sa.update(tracklets).where(*unchecked).values(checked=True))
+    coasting = ~np.isin(fitted.object_ids, filtered)
+    _apply(connection, fitted, coasting, rows, filtered=False)
+    _fall_back(connection, estimates.without_tracklets)
     search = sa.case((ownership.TRACKED, "pool"), else_=objects.c.to_search)
     done = sa.update(objects).where(among(objects.c.id, rows))
     done = done.values(to_fit=False, to_confirm=False, to_search=search)
     with many_rows(connection, len(rows)):
         states = connection.execute(done.returning(objects.c.id, ownership.TRACKED)).all()
     _check_late_tracklets(connection, [k for k, tracked in states if tracked])
-    if len(in_doubt := doubtful(fitted.result, fitted.members, current_policy())):
+    in_doubt = doubtful(fitted.result, fitted.members, current_policy())
+    if len(in_doubt := in_doubt[coasting[fitted.members.owners[in_doubt]]]):
         _contest(connection, fitted.tracklet_ids[in_doubt])
 
 

@@ -16,21 +16,22 @@ from catalog.maintenance.identification import (
     CLOUD_NODE_RAD,
     CLOUD_S,
     CLOUD_TRACKLETS,
+    SAME_INCLINATION_RAD,
     Catalogue,
     Pairing,
     explain,
     log_null_density,
     shortlist,
 )
-from catalog.maintenance.orbit_correlation import Burn, find_burn
+from catalog.maintenance.orbit_correlation import Bridge, bridge
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.bulk import among
 from catalog.store.orbits import Versions, load_around, load_before, load_current
 from catalog.store.ownership import TRACKED
-from catalog.store.tables.catalogue import objects
+from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import attributables, tracklets
-from catalog.store.tracklets import load_tracklets
+from catalog.store.tracklets import load_tracklets, rows_of
 from catalog.store.weather import load_weather
 
 
@@ -41,7 +42,7 @@ class Match(NamedTuple):
     known: Row[Any]
     log_odds: float
     evidence: dict[str, float]
-    burn: Burn | None
+    bridge: Bridge | None  # None if the known object has coasted
 
 
 class Loaded(NamedTuple):
@@ -52,8 +53,18 @@ class Loaded(NamedTuple):
     catalogue: Catalogue
 
 
-def load_catalogue(connection: Connection, now_s: float) -> Loaded:
-    versions = load_current(connection, TRACKED | (objects.c.status == "candidate"))
+def load_catalogue(connection: Connection, ids: list[int], now_s: float) -> Loaded:
+    """The objects and candidates whose inclination is near that of one of these."""
+    band = sa.func.floor(orbits.c.inclination_rad / SAME_INCLINATION_RAD).cast(sa.Integer)
+    own = sa.select(band).join_from(objects, orbits, orbits.c.id == objects.c.orbit_id)
+    bands = {
+        k + step
+        for k in connection.scalars(own.where(among(objects.c.id, ids)))
+        for step in (-1, 0, 1)
+    }
+    versions = load_current(
+        connection, TRACKED | (objects.c.status == "candidate"), among(band, bands)
+    )
     query = sa.select(objects).where(among(objects.c.id, versions.object_ids))
     rows = list(connection.execute(query.order_by(objects.c.id)))
     catalogue = Catalogue(
@@ -68,24 +79,6 @@ def load_catalogue(connection: Connection, now_s: float) -> Loaded:
         np.array([row.status == "candidate" for row in rows], dtype=bool),
     )
     return Loaded(rows, versions, catalogue)
-
-
-def _seen_together(connection: Connection, first_id: int, second_id: int) -> bool:
-    one, other = tracklets.alias(), tracklets.alias()
-    overlap = sa.and_(
-        one.c.start_s <= other.c.end_s,
-        other.c.start_s <= one.c.end_s,
-        one.c.sensor_id == other.c.sensor_id,
-    )
-    return bool(
-        connection.scalar(
-            sa.select(
-                sa.exists().where(
-                    one.c.object_id == first_id, other.c.object_id == second_id, overlap
-                )
-            )
-        )
-    )
 
 
 def in_a_cloud(connection: Connection, new: Row[Any]) -> bool:
@@ -122,53 +115,80 @@ def _fit_together(connection: Connection, new: Versions, known_id: int) -> bool:
     return bool(fit_arcs(connection, {new_id: both}, new).result.kept.all())
 
 
-def _burn_between(connection: Connection, new: Row[Any], known: Row[Any]) -> Burn | None:
-    """The burn after which the object that was seen first became the other."""
-    early, late = (
-        (new, known) if (known.first_seen_s or -math.inf) > new.first_seen_s else (known, new)
+def _seen_with(connection: Connection, object_id: int, others: list[int]) -> set[int]:
+    """Those of the others that one sensor held together with the object, and so are not it."""
+    one, other = tracklets.alias(), tracklets.alias()
+    overlap = (
+        one.c.start_s <= other.c.end_s,
+        other.c.start_s <= one.c.end_s,
+        one.c.sensor_id == other.c.sensor_id,
     )
-    before = load_before(connection, [early.id], late.first_seen_s).last
-    if not len(before.epoch_s):
-        return None
-    after = load_around(connection, [late.id], late.first_seen_s).first
-    both = Orbits.joined(before, after)
-    return find_burn(both, float(before.epoch_s[0]), late.first_seen_s, load_weather(connection))
+    pairs = one.c.object_id == object_id, among(other.c.object_id, others)
+    return set(connection.scalars(sa.select(other.c.object_id).where(*pairs, *overlap).distinct()))
 
 
-def _explained(
-    connection: Connection, loaded: Loaded, pairing: Pairing
-) -> tuple[float, Burn | None]:
-    new, known = loaded.rows[pairing.new], loaded.rows[pairing.known]
-    if pairing.recent and known.tracklets and math.isfinite(pairing.log_density):
-        if _fit_together(connection, loaded.versions.take(np.array([pairing.new])), known.id):
-            return pairing.log_density, None
-        pairing = pairing._replace(log_density=-math.inf)
-    burn = _burn_between(connection, new, known) if pairing.may_burn else None
-    return explain(loaded.catalogue, pairing, burn)
+def _bridges(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> dict[int, Bridge]:
+    """By the known object's row: how the one that was seen first may have become the other."""
+    ends, joined = [], []
+    for pairing in pairings:
+        new, known = loaded.rows[pairing.new], loaded.rows[pairing.known]
+        ends.append(
+            (new, known) if (known.first_seen_s or -math.inf) > new.first_seen_s else (known, new)
+        )
+    for late in {late.id: late for _, late in ends}.values():
+        places = [k for k, pair in enumerate(ends) if pair[1] is late]
+        early_ids = [ends[k][0].id for k in places]
+        before = load_before(connection, early_ids, late.first_seen_s)
+        after = load_around(connection, [late.id], late.first_seen_s).first
+        for place, row in zip(places, rows_of(before.object_ids, early_ids), strict=True):
+            if row >= 0 and len(after.epoch_s):
+                joined.append((pairings[place], before.last.take(np.array([row])), after))
+    if not joined:
+        return {}
+    found, befores, afters = zip(*joined, strict=True)
+    active = np.array([pairing.active for pairing in found])
+    bridges = bridge(
+        Orbits.joined(*befores), Orbits.joined(*afters), active, load_weather(connection)
+    )
+    return {pairing.known: one for pairing, one in zip(found, bridges, strict=True)}
 
 
 def matches_of(
     connection: Connection, loaded: Loaded, row: int, barred: set[frozenset[int]]
 ) -> list[Match]:
     """The matches of one object of the catalogue, leaving out the `barred` pairs of ids."""
-    new, found = loaded.rows[row], []
-    for pairing in shortlist(loaded.catalogue, row, load_weather(connection)):
+    new, pairings = loaded.rows[row], []
+    listed = shortlist(loaded.catalogue, row, load_weather(connection))
+    listed = [one for one in listed if one.may_burn or math.isfinite(one.log_density)]
+    apart = (
+        _seen_with(connection, new.id, [loaded.rows[one.known].id for one in listed])
+        if listed
+        else set()
+    )
+    for pairing in listed:
         known = loaded.rows[pairing.known]
-        hopeless = not (pairing.may_burn or math.isfinite(pairing.log_density))
-        if (
-            hopeless
-            or frozenset((new.id, known.id)) in barred
-            or _seen_together(connection, new.id, known.id)
-        ):
+        if known.id in apart or frozenset((new.id, known.id)) in barred:
             continue
-        log_density, burn = _explained(connection, loaded, pairing)
-        if math.isfinite(log_density):
-            own = load_tracklets(connection, tracklets.c.object_id == new.id)
-            log_odds = float(log_density - log_null_density(loaded.catalogue, pairing, own))
-            evidence = {
-                "log_odds": log_odds,
-                "chi2": pairing.chi2,
-                "age_days": pairing.age_s / DAY_S,
-            }
-            found.append(Match(new, known, log_odds, evidence, burn))
+        if (
+            pairing.recent
+            and known.tracklets
+            and math.isfinite(pairing.log_density)
+            and not pairing.active
+        ):
+            whole = _fit_together(connection, loaded.versions.take(np.array([row])), known.id)
+            pairing = (
+                pairing._replace(may_burn=False)
+                if whole
+                else pairing._replace(log_density=-math.inf)
+            )
+        pairings.append(pairing)
+    bridges = _bridges(connection, loaded, [one for one in pairings if one.may_burn])
+    explained = [(one, *explain(loaded.catalogue, one, bridges.get(one.known))) for one in pairings]
+    if not (explained := [item for item in explained if math.isfinite(item[1])]):
+        return []
+    own, found = load_tracklets(connection, tracklets.c.object_id == new.id), []
+    for pairing, log_density, joined in explained:
+        log_odds = float(log_density - log_null_density(loaded.catalogue, pairing, own))
+        evidence = {"log_odds": log_odds, "chi2": pairing.chi2, "age_days": pairing.age_s / DAY_S}
+        found.append(Match(new, loaded.rows[pairing.known], log_odds, evidence, joined))
     return found

@@ -8,24 +8,33 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.maintenance.identification import MOST_MERGERS, decide
-from catalog.maintenance.orbit_correlation import Burn, nearby
-from catalog.pipeline.identity.correlations import Match, in_a_cloud, load_catalogue, matches_of
+from catalog.maintenance.identification import MOST_MERGERS, WORTH_REVIEW, decide
+from catalog.maintenance.orbit_correlation import nearby
+from catalog.pipeline.identity.correlations import (
+    Loaded,
+    Match,
+    in_a_cloud,
+    load_catalogue,
+    matches_of,
+)
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
-from catalog.store.ownership import OPEN_WINDOW, clock_s, merge, record_event
+from catalog.store.ownership import OPEN_WINDOW, TRACKED, clock_s, merge, record_event
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
 from catalog.store.tracklets import rows_of
 
 
-def _burn_evidence(burn: Burn) -> dict[str, float]:
-    names = ("radial_m_s", "along_m_s", "across_m_s")
-    parts = dict(zip(names, (1e3 * burn.velocity_km_s).tolist(), strict=True))
-    return {"delta_v_m_s": math.hypot(*parts.values()), **parts, "time_sigma_s": burn.time_sigma_s}
+def _burn_evidence(match: Match) -> dict[str, float]:
+    """The burn that joins the two, if one does."""
+    if not (match.bridge and (impulse := match.bridge.impulse)):
+        return {}
+    burn = impulse._asdict() | {"delta_v_m_s": math.hypot(*impulse[2:])}
+    burn["burn_time_s"] = match.bridge.time_s - burn.pop("ago_s")
+    return burn
 
 
 def _unite(connection: Connection, match: Match, probability: float, now_s: float) -> None:
@@ -35,56 +44,51 @@ def _unite(connection: Connection, match: Match, probability: float, now_s: floa
     )
     merge(connection, retired.id, kept.id)
     evidence = match.evidence | {"probability": probability, "other_id": retired.id}
-    if match.burn:
-        size = _burn_evidence(match.burn)
-        record_event(
-            connection,
-            "manoeuvred",
-            kept.id,
-            match.burn.time_s,
-            f"Burn of {size['delta_v_m_s']:.2f} m/s",
-            **evidence,
-            **size,
-        )
-    if known.status == "lost" or not (known.tracklets or match.burn):
+    if burn := _burn_evidence(match):
+        time_s, summary = burn.pop("burn_time_s"), f"Burn of {burn['delta_v_m_s']:.2f} m/s"
+        record_event(connection, "manoeuvred", kept.id, time_s, summary, **evidence, **burn)
+    if known.status == "lost" or not (known.tracklets or burn):
         summary = f"Recovered from an orbit {match.evidence['age_days']:.1f} days old"
         record_event(connection, "recovered", kept.id, now_s, summary, **evidence)
-    elif not match.burn:
-        record_event(
-            connection, "merged", kept.id, now_s, f"Object {retired.id} was a duplicate", **evidence
-        )
+    elif not burn:
+        summary = f"Object {retired.id} was a duplicate"
+        record_event(connection, "merged", kept.id, now_s, summary, **evidence)
 
 
 def _ask(connection: Connection, match: Match, probability: float) -> None:
-    evidence = match.evidence
-    if match.burn:
-        evidence = evidence | _burn_evidence(match.burn) | {"burn_time_s": match.burn.time_s}
+    evidence = match.evidence | _burn_evidence(match)
     pair = {"object_id": match.new.id, "known_id": match.known.id}
     asked = insert(identifications).values(**pair, probability=probability, evidence=evidence)
     connection.execute(asked.on_conflict_do_nothing())
 
 
-def _settle(connection: Connection, found: list[Match], now_s: float) -> set[int]:
-    """Act on the matches, and return the objects that took part in a merger."""
+def _settle(connection: Connection, found: list[Match], stale: set[int], now_s: float) -> set[int]:
+    """Act on the matches, but those of `stale` objects. Returns the objects that were merged."""
     found = list({frozenset((match.new.id, match.known.id)): match for match in found}.values())
     lately = objects.c.status == "merged", objects.c.confirmed_in == OPEN_WINDOW
     mergers = Counter(connection.scalars(sa.select(objects.c.merged_into).where(*lately)))
     barred = [
         max(mergers[match.new.id], mergers[match.known.id]) >= MOST_MERGERS
-        or (match.burn is not None and in_a_cloud(connection, match.new))
+        or (
+            bool(_burn_evidence(match)) and match.log_odds > 0 and in_a_cloud(connection, match.new)
+        )
         for match in found
     ]
     probabilities, clear, worth_review = decide(
         np.array([(match.new.id, match.known.id) for match in found], np.int64).reshape(-1, 2),
         np.array([match.log_odds for match in found]),
-        np.array([0.0 if match.burn else match.evidence["chi2"] for match in found]),
+        np.array([0.0 if match.bridge else match.evidence["chi2"] for match in found]),
         np.array(barred, dtype=bool),
         current_policy(),
     )
     united: set[int] = set()
     for place in np.argsort(-probabilities):
         match, probability = found[place], float(probabilities[place])
-        if united & {match.new.id, match.known.id} or match.new.status == "candidate":
+        if (
+            united & {match.new.id, match.known.id}
+            or match.new.status == "candidate"
+            or match.new.id in stale
+        ):
             continue
         if clear[place]:
             _unite(connection, match, probability, now_s)
@@ -94,54 +98,68 @@ def _settle(connection: Connection, found: list[Match], now_s: float) -> set[int
     return united
 
 
-def identify(connection: Connection, ids: list[int]) -> None:
-    """Settle all waiting objects at once, so that two cannot both claim one identity."""
-    lock_ownership(connection)
-    now_s = clock_s(connection) or 0.0
-    loaded = load_catalogue(connection, now_s)
-    versions, now = loaded.versions, loaded.catalogue.now
+def _find_matches(connection: Connection, loaded: Loaded, waiting: list[int]) -> list[Match]:
+    """Those of the waiting rows, and of their rivals for the same identities."""
     rejected = sa.select(*identifications.c["object_id", "known_id"]).where(
         identifications.c.rejected
     )
     barred = {frozenset(pair) for pair in connection.execute(rejected)}
-    # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
-    parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
-    unnamed = set(np.flatnonzero(loaded.catalogue.unnamed).tolist())
-    waiting = sorted(
-        unnamed.intersection(np.flatnonzero(np.isin(versions.object_ids, ids)).tolist())
-    )
     found = [match for k in waiting for match in matches_of(connection, loaded, k, barred)]
     # Any other unnamed orbit near a known object, a candidate too, may have the better claim.
-    claimed = rows_of(versions.object_ids, sorted({match.known.id for match in found}))
-    for k in sorted(
-        unnamed.intersection(k for row in claimed for k in nearby(now, row).tolist()).difference(
-            waiting
-        )
-    ):
-        found += matches_of(connection, loaded, k, barred)
+    wanted = {match.known.id for match in found if match.log_odds > math.log(WORTH_REVIEW)}
+    claimed = rows_of(loaded.versions.object_ids, sorted(wanted))
+    rivals = {k for row in claimed for k in nearby(loaded.catalogue.now, row).tolist()}
+    for k in sorted(rivals.difference(waiting)):
+        if loaded.catalogue.unnamed[k]:
+            found += matches_of(connection, loaded, k, barred)
+    # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
+    parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
+    return [match for match in found if match.known.id not in parents]
 
-    connection.execute(
-        sa.delete(identifications).where(
-            among(identifications.c.object_id, ids), ~identifications.c.rejected
+
+def _changed_since(connection: Connection, found: list[Match]) -> set[int]:
+    """The objects of these matches that another worker, or an operator, has changed meanwhile."""
+    seen = {
+        (row.id, row.status, row.tracklets) for match in found for row in (match.new, match.known)
+    }
+    query = sa.select(*objects.c["id", "status", "tracklets"])
+    now = {
+        tuple(row)
+        for row in connection.execute(query.where(among(objects.c.id, (k[0] for k in seen))))
+    }
+    return {k[0] for k in seen - now}
+
+
+def identify(connection: Connection, ids: list[int]) -> None:
+    """Weigh these objects' identities. Only acting on the outcome takes the ownership lock."""
+    now_s = clock_s(connection) or 0.0
+    loaded = load_catalogue(connection, ids, now_s)
+    waiting = np.flatnonzero(
+        loaded.catalogue.unnamed & np.isin(loaded.versions.object_ids, ids)
+    ).tolist()
+    found = _find_matches(connection, loaded, waiting)
+    lock_ownership(connection)
+    changed = _changed_since(connection, found)
+    again = {match.new.id for match in found if changed & {match.new.id, match.known.id}}
+    ids = [k for k in ids if k not in again]  # the others stay pending
+    asked = among(identifications.c.object_id, ids), ~identifications.c.rejected
+    connection.execute(sa.delete(identifications).where(*asked))
+    united = _settle(connection, found, again, now_s)
+    untold = ~sa.exists().where(events.c.object_id == objects.c.id, events.c.kind != "manoeuvred")
+    newcomers = sa.select(objects).where(
+        among(objects.c.id, set(ids) - united),
+        TRACKED,
+        objects.c.catalogue_number.is_(None),
+        objects.c.probability.is_not(None),
+        untold,
+    )
+    for new in connection.execute(newcomers.order_by(objects.c.id)).all():
+        summary, evidence = (
+            f"New object from {new.tracklets} tracklets",
+            {"tracklets": new.tracklets, "probability": new.probability},
         )
-    )
-    united = _settle(connection, [m for m in found if m.known.id not in parents], now_s)
-    told = set(
-        connection.scalars(sa.select(events.c.object_id).where(among(events.c.object_id, ids)))
-    )
-    for new in (loaded.rows[k] for k in waiting):
-        if new.id not in told | united and new.probability is not None:
-            summary = f"New object from {new.tracklets} tracklets"
-            record_event(
-                connection,
-                "new",
-                new.id,
-                now_s,
-                summary,
-                tracklets=new.tracklets,
-                probability=new.probability,
-            )
+        record_event(connection, "new", new.id, now_s, summary, **evidence)
     connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_identify=False))
 
 
-IDENTIFY = Step("identify", rows_where(objects, objects.c.to_identify), identify)
+IDENTIFY = Step("identify", rows_where(objects, objects.c.to_identify), identify, 2000, 100)

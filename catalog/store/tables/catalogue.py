@@ -55,8 +55,9 @@ objects = Table(
     ),
 )
 
-# Every version is kept. `parameters` are those of catalog.astro.elements, and the covariance is
-# theirs, row after row. A fit gives the orbit at both ends of its arc, so as to predict either way.
+# Every version is kept. `parameters` are those of catalog.astro.parameters, and
+# catalog.store.orbits lays out their covariance. A fit gives the orbit at both ends of its arc, to
+# predict either way.
 orbits = Table(
     "orbits",
     metadata,
@@ -69,6 +70,11 @@ orbits = Table(
     Column("first_epoch_s", Double, nullable=False),
     Column("first_parameters", ARRAY(Double), nullable=False),
     Column("first_covariance", ARRAY(Double), nullable=False),
+    Column("habits", ARRAY(Double)),  # those of catalog.estimation.manoeuvres, at each end
+    Column("first_habits", ARRAY(Double)),
+    # The filter made it, so its first end owes nothing to later tracklets, and can start the next
+    # run.
+    Column("filtered", Boolean, nullable=False, server_default="false"),
     Column("tracklets", Integer, nullable=False),  # in the arc
     Column("chi2", Double, nullable=False),  # if it was carried on, of the added tracklets
     # The same orbit, for people to read and search. Elements are mean ones.

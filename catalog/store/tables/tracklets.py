@@ -144,6 +144,7 @@ matches = Table(
     Column("object_id", BigInteger, primary_key=True),
     Column("tracklet_id", BigInteger, primary_key=True),
     Column("log_odds", Double, nullable=False),
+    Column("late_s", Double, nullable=False, server_default="0"),  # against the object's prediction
 )
 
 # Links that are not to be made again: for the rest of the window, or ever if an operator said so.

@@ -1,0 +1,83 @@
+"""Which objects the multiple-model filter takes over, and what one run of it means for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.astro.space_weather import SpaceWeather
+from catalog.estimation.arc_fit import CHI2
+from catalog.estimation.differential_correction import Corrected
+from catalog.estimation.manoeuvres import COAST, MODES
+from catalog.estimation.multiple_model import BRANCHES, MIS_TAG, run_filter
+from catalog.estimation.orbits import Orbits
+from catalog.estimation.smoothing import hindsight, merged, probability_of
+from catalog.estimation.tracklets import TRUNCATED, Tracklets
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.maintenance.burns import Gaps, gaps_of
+from catalog.tracking.confirmation import Members
+
+# The next run starts this many tracklets back. Angles say less, and so take longer to settle a
+# mode.
+RADAR_LAG, OPTICAL_LAG = 4, 8
+STRAINED_CHI2 = 25.0  # one in 3,000 of a coasting object's tracklets
+FEWEST_TO_ANCHOR = 5  # an orbit of fewer tracklets is likelier to be wrong than to have changed
+
+
+class Filtered(NamedTuple):
+    """One run. `fit.first` is the anchor for the next, and mis-tags are not `kept`."""
+
+    fit: Corrected
+    disturbed: BoolArray  # for each arc: it is likelier than not that it did more than coast
+    gaps: Gaps  # one before each tracklet
+
+
+def strained(fit: Corrected, members: Members) -> BoolArray:
+    """The arcs that a coasting orbit does not explain."""
+    poor = ~fit.kept | (~members.checked & (fit.leave_one_out[:, CHI2] > STRAINED_CHI2))
+    return np.bincount(members.owners, poor, len(fit.chi2)) > 0
+
+
+def choose_anchor(
+    epoch_s: FloatArray,
+    arc_tracklets: IntArray,
+    start_s: FloatArray,
+    checked: BoolArray,
+    active: bool,
+) -> int | None:
+    """Of an object's stored orbits, the one to filter its recent tracklets from.
+
+    It comes before the unchecked ones. A tracklet that is older than every orbit goes unfiltered.
+    """
+    fit = (arc_tracklets == 0) | (arc_tracklets >= FEWEST_TO_ANCHOR - active)
+    fresh_s = start_s[~checked & (start_s > epoch_s[fit].min(initial=np.inf))]
+    rows = np.flatnonzero(fit & (epoch_s < fresh_s.min(initial=start_s[-1])))
+    if not len(rows):
+        return None
+    wanted_s = start_s[max(0, len(start_s) - len(fresh_s) - RADAR_LAG - 1)]
+    return int(rows[np.abs(epoch_s[rows] - wanted_s).argmin()])
+
+
+def filter_arcs(
+    tracklets: Tracklets,
+    starts: IntArray,
+    members: IntArray,
+    anchors: Orbits,
+    weather: SpaceWeather,
+) -> Filtered:
+    """Filter each arc, none of which is empty, from its anchor."""
+    run = run_filter(tracklets, starts, members, anchors, weather)
+    past, branches = hindsight(run), np.arange(BRANCHES)
+    steps = np.delete(np.arange(len(run.time_s)), run.starts[:-1])
+    kept = probability_of(run, past, branches == MIS_TAG)[steps] < 0.5
+    innovations = run.beams.innovation[steps, past.place[steps]]
+    anchor_steps, last_steps = run.starts[:-1], run.starts[:-1].copy()
+    owners = np.repeat(np.arange(len(anchor_steps)), np.diff(starts))
+    np.maximum.at(last_steps, owners[kept], steps[kept])
+    ranged = np.logical_or.reduceat(tracklets.iod.kind[members] <= TRUNCATED, starts[:-1])
+    next_anchors = np.maximum(anchor_steps, last_steps - np.where(ranged, RADAR_LAG, OPTICAL_LAG))
+    last, first = merged(run, past, last_steps), merged(run, past, next_anchors)
+    chi2 = np.bincount(owners, kept * innovations[:, CHI2]).astype(float)
+    chi2[~np.isfinite(last.parameters).all(axis=1) | (last_steps == anchor_steps)] = np.inf
+    unnatural = probability_of(run, past, (branches < MODES) & (branches != COAST))[steps]
+    fit = Corrected(last, first, chi2, kept, innovations, np.ones(len(chi2), dtype=bool))
+    return Filtered(fit, np.bincount(owners, unnatural) > 0.5, gaps_of(run, past, steps, owners))
