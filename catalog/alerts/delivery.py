@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from catalog.alerts import sending
 from catalog.alerts.outbox import IS_OWED, raise_alerts
 from catalog.alerts.reports import KINDS
+from catalog.settings import Settings
 from catalog.store.bulk import among
 from catalog.store.tables.operators import alerts, deliveries, receivers
 
@@ -32,6 +33,8 @@ def compose(kind: str, owed: Sequence[sa.Row[Any]]) -> tuple[str, str]:
     lines = [f"[{alert.id}] {_one_line(alert.summary)}" for alert in owed[-MOST_LINES:]]
     if len(owed) > MOST_LINES:
         lines.append(f"And {len(owed) - MOST_LINES:,} before these: see `orbcat alerts`.")
+    if address := Settings.load().public_url:
+        lines.append(f"The dashboard: {address}")
     count = f" ({len(owed):,})" if len(owed) > 1 else ""
     return f"orbcat: {KINDS[kind]}{count}", "\n".join(lines)
 

@@ -52,6 +52,7 @@ def test_the_service_keeps_an_alert_until_its_receiver_is_up(seeded, hook, orbca
             time.sleep(0.1)
 
     orbcat.env |= {"ORBCAT_DATABASE_URL": database_url, "ORBCAT_SWEEP_INTERVAL_S": "0.2"}
+    orbcat.env["ORBCAT_PUBLIC_URL"] = "https://centre.example/orbcat"
     orbcat("alerts", "add", "duty", "-", "--kinds", "breakup", input=hook.url)
     add_breakup(seeded)
     add_cloud(seeded)
@@ -66,6 +67,7 @@ def test_the_service_keeps_an_alert_until_its_receiver_is_up(seeded, hook, orbca
     wait_for("SELECT FROM deliveries WHERE sent_at IS NOT NULL")
     [message] = hook.messages
     assert "Breakup 2: object 1 (OLDSAT, no. 100001)" in message["message"]
+    assert "The dashboard: https://centre.example/orbcat" in message["message"]
     [listed] = json.loads(orbcat("alerts", "--format", "json").stdout)
     assert (listed["sent_to"], listed["owed_to"]) == (["duty"], [])
 

@@ -68,7 +68,7 @@ async function draw(element) {
   const layout = { ...figure.layout, template: TEMPLATE, uirevision: figure.layout.yaxis.title.text };
   await Plotly.react(plot, { ...themed({ data: figure.data, layout }), config: CONFIG });
   if (isFirst) {
-    plot.on("plotly_click", ({ points }) => points[0].customdata && location.assign(points[0].customdata));
+    plot.on("plotly_click", ({ points: [{ customdata: path }] }) => path && location.assign(new URL(`..${path}`, import.meta.url)));
   }
   if (figure.caption) {
     element.querySelector("output").textContent = figure.caption;

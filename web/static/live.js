@@ -36,7 +36,7 @@ async function refreshParts() {
 }
 
 async function check() {
-  const response = await fetch("/pulse");
+  const response = await fetch(new URL("../pulse", import.meta.url));
   if (response.redirected) return "Logged out";
   const latest = (await response.json()).stamp;
   if (latest !== stamp || Date.now() - refreshedAt > LONGEST_QUIET_MS) {
