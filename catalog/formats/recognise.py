@@ -4,6 +4,7 @@ import re
 
 from catalog.formats.b3 import B3_LINE
 from catalog.formats.detections_csv import find_detections_header
+from catalog.formats.earth_orientation import FINALS_LINE
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.iod import IOD_LINE
 from catalog.formats.omm import find_omm_header
@@ -22,6 +23,7 @@ _CLUES = (
     ("omm", find_omm_header),
     ("weather", find_weather_header),
     ("weather", LEGACY_START.search),
+    ("finals", FINALS_LINE.search),
     ("csv", find_detections_header),
     ("tle", ELEMENT_LINE.search),
     ("b3", B3_LINE.search),
@@ -48,6 +50,7 @@ def recognise(text: Text) -> str:
     first = head.strip().partition("\n")[0]
     raise FormatError(
         f"the format is not recognised from {quoted(first)}. Known are sensors.toml, CSV with a "
-        "header (time, sensor, track, ...), TDM, B3, IOD, TLE, OMM, OPM and space weather",
+        "header (time, sensor, track, ...), TDM, B3, IOD, TLE, OMM, OPM, space weather "
+        "and finals2000A",
         1,
     )

@@ -1,7 +1,6 @@
 """What readers give and writers take, in the catalogue's own units and frames."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -88,13 +87,3 @@ class StateVector(NamedTuple):
     covariance_gcrf: FloatArray | None = None  # (6, 6)
     drag_m2_kg: float | None = None
     radiation_m2_kg: float | None = None
-
-
-class WeatherDay(NamedTuple):
-    """One day's indices, named as in the `space_weather` table."""
-
-    day: date
-    f107: float
-    f107_mean: float
-    ap: float
-    predicted: bool

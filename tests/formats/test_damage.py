@@ -74,7 +74,7 @@ def numbers_in(content, sensors):
     if name == "sensors":
         return [sensor_from(one).latitude_rad for one in read_sensors(text)]
     if name == "weather":
-        return [day[1:] for day in read_space_weather(text)]
+        return [day[1:5] for day in read_space_weather(text)]
     if name in ORBIT_READERS:
         fields = [field for orbit in ORBIT_READERS[name](text) for field in orbit[3:]]
         return np.concatenate([np.ravel(field) for field in fields if field is not None])

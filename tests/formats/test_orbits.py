@@ -123,5 +123,5 @@ def test_both_forms_of_space_weather_give_the_observed_flux():
     )
     days = read_space_weather(text(new))
     assert days == read_space_weather(text(old))
-    assert days[0] == (date(2025, 2, 1), 180.5, 150.0, 7, False)
-    assert days[-1] == (date(2025, 2, 28), 140.0, 150.0, 15, True)
+    assert days[0] == (date(2025, 2, 1), 180.5, 150.0, 7, False, None)
+    assert days[-1] == (date(2025, 2, 28), 140.0, 150.0, 15, True, None)

@@ -16,9 +16,9 @@ from catalog.formats.passes import Passes
 from catalog.formats.recognise import recognise
 from catalog.formats.records import Detections
 from catalog.formats.sensors_toml import read_sensors
-from catalog.formats.space_weather import read_space_weather
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
+from catalog.pipeline.inputs.environment import ingest_orientation, ingest_weather
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.detections import Stored, store_passes, store_unlabelled
@@ -28,12 +28,11 @@ from catalog.store.locks import lock_ownership
 from catalog.store.sensors import aberrated_sensors, load_sensors, store_sensors
 from catalog.store.tables.inputs import files
 from catalog.store.tables.tracklets import tracklets
-from catalog.store.weather import store_weather
 
 # Observations need their sensors, and the designators in them need the catalogue.
 _TURN = case(
     (files.c.format == "sensors", 0),
-    (files.c.format.in_(("weather", "tle", "omm", "opm")), 1),
+    (files.c.format.in_(("weather", "finals", "tle", "omm", "opm")), 1),
     else_=2,
 )
 _IN_TURN = (_TURN, files.c.received_at, files.c.id)
@@ -89,8 +88,9 @@ def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iter
                 update(files).where(files.c.state == "waiting").values(state="pending")
             )
         case "weather":
-            days = read_space_weather(text, file.date_order)
-            yield Stored({"weather_days": store_weather(connection, file.id, days)}, set())
+            yield Stored(ingest_weather(connection, file.id, text, file.date_order), set())
+        case "finals":
+            yield Stored(ingest_orientation(connection, file.id, text), set())
         case "tle":
             yield store_element_sets(connection, file.id, read_tle(text))
         case "omm":
