@@ -101,7 +101,11 @@ def test_the_fixture_has_every_kind_of_row(opened):
 def test_no_row_is_lost_and_the_stored_answers_are_the_same(opened):
     for table, count in CONTENTS.rows.items():
         assert opened.rows(f"SELECT count(*) FROM {table}")[0][0] >= count, table
-    assert not list(differences(ANSWERS, outside.answers(opened.url, opened.client, TOKEN)))
+    # The queue now leaves out a breakup's parent, object 11, and holds object 5 for its burn.
+    lost, parent, *new = ANSWERS["review"]
+    assert parent["id"] == ANSWERS["breakups"][0]["parent_id"]
+    expected = ANSWERS | {"review": [lost, {"id": 5, "concern": "burn"}, *new]}
+    assert not list(differences(expected, outside.answers(opened.url, opened.client, TOKEN)))
     with opened.engine.connect() as connection:
         assert not find_breaches(connection)
 
