@@ -7,10 +7,13 @@ import typer
 
 app = typer.Typer()
 
+Screen = Annotated[bool, typer.Option("--screen", help="Then screen for close approaches.")]
+
 
 @app.command()
 def run(
     paths: Annotated[list[Path], typer.Argument(help="Files and folders, in any mix.")],
+    screen: Screen = False,
 ) -> None:
     """Ingest files and process until no work is left.
 
@@ -19,15 +22,16 @@ def run(
     from catalog.settings import Settings
     from orbcat.processing import build_catalogue
 
-    raise typer.Exit(0 if build_catalogue(Settings.load(), paths) else 1)
+    raise typer.Exit(0 if build_catalogue(Settings.load(), paths, screen=screen) else 1)
 
 
 @app.command()
 def process(
     retry: Annotated[bool, typer.Option("--retry", help="Also try what was set aside.")] = False,
+    screen: Screen = False,
 ) -> None:
     """Process what is pending until no work is left."""
     from catalog.settings import Settings
     from orbcat.processing import build_catalogue
 
-    raise typer.Exit(0 if build_catalogue(Settings.load(), [], retry=retry) else 1)
+    raise typer.Exit(0 if build_catalogue(Settings.load(), [], retry=retry, screen=screen) else 1)
