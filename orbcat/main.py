@@ -24,6 +24,8 @@ COMMANDS = (
     "objects",
     "breakups",
     "approaches",
+    "review",
+    "alerts",
     "passes",
     "export",
     "simulate",

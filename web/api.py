@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from flask import Blueprint, Response, abort, g, request
 from flask.typing import ResponseReturnValue
-from pydantic import BaseModel, ConfigDict
 
-from catalog.review import decisions
+from catalog.alerts.outbox import ALERTS
+from catalog.review import batches, decisions
+from catalog.review.decisions import Undoing
 from catalog.review.queue import QueueFilter, queue_query
 from catalog.store.files import receive
 from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
@@ -34,12 +35,6 @@ class Listing(NamedTuple):
     query: Callable[[Any], Query]
 
 
-class Undoing(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    why: decisions.Reason | None = None
-
-
 LISTINGS = {
     "objects": Listing("Objects with their current orbits.", ObjectFilter, objects_query),
     "ucts": Listing("Uncorrelated tracklets, latest first.", UctFilter, ucts_query),
@@ -47,6 +42,8 @@ LISTINGS = {
     "events": Listing("Events, latest first.", EventFilter, events_query),
     "files": Listing("Files and their outcomes, latest first.", FileFilter, files_query),
     "review": Listing("Objects that await review, most urgent first.", QueueFilter, queue_query),
+    "alerts": Listing("Alerts and who was told, latest first.", Filter, lambda _: ALERTS),
+    "batches": Listing("Decisions in bulk, latest first.", Filter, lambda _: batches.BATCHES),
     "decisions": Listing(
         "Operators' decisions, latest first.", Filter, lambda _: decisions_query()
     ),
@@ -124,6 +121,24 @@ def decide(object_id: int) -> ResponseReturnValue:
     decision_id = decisions.decide(database(), object_id, decision, g.user.name)
     commit_and_wake()
     return one_by_id(DECISIONS, decision_id, "decision"), 201
+
+
+@blueprint.post("/batches")
+def accept_batch() -> ResponseReturnValue:
+    """Accept many objects at once. If one of a selection has changed, nothing is done: 409."""
+    batch = batches.Batch.model_validate_json(request.get_data())
+    batch_id = batches.accept(database(), batch, g.user.name)
+    commit_and_wake()
+    return batches.describe(database(), batch_id), 201
+
+
+@blueprint.post("/batches/<id:batch_id>/undo")
+def undo_batch(batch_id: int) -> Record:
+    """Undo every decision of a batch, or else none: 409."""
+    why = Undoing.model_validate_json(request.get_data() or b"{}").why
+    batches.undo(database(), batch_id, g.user.name, why)
+    commit_and_wake()
+    return batches.describe(database(), batch_id)
 
 
 @blueprint.post("/decisions/<id:decision_id>/undo")

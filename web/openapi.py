@@ -7,14 +7,15 @@ import sqlalchemy as sa
 from flask import Blueprint, current_app
 
 from catalog.export.requests import REQUESTS
-from catalog.review.decisions import Decision
+from catalog.review.batches import BATCHES, Batch
+from catalog.review.decisions import Decision, Undoing
 from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
 from catalog.store.listings.events import DECISIONS, EVENTS
 from catalog.store.listings.inputs import FILES
 from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
 from catalog.store.listings.tracklets import LINKS, TRACKLET
-from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE, Undoing
+from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE
 from web.exports import REMARKS_HEADER
 
 blueprint = Blueprint("openapi", __name__)
@@ -96,6 +97,10 @@ def _operations() -> dict[str, Schema]:
         "api.upload": _operation(_record(FILES), {}, "200", "202")
         | {"requestBody": {"content": sent, "required": True}},
         "api.decide": _operation(_record(DECISIONS), {}, "201") | {"requestBody": decision},
+        "api.accept_batch": _operation(_record(BATCHES), {}, "201")
+        | {"requestBody": {"content": _json(Batch.model_json_schema()), "required": True}},
+        "api.undo_batch": _operation(_record(BATCHES), {})
+        | {"requestBody": {"content": _json(Undoing.model_json_schema())}},
         "api.undo": _operation(_record(DECISIONS), {})
         | {"requestBody": {"content": _json(Undoing.model_json_schema())}},
     }

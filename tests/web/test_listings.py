@@ -67,10 +67,15 @@ def test_a_bad_address_gets_a_plain_answer(seeded, client, path, status):
 
 def test_answers_hold_what_the_description_promises(seeded, client):
     client.post("/api/v1/objects/3/decisions", json={"action": "note", "why": "x", "version": ""})
+    client.post("/api/v1/batches", json={"objects": [4], "why": "x"})
+    seeded.add("receivers", name="duty", url="json://127.0.0.1", kinds=["loss"])
+    seeded.add("alerts", kind="loss", subject="1", summary="Lost")
+    seeded.add("deliveries", alert_id=1, receiver="duty")
+    seeded.connection.commit()
     kinds = {bool: "boolean", int: "integer", float: "number", str: "string", list: "array"}
     paths = client.get("/api/v1/openapi.json").json["paths"]
     exports = [paths.pop(path) for path in list(paths) if "/export/" in path]  # these are files
-    assert (len(exports), sum(map(len, paths.values()))) == (6, 15)
+    assert (len(exports), sum(map(len, paths.values()))) == (6, 19)
     for path, operation in ((path, ways["get"]) for path, ways in paths.items() if "get" in ways):
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         answer = client.get(path.format(object_id=2, breakup_id=1, file_id=1, tracklet_id=20)).json
