@@ -18,7 +18,15 @@ from catalog.store.listings.inputs import FILES, FileFilter, files_query
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
 from catalog.store.listings.tracklets import TRACKLET, UctFilter, links_query, ucts_query
-from web.context import commit_and_wake, database, one_by_id, page_of, standing_id, whole_number
+from web.context import (
+    commit_and_wake,
+    database,
+    one_by_id,
+    page_of,
+    settings,
+    standing_id,
+    whole_number,
+)
 from web.exports import KINDS, download
 from web.formatting import address_with
 
@@ -52,8 +60,8 @@ LISTINGS = {
 
 def _paged(query: Query, *, by_id: bool = False) -> Record:
     page = page_of(query, whole_number("per_page", USUAL_PAGE, LARGEST_PAGE), by_id=by_id)
-    following = address_with(page=page.number + 1) if page.has_next else None
-    return {"items": page.items, "total": page.total, "next": following}
+    following = settings().path_prefix + address_with(page=page.number + 1)
+    return {"items": page.items, "total": page.total, "next": following if page.has_next else None}
 
 
 @blueprint.get(f"/<any({', '.join(LISTINGS)}):name>")

@@ -16,6 +16,7 @@ from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
 from catalog.store.listings.tracklets import LINKS, TRACKLET
 from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE
+from web.context import settings
 from web.exports import REMARKS_HEADER
 
 blueprint = Blueprint("openapi", __name__)
@@ -136,6 +137,7 @@ def description() -> Schema:
     return {
         "openapi": "3.1.0",
         "info": {"title": "orbcat", "version": "1", "description": "Times are UTC."},
+        "servers": [{"url": settings().path_prefix or "/"}],
         "paths": paths,
         "components": {"securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}],

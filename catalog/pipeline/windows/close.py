@@ -6,7 +6,8 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.astro.constants import DAY_S
 from catalog.pipeline.pending import pass_windows, windows_at
 from catalog.pipeline.step import Step
-from catalog.store.clutter import HAS_NOISY_SENSOR, IS_FREE_SINGLE_DETECTION, IS_SINGLE_DETECTION
+from catalog.store.census import count_admitted
+from catalog.store.clutter import HAS_NOISY_SENSOR, IS_SINGLE_DETECTION
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import clock_s, dissolve
 from catalog.store.sensors import load_sensors
@@ -22,9 +23,7 @@ NOISE_LIFE_S = {1: DAY_S, 2: 5 * DAY_S}
 
 
 def _count(connection: sa.Connection, now_s: float) -> None:
-    admitted = (tracklets.c.state == "admitted") & ~IS_FREE_SINGLE_DETECTION
-    counts = sa.select(sa.func.count(), sa.func.count(tracklets.c.linked_s)).where(admitted)
-    received, correlated = connection.execute(counts).one()
+    received, correlated = count_admitted(connection)
     confirmed, lost = (
         connection.scalar(sa.select(sa.func.count()).where(objects.c.status == status))
         for status in ("confirmed", "lost")
