@@ -7,7 +7,10 @@ x-orbcat: &orbcat
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  env_file: [{ path: .env, required: false }] # any ORBCAT_ setting
   environment:
+    ORBCAT_HOME: /var/lib/orbcat
+    ORBCAT_INBOX: "" # in .env this names a folder of the host, which is mounted below
     ORBCAT_DATABASE_URL: postgresql://orbcat@postgres:5432/orbcat
     PGPASSWORD: ${POSTGRES_PASSWORD:?make one with openssl rand -hex 24}
     ORBCAT_BROKER_URL: redis://:${VALKEY_PASSWORD:?make one with openssl rand -hex 24}@valkey:6379/0
@@ -58,7 +61,6 @@ services:
   worker:
     <<: *orbcat
     command: [worker]
-    volumes: ["kernels:/var/cache/orbcat"]
     healthcheck:
       <<: *health
       test: [CMD, python, -m, workers.presence, worker]
@@ -75,7 +77,6 @@ services:
     <<: *orbcat
     command: [web, --host, 0.0.0.0, --port, "8000"]
     ports: ["${ORBCAT_PUBLISH:-127.0.0.1:8000}:8000"]
-    volumes: ["kernels:/var/cache/orbcat"]
     healthcheck:
       <<: *health
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')"]
@@ -83,4 +84,3 @@ services:
 volumes:
   database:
   inbox:
-  kernels:

@@ -1,4 +1,4 @@
-"""`orbcat serve`, and its parts alone: `worker`, `beat` and `web`."""
+"""`orbcat serve`, and its parts alone: `worker`, `beat` and `web`. Also `orbcat compile`."""
 
 from typing import Annotated
 
@@ -46,3 +46,17 @@ def web(host: Host = None, port: Port = None) -> None:
     from orbcat.service import run_service
 
     run_service(Settings.load(host=host, port=port), web=True)
+
+
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile the numerical kernels now, on every core, so that no run waits for that.
+
+    For images and service installs. The code is kept in NUMBA_CACHE_DIR if that is set.
+    """
+    from catalog.jit.ahead import compile_ahead
+    from catalog.jit.signatures import LIST
+    from catalog.settings import Settings
+
+    outcomes = compile_ahead(LIST.read_text().splitlines(), Settings.load().workers)
+    print("Kernels:", ", ".join(f"{count} {what}" for what, count in sorted(outcomes.items())))

@@ -114,3 +114,12 @@ def test_parts_with_homes_of_their_own_work_through_outside_servers(
     for part in parts:
         part.terminate()
     assert [part.wait(120) for part in parts] == [0, 0, 0, 0]
+
+
+def test_settings_in_the_env_file_reach_every_part_and_the_home_is_theirs():
+    for service in services().values():
+        if "build" in service:
+            assert service["env_file"] == [{"path": ".env", "required": False}]
+    image = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+    owned = re.search(r"install --directory --owner orbcat (.*)", image)[1].split()
+    assert set(re.findall(r"(?:ORBCAT_HOME|NUMBA_CACHE_DIR)=(\S+)", image)) <= set(owned)
