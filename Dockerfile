@@ -7,7 +7,7 @@ RUN python -m venv /opt/orbcat \
 FROM python:3.11-slim
 RUN useradd --system --uid 10001 --user-group --create-home orbcat \
     && install --directory --owner orbcat --group orbcat \
-        /var/lib/orbcat /var/lib/orbcat/inbox /var/cache/orbcat
+        /var/lib/orbcat /var/lib/orbcat/inbox /var/lib/orbcat/archive /var/cache/orbcat
 COPY --from=build /opt/orbcat /opt/orbcat
 ENV PATH=/opt/orbcat/bin:$PATH \
     ORBCAT_HOME=/var/lib/orbcat \

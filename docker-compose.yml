@@ -10,10 +10,12 @@ x-orbcat: &orbcat
   env_file: [{ path: .env, required: false }] # any ORBCAT_ setting
   environment:
     ORBCAT_HOME: /var/lib/orbcat
-    ORBCAT_INBOX: "" # in .env this names a folder of the host, which is mounted below
+    ORBCAT_ARCHIVE: /var/lib/orbcat/archive
+    ORBCAT_INBOX: "" # in .env, these two name folders of the host, which are mounted below
     ORBCAT_DATABASE_URL: postgresql://orbcat@postgres:5432/orbcat
     PGPASSWORD: ${POSTGRES_PASSWORD:?make one with openssl rand -hex 24}
     ORBCAT_BROKER_URL: redis://:${VALKEY_PASSWORD:?make one with openssl rand -hex 24}@valkey:6379/0
+  volumes: [&archive "${ORBCAT_ARCHIVE:-archive}:/var/lib/orbcat/archive"]
   depends_on:
     migrate: { condition: service_completed_successfully }
     valkey: { condition: service_healthy }
@@ -68,7 +70,7 @@ services:
   beat:
     <<: *orbcat
     command: [beat]
-    volumes: ["${ORBCAT_INBOX:-inbox}:/var/lib/orbcat/inbox"]
+    volumes: [*archive, "${ORBCAT_INBOX:-inbox}:/var/lib/orbcat/inbox"]
     healthcheck:
       <<: *health
       test: [CMD, python, -m, workers.presence, beat]
@@ -82,5 +84,6 @@ services:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')"]
 
 volumes:
+  archive:
   database:
   inbox:

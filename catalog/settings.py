@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     PositiveInt,
     ValidationError,
+    ValidationInfo,
     field_validator,
 )
 
@@ -50,6 +51,8 @@ class Settings(BaseModel):
     sweep_interval_s: Seconds = 5.0
     prune_interval_s: Seconds = 600.0
     keep_jobs_s: Seconds = 86400.0
+    archive: Folder | None = None  # where old days go
+    keep_days: float | None = Field(default=None, ge=30, le=1e6)  # None: nothing is archived
 
     tracklets_to_confirm: int = Field(default=DEFAULT_POLICY.tracklets_to_confirm, ge=3, le=10)
     identity_odds: float = Field(default=DEFAULT_POLICY.identity_odds, ge=1, le=1e9)
@@ -75,6 +78,13 @@ class Settings(BaseModel):
         if url and not url.startswith(("redis://", "rediss://", "redis+socket://")):
             raise ValueError("it should look like redis://:PASSWORD@HOST:6379/0, for Valkey too")
         return url
+
+    @field_validator("keep_days")
+    @classmethod
+    def _has_archive(cls, days: float | None, info: ValidationInfo) -> float | None:
+        if days is not None and info.data.get("archive") is None:
+            raise ValueError("set ORBCAT_ARCHIVE too, to a folder that every worker can reach")
+        return days
 
     @field_validator("public_url")
     @classmethod

@@ -2,6 +2,8 @@
 
 import typer
 
+from orbcat.printing import plain
+
 app = typer.Typer()
 
 
@@ -14,6 +16,7 @@ def verify() -> None:
     from catalog.jobs.stranded import find_stranded
     from catalog.pipeline.steps import STEPS
     from catalog.store.invariants import Breach, find_breaches
+    from catalog.store.recall import lost_archives
     from catalog.store.sequences import lagging_sequences
     from catalog.store.servers import open_database
     from orbcat.summary import some_ids
@@ -28,8 +31,11 @@ def verify() -> None:
             for _, table, highest in lagging_sequences(connection)
         ]
         breaches += find_stranded(connection, STEPS, attended=attended)
+        lost = lost_archives(connection)
+    for path in lost:
+        print(f"An archive is missing or damaged: {plain(path)}")
     for what, ids in breaches:
         print(f"{what[0].upper()}{what[1:]}: {some_ids(ids)}")
-    if breaches:
+    if breaches or lost:
         raise typer.Exit(1)
     print("The catalogue is whole, and no work is stranded.")
