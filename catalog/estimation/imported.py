@@ -58,9 +58,7 @@ SIGMA_RADIATION_M2_KG = 0.05
 LARGEST_DRAG_M2_KG = 100.0
 # A set is fitted to days of motion, and misses what changed in about the last of them.
 SET_HIDDEN_DAYS = 0.8
-UNSTEADY_SHAPE_S = (
-    0.1 * DAY_S
-)  # a decay or a climb upsets its eccentricity as it would in this time
+UNSTEADY_SHAPE_S = 0.2 * DAY_S  # its eccentricity errs by what its decay or climb gives in this
 LIGHTEST_SATELLITE_M2_KG = 0.15  # an object that sinks fast under more drag than this may thrust
 # A set that gains height faster than the first is of a working satellite, and faster than the
 # second, of one that is climbing. Sunlight and poor fits give less.

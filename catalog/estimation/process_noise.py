@@ -34,7 +34,7 @@ RADIATION_FLICKER = 0.1
 RADIATION_WANDER = 0.02
 # Electric thrust comes in arcs. Its daily mean strays and wanders by these shares, and this share
 # of it changes the eccentricity. Within a revolution, this share of the impulse is ahead or behind.
-THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.04, 0.12, 0.1, 0.2
+THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.15, 0.2, 0.2
 ROUND_ENOUGH = 0.05
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 

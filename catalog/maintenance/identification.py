@@ -39,6 +39,7 @@ MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
 # unknown objects from the same old breakup is poorly known, so more is asked.
 TAIL_CHI2, TAIL_ODDS_FACTOR = 25.0, 10.0
 SAME_INCLINATION_RAD = 0.05  # no orbit that is further off than this need be looked at
+PROBABLY_KNOWN = 0.5  # a newcomer that is this likely to be some known object is not called new
 WORTH_REVIEW = 0.05
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
@@ -125,7 +126,9 @@ def explain(
     size_m_s = math.hypot(*joined.impulse[2:]) if joined.impulse else 0.0
     if not (pairing.follows or pairing.active) and size_m_s > SMALL_BURN_M_S:
         return -math.inf, None
-    missed = min(catalogue.missed_passes[pairing.known], MOST_TELLING_MISSES)
+    # While a newcomer on nearly its orbit was seen, a working satellite should have been too.
+    unseen = catalogue.arc_tracklets[pairing.new] * (pairing.active and pairing.follows)
+    missed = min(max(catalogue.missed_passes[pairing.known], unseen), MOST_TELLING_MISSES)
     return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 

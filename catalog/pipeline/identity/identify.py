@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.maintenance.identification import MOST_MERGERS, WORTH_REVIEW, decide
+from catalog.maintenance.identification import MOST_MERGERS, PROBABLY_KNOWN, WORTH_REVIEW, decide
 from catalog.maintenance.orbit_correlation import nearby
 from catalog.pipeline.identity.correlations import (
     Loaded,
@@ -146,7 +146,11 @@ def identify(connection: Connection, ids: list[int]) -> None:
     connection.execute(sa.delete(identifications).where(*asked))
     united = _settle(connection, found, again, now_s)
     untold = ~sa.exists().where(events.c.object_id == objects.c.id, events.c.kind != "manoeuvred")
+    known = sa.select(sa.func.coalesce(sa.func.sum(identifications.c.probability), 0.0)).where(
+        identifications.c.object_id == objects.c.id, ~identifications.c.rejected
+    )
     newcomers = sa.select(objects).where(
+        known.scalar_subquery() < PROBABLY_KNOWN,
         among(objects.c.id, set(ids) - united),
         TRACKED,
         objects.c.catalogue_number.is_(None),
