@@ -1,0 +1,34 @@
+"""Orbital planes at other times, under the first-order drift of the node by J2."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
+from catalog.astro.parameters import EX, EY, IX, IY, MOTION
+from catalog.estimation.orbits import Orbits
+from catalog.jit.arrays import FloatArray
+
+ComplexArray = NDArray[np.complex128]
+
+
+def node_rates_rad_s(elements: FloatArray) -> FloatArray:
+    """The secular drift of the ascending node; westward for prograde orbits."""
+    motion, tangent2 = elements[:, MOTION], elements[:, IX] ** 2 + elements[:, IY] ** 2
+    latus_km = np.cbrt(MU_KM3_S2 / motion**2) * (1 - elements[:, EX] ** 2 - elements[:, EY] ** 2)
+    cos_inclination = (1 - tangent2) / (1 + tangent2)
+    return np.asarray(-1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2 * motion * cos_inclination)
+
+
+def plane_vectors(orbits: Orbits, time_s: FloatArray | float) -> ComplexArray:
+    """tan(i/2) exp(iΩ) of each orbit."""
+    turn_rad = node_rates_rad_s(orbits.parameters) * (time_s - orbits.epoch_s)
+    own = orbits.parameters[:, IX] + 1j * orbits.parameters[:, IY]
+    return np.asarray(own * np.exp(1j * turn_rad))
+
+
+def poles_at(orbits: Orbits, time_s: float) -> FloatArray:
+    """Unit vectors along the angular momenta."""
+    plane = plane_vectors(orbits, time_s)
+    tangent2 = np.abs(plane) ** 2
+    poles = np.column_stack([2 * plane.imag, -2 * plane.real, 1 - tangent2])
+    return np.asarray(poles / (1 + tangent2[:, None]))
