@@ -7,7 +7,10 @@ import numpy as np
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.frames import gcrf_to_itrf
+from catalog.astro.parameters import starting_orbits
 from catalog.breakups.fragments import DECLARED_SIGMA_S
+from catalog.breakups.planes import poles_at
+from catalog.estimation.orbits import Orbits, means_of
 from catalog.jit.arrays import BoolArray, FloatArray
 
 ACTIVE_S = 30 * DAY_S  # for this long a breakup is brought up to date in every window
@@ -25,6 +28,11 @@ class Origin(NamedTuple):
     state_gcrf: FloatArray  # of the parent, or of the cloud's middle
     time_sigma_s: float | None = None
     position_sigma_km: float | None = None
+
+    @property
+    def sigma_s(self) -> float:
+        """Of the time. Without an estimate, it is that of an operator's word."""
+        return DECLARED_SIGMA_S if self.time_sigma_s is None else self.time_sigma_s
 
 
 def geodetic_place(origin: Origin) -> tuple[float, float, float]:
@@ -46,11 +54,24 @@ def share_a_plane(one: Origin, other: Origin) -> bool:
     return bool(np.linalg.norm(apart) < SAME_PLANE_RAD)
 
 
+def same_cloud(one: Origin, other: Origin) -> bool:
+    """Whether two origins lie in one plane, allowing for the drift of the node between them."""
+    time_s, states = np.array([one.time_s, other.time_s]), [one.state_gcrf, other.state_gcrf]
+    both = Orbits.of(time_s, starting_orbits(means_of(time_s, np.array(states))))
+    poles = poles_at(both, one.time_s)
+    return bool(np.linalg.norm(poles[0] - poles[1]) < SAME_PLANE_RAD)
+
+
+def improves_on(new: Origin, old: Origin) -> bool:
+    """Whether a later estimate of one origin is the sharper, or rules the earlier one out."""
+    apart_s = abs(new.time_s - old.time_s)
+    return new.sigma_s < old.sigma_s or apart_s > SAME_TIME_SIGMAS * (new.sigma_s + old.sigma_s)
+
+
 def is_known(found: Origin, known: list[Origin]) -> bool:
     """Whether a newly found origin repeats a known one, in time and in plane."""
     for other in known:
-        sigma_s = DECLARED_SIGMA_S if other.time_sigma_s is None else other.time_sigma_s
-        reach_s = SAME_TIME_SIGMAS * (VAGUEST_TIME_S + sigma_s)
+        reach_s = SAME_TIME_SIGMAS * (VAGUEST_TIME_S + other.sigma_s)
         if abs(other.time_s - found.time_s) < reach_s and share_a_plane(found, other):
             return True
     return False

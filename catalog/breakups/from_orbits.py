@@ -6,15 +6,18 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
-from catalog.astro.environment import environment_at
-from catalog.breakups.events import VAGUEST_TIME_S, Origin
+from catalog.astro.parameters import MOTION
+from catalog.breakups.events import FIRST_SPREAD_KM_S, VAGUEST_TIME_S, Origin
 from catalog.breakups.fragments import locate, orbits_back_to, scan_parent, velocity_at
-from catalog.breakups.origin import FEWEST_FRAGMENTS, plane_groups, rough_meeting
-from catalog.estimation.long_term import predict_far
+from catalog.breakups.launches import at_middle_epoch
+from catalog.breakups.members import bear_out, judge_members
+from catalog.breakups.origin import FEWEST_FRAGMENTS, rough_meeting
+from catalog.breakups.planes import clusters, poles_at
 from catalog.estimation.orbits import Orbits, orbit_rates, to_gcrf
 from catalog.jit.arrays import FloatArray
 
 RECENT_S = 10 * DAY_S  # objects first seen within this may be of one cloud
+NEIGHBOUR_PLANE_RAD, NEIGHBOUR_MOTION_SHARE = 0.015, 0.03  # between fragments of one cloud
 LOOK_BACK_S = 3 * DAY_S  # from the first sight of a fragment
 SHARP_KM = 500.0  # with the origin known this well, there is no need to search for it again
 
@@ -25,14 +28,17 @@ def states_back_at(orbits: Orbits, time_s: float, weather: SpaceWeather) -> Floa
 
 
 def find_origins(new: Orbits, weather: SpaceWeather) -> list[Origin]:
-    """The origins of clouds among new objects: coplanar groups whose orbits meet in one point."""
+    """The origins of clouds among new objects: coplanar groups whose orbits meet in one point.
+
+    A deployment's orbits meet too, and are left out.
+    """
     if len(new.epoch_s) < FEWEST_FRAGMENTS:
         return []
-    middle_s = float(np.median(new.epoch_s))
-    common = predict_far(new, middle_s, environment_at(middle_s, weather), 1.0).parameters
-    up = np.flatnonzero(np.isfinite(common[:, 0]))
+    up, common = at_middle_epoch(new, weather)
+    poles, height = poles_at(common, common.epoch_s), np.log(common.parameters[:, MOTION])
+    places = np.column_stack([poles / NEIGHBOUR_PLANE_RAD, height / NEIGHBOUR_MOTION_SHARE])
     origins = []
-    for group in (new.take(up[rows]) for rows in plane_groups(common[up])):
+    for group in (new.take(up[rows]) for rows in clusters(places, FEWEST_FRAGMENTS)):
         earliest_s = float(group.epoch_s.min()) - LOOK_BACK_S
         latest_s = float(np.sort(group.epoch_s)[-FEWEST_FRAGMENTS])
         rates = orbit_rates(group.epoch_s, group.parameters, weather)
@@ -41,8 +47,12 @@ def find_origins(new: Orbits, weather: SpaceWeather) -> list[Origin]:
         time_s, row = rough
         near = states_back_at(group.take(np.array([row])), time_s, weather)[0]
         time_s, state, meeting = locate(group, time_s, near, weather)
-        if meeting.fragments >= FEWEST_FRAGMENTS and meeting.sigma_s < VAGUEST_TIME_S:
-            origins.append(Origin(time_s, state))
+        if meeting.fragments < FEWEST_FRAGMENTS or not meeting.sigma_s < VAGUEST_TIME_S:
+            continue
+        origin, no_prior = Origin(time_s, state), np.zeros(len(group.epoch_s))
+        members = judge_members(group, no_prior, origin, FIRST_SPREAD_KM_S, weather)
+        if bear_out(group, members, weather):
+            origins.append(origin)
     return origins
 
 

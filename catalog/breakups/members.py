@@ -16,6 +16,7 @@ from catalog.astro.environment import environment_at
 from catalog.astro.parameters import IX, IY
 from catalog.breakups.events import Origin
 from catalog.breakups.fragments import offsets_at, orbits_back_to
+from catalog.breakups.launches import is_gentle
 from catalog.breakups.origin import FEWEST_FRAGMENTS, membership
 from catalog.estimation.long_term import predict_far
 from catalog.estimation.orbits import Orbits, means_of
@@ -23,7 +24,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 
 MEMBER_PROBABILITY = 0.5  # an object counts as a fragment from here up
 LISTED_PROBABILITY = 0.05  # and is shown as a possible one from here up
-PARENT_PROBABILITY = 0.99  # a parent is named only when it is this sure
+SURE_PROBABILITY = 0.99  # for naming a parent, and for a fragment that confirms a breakup
 CLOUD_PLANE_RAD = 0.08  # the plane change of a cross-track impulse of 600 m/s in low orbit
 LAUNCH_LOG_ODDS = math.log(1000)  # for an object of the parent's launch, and against any other's
 LEAST_SPREAD_KM_S = 0.001
@@ -87,11 +88,17 @@ def judge_members(
     return Members(probability, separation, spread_km_s)
 
 
+def bear_out(orbits: Orbits, members: Members, weather: SpaceWeather) -> bool:
+    """Whether enough of the judged orbits surely came from the origin, and by no deployment."""
+    sure = np.flatnonzero(members.probability >= SURE_PROBABILITY)
+    return len(sure) >= FEWEST_FRAGMENTS and not is_gentle(orbits.take(sure), weather)
+
+
 def choose_parent(
     known: Orbits, origin: Origin, spread_km_s: float, weather: SpaceWeather
 ) -> int | None:
     """The row of the one orbit from before the breakup that clearly leads to its origin."""
     rows = in_plane(known, origin, weather)
     odds = np.exp(_log_odds(known.take(rows), origin, spread_km_s, weather)[0])
-    clear = len(odds) and odds.max() / (1 + odds.sum()) > PARENT_PROBABILITY
+    clear = len(odds) and odds.max() / (1 + odds.sum()) > SURE_PROBABILITY
     return int(rows[odds.argmax()]) if clear else None

@@ -4,24 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
 from catalog.astro.elements import longitude_of, wrapped
 from catalog.astro.orbit_axes import orbit_axes
-from catalog.astro.parameters import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import drift
 from catalog.astro.short_arc import vector
 from catalog.astro.short_period import mean_to_state, to_states
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.student import log_student, whiten
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel
 
 FEWEST_FRAGMENTS = 6  # so many orbits do not meet in one point by chance
-NEIGHBOUR_PLANE_RAD, NEIGHBOUR_MOTION_SHARE = 0.015, 0.03
 MEETING_KM = 15.0  # as near as the analytic model can bring them
 MEETING_STEP_S = 120.0
 LOW_MOTION_RAD_S = 9e-4  # slower orbits than this take longer steps
@@ -48,27 +44,6 @@ class Offsets(NamedTuple):
     position_km: FloatArray
     covariance_km2: FloatArray
     velocity_km_s: FloatArray  # as each passes the point
-
-
-def plane_groups(parameters: FloatArray) -> list[IntArray]:
-    """Single-linkage clusters of orbits at one epoch, by their poles and mean motions."""
-    stretch = 0.5 * (1 + parameters[:, IX] ** 2 + parameters[:, IY] ** 2)
-    tangent2 = 2 * stretch - 1
-    normals = (
-        np.column_stack([parameters[:, IY], -parameters[:, IX], 0.5 * (1 - tangent2)])
-        / stretch[:, None]
-    )
-    places = np.column_stack(
-        [normals / NEIGHBOUR_PLANE_RAD, np.log(parameters[:, MOTION]) / NEIGHBOUR_MOTION_SHARE]
-    )
-    pairs = KDTree(places).query_pairs(1.0, output_type="ndarray")
-    labels = connected_components(
-        coo_array((np.ones(len(pairs)), pairs.T), (len(places),) * 2), directed=False
-    )[1]
-    return [
-        np.flatnonzero(labels == label)
-        for label in np.flatnonzero(np.bincount(labels) >= FEWEST_FRAGMENTS)
-    ]
 
 
 @kernel

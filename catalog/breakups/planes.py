@@ -1,12 +1,15 @@
-"""Orbital planes at other times, under the first-order drift of the node by J2."""
+"""Orbital planes at other times, under the first-order drift of the node by J2, and clusters."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.parameters import EX, EY, IX, IY, MOTION
 from catalog.estimation.orbits import Orbits
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import FloatArray, IntArray
 
 ComplexArray = NDArray[np.complex128]
 
@@ -26,9 +29,20 @@ def plane_vectors(orbits: Orbits, time_s: FloatArray | float) -> ComplexArray:
     return np.asarray(own * np.exp(1j * turn_rad))
 
 
-def poles_at(orbits: Orbits, time_s: float) -> FloatArray:
+def poles_at(orbits: Orbits, time_s: FloatArray | float) -> FloatArray:
     """Unit vectors along the angular momenta."""
     plane = plane_vectors(orbits, time_s)
     tangent2 = np.abs(plane) ** 2
     poles = np.column_stack([2 * plane.imag, -2 * plane.real, 1 - tangent2])
     return np.asarray(poles / (1 + tangent2[:, None]))
+
+
+def clusters(places: FloatArray, fewest: int) -> list[IntArray]:
+    """The rows of each large enough single-linkage cluster, whose links are within one unit."""
+    if len(places) < fewest:
+        return []
+    pairs = KDTree(places).query_pairs(1.0, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), pairs.T), (len(places),) * 2)
+    labels = connected_components(links, directed=False)[1]
+    large = np.flatnonzero(np.bincount(labels) >= fewest)
+    return [np.flatnonzero(labels == label) for label in large]

@@ -14,7 +14,9 @@ from scipy.special import logsumexp
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, MU_KM3_S2
-from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.parameters import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION, starting_orbits
+from catalog.breakups.events import Origin
+from catalog.breakups.growth import in_widening_plane
 from catalog.breakups.planes import plane_vectors, poles_at
 from catalog.breakups.trace_back import (
     PLANE,
@@ -24,6 +26,7 @@ from catalog.breakups.trace_back import (
     resolved_square,
 )
 from catalog.estimation.orbits import Orbits, orbit_rates
+from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 SURGE_SPAN_S = 1.5 * DAY_S  # later than this, a single-tracklet IOD has lost its phase
@@ -40,6 +43,7 @@ FINE_STEPS = 12  # in one of those
 FRAGMENT_SHARES = np.array([0.2, 0.5, 0.9])  # of the plane's UCTs; the rest are bystanders'
 BREAKUPS_PER_OBJECT_S = 10 / 30000 / (365 * DAY_S)  # the prior: ten a year among 30,000 objects
 TRACKLETS_PER_WITNESS = 2.0  # one object's tracklets repeat each other
+PATIENCE_S = 3 * DAY_S  # for orbits to come, after UCTs last bore a suspicion out
 ALARM_PROBABILITY = 0.9
 SUREST = 0.99  # the model of a single tracklet's errors is not good for more
 
@@ -79,6 +83,32 @@ def _crowded(orbits: Orbits, ucts: Orbits) -> IntArray:
     time_s = float(ucts.epoch_s.max())
     apart = KDTree(_places(ucts, time_s)).query(_places(orbits, time_s), [FEWEST_TRACKLETS])[0]
     return np.flatnonzero(apart[:, 0] * _speeds_km_s(orbits) < FASTEST_KM_S)
+
+
+def unexplained(pool: Tracklets, clouds: list[tuple[Origin, float]]) -> Orbits:
+    """The single-tracklet IODs that lie in none of the known clouds, each an origin and a spread.
+
+    At each revolution a cloud's planes cross again where it began, as if it had broken up anew.
+    """
+    epoch_s, elements = pool.points.epoch_s, pool.iod.elements
+    free = np.isfinite(elements).all(axis=1) & (elements[:, MOTION] > 0)
+    free &= np.isfinite(pool.iod.covariance).all(axis=(1, 2))
+    plane = elements[:, IX] + 1j * elements[:, IY]
+    inclination_rad, node_rad = 2 * np.arctan(np.abs(plane)), np.angle(plane)
+    for origin, spread_km_s in clouds:
+        free &= ~in_widening_plane(origin, spread_km_s, epoch_s, inclination_rad, node_rad)
+    iods = Orbits.of(epoch_s[free], starting_orbits(elements[free]))
+    iods.covariance[:, :ELEMENTS, :ELEMENTS] = pool.iod.covariance[free]
+    return iods
+
+
+def why_withdrawn(tracklets: int, unsupported_s: float) -> str | None:
+    """The reason to give up a suspected breakup, by its plane's tracklets and its last support."""
+    if tracklets < FEWEST_TRACKLETS:
+        return "its tracklets are gone, or were of other objects"
+    if unsupported_s > PATIENCE_S:
+        return f"no orbits bore it out within {PATIENCE_S / DAY_S:.0f} days of its last UCTs"
+    return None
 
 
 def is_crowded(ucts: Orbits) -> bool:
@@ -183,6 +213,7 @@ def _surge(
     across = np.linalg.norm(_tilts(own, parent), axis=1) / _stretch(parent)
     # The median of a normal's absolute value is 0.674 sigma.
     spread_km_s = float(np.median(across) * _speeds_km_s(parent)[0] / 0.674)
+    spread_km_s = max(spread_km_s, SLOWEST_KM_S)
     return Surge(trace.parent, best_s, sigma_s, min(probability, SUREST), spread_km_s)
 
 

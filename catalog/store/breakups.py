@@ -1,6 +1,7 @@
 """Breakups as rows."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ import sqlalchemy as sa
 from catalog.astro.time import to_utc
 from catalog.breakups.events import FIRST_SPREAD_KM_S, Origin, geodetic_place
 from catalog.breakups.members import MEMBER_PROBABILITY
+from catalog.breakups.outlook import YEAR_S
 from catalog.store.tables.breakups import breakup_members, breakups, history
 from catalog.store.tables.catalogue import objects
 
 IS_FRAGMENT = breakup_members.c.probability >= MEMBER_PROBABILITY
+STANDING = breakups.c.status != "withdrawn"
+KIND = sa.case((breakups.c.collision_with.is_(None), "breakup"), else_="collision").label("kind")
+# Until half of the catalogued fragments have come down. The array counts from one.
+HALF_LIFE_YEARS = sa.cast(breakups.c.lifetimes_s[5] / YEAR_S, sa.Double).label("half_down_years")
 
 BREAKUP_COLUMNS = (
     "breakup",
@@ -28,6 +34,13 @@ BREAKUP_COLUMNS = (
     "parent_number",
     "parent_name",
     "declared_time",
+    "status",
+    "probability",
+    "kind",
+    "collision_with",
+    "still_to_come",
+    "half_down_years",
+    "reason",
 )
 MEMBER_COLUMNS = (
     "object",
@@ -59,11 +72,38 @@ def add_breakup(connection: sa.Connection, origin: Origin, **columns: Any) -> in
     )
 
 
-def describe_breakups(connection: sa.Connection) -> list[dict[str, Any]]:
-    """The breakups in time order, by `BREAKUP_COLUMNS`."""
+def change_breakup(connection: sa.Connection, breakup_id: int, **columns: Any) -> None:
+    """Set some of a breakup's columns."""
+    connection.execute(sa.update(breakups).where(breakups.c.id == breakup_id).values(columns))
+
+
+def standing_breakups(
+    connection: sa.Connection, *conditions: sa.ColumnElement[bool]
+) -> Sequence[sa.Row[Any]]:
+    """The rows of the breakups that are not withdrawn, oldest first."""
+    query = sa.select(breakups).where(STANDING, *conditions).order_by(breakups.c.id)
+    return connection.execute(query).all()
+
+
+def withdraw_breakup(connection: sa.Connection, breakup_id: int, reason: str) -> None:
+    """Give up a suspicion. Its parent and members are free again, and its row says why."""
+    connection.execute(sa.delete(breakup_members).where(breakup_members.c.breakup_id == breakup_id))
+    partner = sa.update(breakups).where(breakups.c.collision_with == breakup_id)
+    connection.execute(partner.values(collision_with=None))
+    gone = ("parent_id", "probability", "collision_with", "still_to_come", "lifetimes_s")
+    ended = {"status": "withdrawn", "reason": reason, "to_gather": False}
+    change_breakup(connection, breakup_id, **ended, **dict.fromkeys(gone))
+
+
+def describe_breakups(
+    connection: sa.Connection, *, withdrawn: bool = False
+) -> list[dict[str, Any]]:
+    """The breakups in time order, by `BREAKUP_COLUMNS`; the withdrawn too, if asked."""
     counted = (breakup_members.c.breakup_id == breakups.c.id, IS_FRAGMENT)
     fragments = sa.select(sa.func.count()).where(*counted).scalar_subquery().label("fragments")
-    query = sa.select(breakups, fragments, *objects.c["catalogue_number", "name"])
+    query = sa.select(
+        breakups, fragments, KIND, HALF_LIFE_YEARS, *objects.c["catalogue_number", "name"]
+    ).where(STANDING | withdrawn)
     joined = query.outerjoin_from(breakups, objects, objects.c.id == breakups.c.parent_id)
     described = []
     for row in connection.execute(joined.order_by(breakups.c.time_s)):
@@ -79,9 +119,9 @@ def describe_breakups(connection: sa.Connection) -> list[dict[str, Any]]:
             (row.parent_id, row.catalogue_number, row.name),
         )
         declared = None if row.declared_s is None else to_utc(row.declared_s)
-        described.append(
-            dict(zip(BREAKUP_COLUMNS, (*when, *where, *cloud, *parent, declared), strict=True))
-        )
+        values = (*when, *where, *cloud, *parent, declared)
+        as_stored = {name: row._mapping[name] for name in BREAKUP_COLUMNS[len(values) :]}
+        described.append(dict(zip(BREAKUP_COLUMNS, values, strict=False)) | as_stored)
     return described
 
 

@@ -8,19 +8,28 @@ from orbcat.printing import Format, FormatOption, print_json, print_rows, remark
 
 app = typer.Typer(name="breakups", help="List, describe and declare breakups.")
 
+_DETAILS = ("kind", "half_down_years", "reason")  # too wide for the list's table
+
 
 @app.callback(invoke_without_command=True)
-def list_all(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
-    """List the breakups."""
+def list_all(
+    context: typer.Context,
+    form: FormatOption = Format.TABLE,
+    withdrawn: Annotated[
+        bool, typer.Option("--withdrawn", help="Also the suspicions that were given up.")
+    ] = False,
+) -> None:
+    """List the breakups, suspected and confirmed."""
     if context.invoked_subcommand:
         return
     from catalog.store.breakups import BREAKUP_COLUMNS, describe_breakups
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.connect() as connection:
-        print_rows(
-            BREAKUP_COLUMNS, [[*row.values()] for row in describe_breakups(connection)], form
-        )
+        found = describe_breakups(connection, withdrawn=withdrawn)
+    left_out = _DETAILS if form is Format.TABLE else ()
+    columns = [name for name in BREAKUP_COLUMNS if name not in left_out]
+    print_rows(columns, [[row[name] for name in columns] for row in found], form)
 
 
 @app.command()
@@ -31,7 +40,8 @@ def show(breakup: int, form: FormatOption = Format.TABLE) -> None:
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.connect() as connection:
-        found = [row for row in describe_breakups(connection) if row["breakup"] == breakup]
+        every = describe_breakups(connection, withdrawn=True)
+        found = [row for row in every if row["breakup"] == breakup]
         if not found:
             raise OperatorError(f"there is no breakup {breakup}: `orbcat breakups` lists them")
         members, history = members_of(connection, breakup), history_of(connection, breakup)
@@ -58,3 +68,14 @@ def declare(
     with open_database() as engine, engine.begin() as connection:
         breakup = declare_breakup(connection, parent, time_s)
     remark(f"Declared breakup {breakup}. Run `orbcat process` to gather its fragments.")
+
+
+@app.command()
+def withdraw(breakup: Annotated[int, typer.Argument(min=1, max=2**63 - 1)]) -> None:
+    """Take back a declaration that was a mistake."""
+    from catalog.pipeline.breakups.declare import retract_breakup
+    from catalog.store.servers import open_database
+
+    with open_database() as engine, engine.begin() as connection:
+        retract_breakup(connection, breakup)
+    remark(f"Withdrew breakup {breakup}.")

@@ -1,10 +1,12 @@
 """Charts of the whole catalogue, of its pool, and of a breakup."""
 
+import math
 from typing import Any
 
 from flask import Blueprint, request
 
 from catalog.astro.time import from_utc, to_utc
+from catalog.breakups.outlook import DOWN_SHARES, HORIZON_S, YEAR_S
 from catalog.store.listings import breakups
 from catalog.store.listings.records import Record, fetch
 from catalog.store.listings.tracklets import UctFilter, ucts_query
@@ -29,12 +31,20 @@ def _curves(totals: list[Record], names: dict[str, tuple[str, int]]) -> list[Tra
     ]
 
 
+def _breakup(breakup_id: int) -> Record:
+    return one_by_id(breakups.EVERY_BREAKUP, breakup_id, "breakup")
+
+
 def _marks(breakup_id: int | None, totals: list[Record]) -> list[dict[str, Any]]:
     """A line at each of the catalogue's breakups, or at the time when one of them was noticed."""
     if breakup_id is None:
-        marked = [(f"Breakup {b['id']}", b["time"]) for b in fetch(database(), breakups.BREAKUPS)]
+        marked = [
+            (f"{it['kind'].capitalize()} {it['id']}", it["time"])
+            for it in fetch(database(), breakups.BREAKUPS)
+            if it["id"] < (it["collision_with"] or math.inf)  # a collision has one line
+        ]
     else:
-        marked = [("Noticed", one_by_id(breakups.BREAKUPS, breakup_id, "breakup")["noticed"])]
+        marked = [("Noticed", _breakup(breakup_id)["noticed"])]
     label = {"textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
     return [
         {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1}
@@ -45,10 +55,20 @@ def _marks(breakup_id: int | None, totals: list[Record]) -> list[dict[str, Any]]
     ]
 
 
+def _expected(breakup_id: int, totals: list[Record]) -> list[Trace]:
+    """The level that the curve of a cloud's objects should reach."""
+    if not (totals and (more := _breakup(breakup_id)["still_to_come"])):
+        return []
+    ends, level = [totals[0]["time"], totals[-1]["time"]], totals[-1]["objects"] + more
+    return [line("Expected in all", ends, [level, level], 2, mode="lines")]
+
+
 def _over_time(breakup_id: int | None, names: dict[str, tuple[str, int]], unit: str) -> Figure:
     totals = fetch(database(), breakups.curve_query(breakup_id))
     traces = _curves(totals, names)
     traces[0] |= {"fill": "tozeroy", "fillcolor": "var(--wash)"}
+    if breakup_id is not None and "objects" in names:
+        traces += _expected(breakup_id, totals)
     counts, marks = (
         axis(unit, rangemode="tozero", separatethousands=True),
         _marks(breakup_id, totals),
@@ -73,6 +93,20 @@ def tracklets(breakup_id: int) -> Figure:
     return _over_time(breakup_id, names, "Tracklets")
 
 
+@blueprint.get("/breakups/<id:breakup_id>/lifetimes")
+def lifetimes(breakup_id: int) -> Figure:
+    lives_s = one_by_id(breakups.lifetimes_query(breakup_id), breakup_id, "breakup")["lifetimes_s"]
+    if not lives_s:
+        return {"empty": NO_FRAGMENTS}
+    known = [life_s / YEAR_S for life_s in lives_s if life_s < HORIZON_S]
+    if not known:
+        return {"empty": f"Nine in ten stay up for over {HORIZON_S / YEAR_S:.0f} years."}
+    up = [round(100 * (1 - share)) for share in DOWN_SHARES.tolist()[: len(known)]]
+    trace = line("Still in orbit", [0, *known], [100, *up], 0, mode="lines+markers")
+    years = axis("Years after the breakup", rangemode="tozero", hoverformat=".2f")
+    return figure([trace], years, axis("Still in orbit (%)", range=[0, 105]), NO_FRAGMENTS)
+
+
 def _bounds(values: list[float]) -> list[float]:
     margin = 0.06 * (max(values) - min(values)) or 1.0
     return [min(values) - margin, max(values) + margin]
@@ -81,7 +115,7 @@ def _bounds(values: list[float]) -> list[float]:
 @blueprint.get("/breakups/<id:breakup_id>/gabbard")
 def gabbard(breakup_id: int) -> Figure:
     """The slider's `step` runs from the breakup to now. The axes hold still while it moves."""
-    start_s = from_utc(one_by_id(breakups.BREAKUPS, breakup_id, "breakup")["time"])
+    start_s = from_utc(_breakup(breakup_id)["time"])
     shown = now = fetch(database(), breakups.gabbard_query(breakup_id, None))
     if not now:
         return {"empty": NO_FRAGMENTS}

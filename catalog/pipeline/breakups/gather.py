@@ -1,4 +1,4 @@
-"""Bring a breakup up to date: its origin, its parent, its members and its history."""
+"""Bring a breakup up to date: its status, origin, parent, members, history and outlook."""
 
 from typing import Any
 
@@ -7,23 +7,37 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.breakups.collisions import find_collisions
 from catalog.breakups.events import Origin
 from catalog.breakups.from_orbits import refine_origin
 from catalog.breakups.members import (
     LISTED_PROBABILITY,
     Members,
+    bear_out,
     choose_parent,
     in_plane,
     judge_members,
     launch_log_odds,
 )
+from catalog.breakups.surges import why_withdrawn
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.pipeline.breakups.history import rewrite_history
+from catalog.pipeline.breakups.history import rewrite_history, uncorrelated_times
+from catalog.pipeline.breakups.launches import prune_launches
+from catalog.pipeline.breakups.outlook import outlook_columns
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
-from catalog.store.breakups import IS_FRAGMENT, origin_columns, origin_of
+from catalog.store.breakups import (
+    IS_FRAGMENT,
+    STANDING,
+    change_breakup,
+    origin_columns,
+    origin_of,
+    standing_breakups,
+    withdraw_breakup,
+)
 from catalog.store.bulk import among, copy_rows
 from catalog.store.orbits import Versions, load_around, load_before
+from catalog.store.ownership import clock_s
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.weather import load_weather
@@ -86,28 +100,52 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
     witnesses = versions.first.take(np.flatnonzero(launch_odds >= 0))
     origin = refine_origin(origin_of(event), witnesses, parent, event.declared_s, weather)
     members = judge_members(versions.first, launch_odds, origin, event.spread_km_s, weather)
-    parent_id = event.parent_id or _find_parent(connection, origin, members.spread_km_s, weather)
+    changes = origin_columns(origin) | {"spread_km_s": members.spread_km_s}
+    parent_id, is_suspected = event.parent_id, event.status == "suspected"
+    if is_suspected and bear_out(versions.first, members, weather):
+        # The orbits now name the parent, whatever the UCTs said.
+        changes |= {"status": "confirmed", "probability": None}
+        parent_id, is_suspected = None, False
+    elif is_suspected:  # too few orbits to move the origin that the UCTs gave
+        origin, changes = origin_of(event), {}
+    if parent_id is None:
+        parent_id = _find_parent(connection, origin, members.spread_km_s, weather)
     # A parent that is newly named gives the velocities their origin, so they are worked out again.
-    changes = origin_columns(origin) | {
-        "spread_km_s": members.spread_km_s,
-        "parent_id": parent_id,
-        "to_gather": parent_id != event.parent_id,
-    }
-    connection.execute(sa.update(breakups).where(breakups.c.id == event.id).values(changes))
+    changes |= {"parent_id": parent_id, "to_gather": parent_id != event.parent_id}
 
-    doubts = (identifications.c.known_id == parent_id, ~identifications.c.rejected)
-    connection.execute(sa.delete(identifications).where(*doubts))  # the breakup explains them
+    if not is_suspected:
+        doubts = (identifications.c.known_id == parent_id, ~identifications.c.rejected)
+        connection.execute(sa.delete(identifications).where(*doubts))  # the breakup explains them
 
     _replace_members(connection, event.id, versions.object_ids, members)
-    rewrite_history(connection, event.id, origin, members.spread_km_s)
+    uncorrelated_s = uncorrelated_times(connection, origin, members.spread_km_s)
+    tracklets = rewrite_history(connection, event.id, origin.time_s, uncorrelated_s)
+    outlook = outlook_columns(connection, event.id, origin, uncorrelated_s)
+    change_breakup(connection, event.id, **changes, **outlook)
+    if is_suspected:
+        unsupported_s = (clock_s(connection) or event.supported_s) - event.supported_s
+        if reason := why_withdrawn(tracklets, unsupported_s):
+            withdraw_breakup(connection, event.id, reason)
+
+
+def _pair_collisions(connection: Connection) -> None:
+    """Decide afresh which breakups are collisions, since their origins may have moved."""
+    events = standing_breakups(connection)
+    changes: list[dict[str, Any]] = [{"collision_with": None} for _ in events]
+    for (j, k), origins in find_collisions([*map(origin_of, events)]):
+        for own, other, origin in zip((j, k), (k, j), origins, strict=True):
+            changes[own] = origin_columns(origin) | {"collision_with": events[other].id}
+    for event, change in zip(events, changes, strict=True):
+        if change["collision_with"] or event.collision_with:
+            change_breakup(connection, event.id, **change)
 
 
 def gather(connection: Connection, ids: list[int]) -> None:
     """One breakup after another, so that no object joins two."""
-    for event in connection.execute(
-        sa.select(breakups).where(among(breakups.c.id, ids), breakups.c.to_gather)
-    ).all():
+    for event in standing_breakups(connection, among(breakups.c.id, ids), breakups.c.to_gather):
         _gather(connection, event)
+    _pair_collisions(connection)
+    prune_launches(connection)
 
 
-GATHER = Step("gather", rows_where(breakups, breakups.c.to_gather), gather)
+GATHER = Step("gather", rows_where(breakups, breakups.c.to_gather, STANDING), gather)

@@ -19,9 +19,7 @@ from catalog.store.tables.tracklets import attributables, tracklets
 from catalog.store.tracklets import IN_POOL
 
 
-def _uncorrelated_times(
-    connection: sa.Connection, origin: Origin, spread_km_s: float
-) -> FloatArray:
+def uncorrelated_times(connection: sa.Connection, origin: Origin, spread_km_s: float) -> FloatArray:
     """When the UCTs in the cloud's plane were seen."""
     query = sa.select(tracklets.c.end_s, *attributables.c["inclination_rad", "node_rad"]).join_from(
         tracklets, attributables
@@ -34,10 +32,12 @@ def _uncorrelated_times(
 
 
 def rewrite_history(
-    connection: sa.Connection, breakup_id: int, origin: Origin, spread_km_s: float
-) -> None:
-    """Replace the breakup's history, with a row for each of the catalogue's since then."""
-    time_s = origin.time_s
+    connection: sa.Connection, breakup_id: int, time_s: float, uncorrelated_s: FloatArray
+) -> int:
+    """Replace the breakup's history, with a row for each of the catalogue's since then.
+
+    Returns the number of its tracklets so far, linked or not.
+    """
     members = sa.select(breakup_members.c.object_id).where(
         breakup_members.c.breakup_id == breakup_id, IS_FRAGMENT
     )
@@ -58,7 +58,7 @@ def rewrite_history(
     at_s = np.unique([time_s, *connection.scalars(closed), latest_s])
 
     times = CloudTimes(
-        received_s=np.append(held["end_s"], _uncorrelated_times(connection, origin, spread_km_s)),
+        received_s=np.append(held["end_s"], uncorrelated_s),
         linked_s=held["linked_s"],
         confirmed_s=confirmed_s,
         lost_s=changes["time_s"][changes["kind"] == "lost"],
@@ -71,3 +71,4 @@ def rewrite_history(
         history,
         {"breakup_id": np.full(len(at_s), breakup_id), "time_s": at_s, **totals},
     )
+    return len(times.received_s)

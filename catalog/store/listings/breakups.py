@@ -1,17 +1,21 @@
 """Breakups, their members, and the counts over time."""
 
-import sqlalchemy as sa
+from typing import Literal
 
+import sqlalchemy as sa
+from pydantic import Field
+
+from catalog.store.breakups import HALF_LIFE_YEARS, KIND, STANDING
 from catalog.store.breakups import IS_FRAGMENT as IS_FRAGMENT
 from catalog.store.listings.objects import APOGEE_KM, OBJECTS, PERIGEE_KM, PERIOD_MIN
-from catalog.store.listings.records import Query, degrees, instant
+from catalog.store.listings.records import Filter, Query, degrees, instant
 from catalog.store.ownership import IS_CREDIBLE
 from catalog.store.tables.breakups import breakup_members, breakups, history
 from catalog.store.tables.catalogue import objects, orbits
 
 MOST_POINTS = 1000  # of a curve: about one for each pixel
 
-BREAKUPS: Query = (
+EVERY_BREAKUP: Query = (
     sa.select(
         breakups.c.id,
         instant(breakups.c.time_s, "time"),
@@ -29,14 +33,37 @@ BREAKUPS: Query = (
         degrees(breakups.c.longitude_rad, "longitude_deg"),
         *breakups.c["height_km", "position_sigma_km"],
         (breakups.c.spread_km_s * 1e3).label("spread_m_s"),
+        *breakups.c["status", "probability"],
+        KIND,
+        *breakups.c["collision_with", "still_to_come"],
+        HALF_LIFE_YEARS,
+        breakups.c.reason,
     )
     .outerjoin_from(breakups, objects, objects.c.id == breakups.c.parent_id)
     .order_by(breakups.c.time_s.desc(), breakups.c.id)
 )
+BREAKUPS: Query = EVERY_BREAKUP.where(STANDING)
 _SEPARATION = [
     (breakup_members.c[f"{axis}_km_s"] * 1e3).label(f"{axis}_m_s")
     for axis in ("radial", "along", "across")
 ]
+
+
+class BreakupFilter(Filter):
+    status: Literal["suspected", "confirmed", "withdrawn"] | None = Field(
+        default=None, description="Without it, all but the withdrawn."
+    )
+
+
+def breakups_query(wanted: BreakupFilter) -> Query:
+    if wanted.status is None:
+        return BREAKUPS
+    return EVERY_BREAKUP.where(breakups.c.status == wanted.status)
+
+
+def lifetimes_query(breakup_id: int) -> Query:
+    """From the breakup until each tenth of the catalogued fragments has come down."""
+    return sa.select(breakups.c.id, breakups.c.lifetimes_s).where(breakups.c.id == breakup_id)
 
 
 def members_query(breakup_id: int) -> Query:
