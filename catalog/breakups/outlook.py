@@ -68,7 +68,7 @@ def lifetimes_s(parameters: FloatArray, environment: ForceEnvironment) -> FloatA
         middle[:, _DECAYING] += rates * (gain / 2 / np.maximum(rates[:, MOTION], 1e-30))[:, None]
         rates = _drag_rates(middle, environment)
         step_s = np.minimum(gain / np.maximum(rates[:, MOTION], 1e-30), HORIZON_S)
-        orbits[np.ix_(rows, _DECAYING)] += rates * step_s[:, None]
+        orbits[rows[:, None], _DECAYING] += rates * step_s[:, None]
         life_s[rows] += step_s
     return np.minimum(life_s, HORIZON_S)
 

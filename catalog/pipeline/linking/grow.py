@@ -10,6 +10,7 @@ from catalog.estimation.tracklets import Tracklets
 from catalog.initiation.limits import none_reached
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
+from catalog.store.breakups import STANDING
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.hypotheses import store_hypotheses
 from catalog.store.limits import record_limits
@@ -57,7 +58,7 @@ def grow_proposals(connection: Connection, ids: list[int]) -> None:
         time_s = pool.points.epoch_s[rows[0]]
         environment = environment_at(time_s, load_weather(connection))
         proposals = [_from_pairs(connection, ids, pool)]
-        recent = select(breakups).where(breakups.c.time_s > time_s - LONGEST_REACH_S)
+        recent = select(breakups).where(STANDING, breakups.c.time_s > time_s - LONGEST_REACH_S)
         for event in connection.execute(recent):
             cloud = cloud_estimate(
                 event.time_s, np.array(event.state_gcrf), event.spread_km_s, environment
