@@ -23,6 +23,7 @@ COMMANDS = (
     "verify",
     "objects",
     "breakups",
+    "launches",
     "approaches",
     "review",
     "alerts",

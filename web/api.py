@@ -11,10 +11,17 @@ from catalog.review import batches, decisions
 from catalog.review.decisions import Undoing
 from catalog.review.queue import QueueFilter, queue_query
 from catalog.store.files import receive
-from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
+from catalog.store.listings.breakups import (
+    EVERY_BREAKUP,
+    BreakupFilter,
+    breakups_query,
+    curve_query,
+    members_query,
+)
 from catalog.store.listings.dossier import load_dossier
 from catalog.store.listings.events import DECISIONS, EventFilter, decisions_query, events_query
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
+from catalog.store.listings.launches import LAUNCHES, launch_members_query
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
 from catalog.store.listings.tracklets import TRACKLET, UctFilter, links_query, ucts_query
@@ -29,6 +36,7 @@ from web.context import (
 )
 from web.exports import KINDS, download
 from web.formatting import address_with
+from web.pages.breakups import Declaration, record_declaration
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -46,7 +54,8 @@ class Listing(NamedTuple):
 LISTINGS = {
     "objects": Listing("Objects with their current orbits.", ObjectFilter, objects_query),
     "ucts": Listing("Uncorrelated tracklets, latest first.", UctFilter, ucts_query),
-    "breakups": Listing("Breakups, latest first.", Filter, lambda _: BREAKUPS),
+    "breakups": Listing("Breakups, latest first.", BreakupFilter, breakups_query),
+    "launches": Listing("Launches, latest first.", Filter, lambda _: LAUNCHES),
     "events": Listing("Events, latest first.", EventFilter, events_query),
     "files": Listing("Files and their outcomes, latest first.", FileFilter, files_query),
     "review": Listing("Objects that await review, most urgent first.", QueueFilter, queue_query),
@@ -99,10 +108,23 @@ def one_tracklet(tracklet_id: int) -> Record:
 @blueprint.get("/breakups/<id:breakup_id>")
 def one_breakup(breakup_id: int) -> Record:
     """A breakup with its `members` and the `history` of its counts."""
-    return one_by_id(BREAKUPS, breakup_id, "breakup") | {
+    return one_by_id(EVERY_BREAKUP, breakup_id, "breakup") | {
         "members": fetch(database(), members_query(breakup_id)),
         "history": fetch(database(), curve_query(breakup_id)),
     }
+
+
+@blueprint.post("/breakups")
+def declare() -> ResponseReturnValue:
+    """Declare a breakup, for the workers to gather its fragments."""
+    return one_breakup(record_declaration(Declaration.model_validate_json(request.get_data()))), 201
+
+
+@blueprint.get("/launches/<id:launch_id>")
+def one_launch(launch_id: int) -> Record:
+    """A launch with its `members`."""
+    launch = one_by_id(LAUNCHES, launch_id, "launch")
+    return launch | {"members": fetch(database(), launch_members_query(launch_id))}
 
 
 @blueprint.get("/files/<id:file_id>")

@@ -13,7 +13,18 @@ from web.charts import objects as object_charts
 from web.charts import optical as optical_charts
 from web.charts import sensors as sensor_charts
 from web.health import health_blueprint
-from web.pages import breakups, files, jobs, objects, overview, review, ring, sensors, ucts
+from web.pages import (
+    breakups,
+    files,
+    jobs,
+    launches,
+    objects,
+    overview,
+    review,
+    ring,
+    sensors,
+    ucts,
+)
 
 MIB = 2**20
 YEAR_S = 365 * 86400
@@ -28,7 +39,7 @@ def create_app(engine: Engine, settings: Settings) -> Flask:
     guards.install(app, engine, settings)
     errors.install(app)
     formatting.install(app)
-    pages = (overview, breakups, review, objects, ring, ucts, sensors, files, jobs, login)
+    pages = (overview, breakups, launches, review, objects, ring, ucts, sensors, files, jobs, login)
     charts = (catalogue_charts, object_charts, optical_charts, sensor_charts)
     for module in (*pages, *charts, api, openapi):
         app.register_blueprint(module.blueprint)

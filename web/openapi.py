@@ -12,12 +12,14 @@ from catalog.review.decisions import Decision, Undoing
 from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
 from catalog.store.listings.events import DECISIONS, EVENTS
 from catalog.store.listings.inputs import FILES
+from catalog.store.listings.launches import LAUNCHES
 from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
 from catalog.store.listings.tracklets import LINKS, TRACKLET
 from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE
 from web.context import settings
 from web.exports import REMARKS_HEADER
+from web.pages.breakups import Declaration
 
 blueprint = Blueprint("openapi", __name__)
 
@@ -94,6 +96,9 @@ def _operations() -> dict[str, Schema]:
         "api.tracklets": _operation(_page(LINKS), _PAGING),
         "api.one_tracklet": _operation(_record(TRACKLET), {}),
         "api.one_breakup": _operation(breakup, {}),
+        "api.declare": _operation(breakup, {}, "201")
+        | {"requestBody": {"content": _json(Declaration.model_json_schema()), "required": True}},
+        "api.one_launch": _operation(_record(LAUNCHES, members=_array(_record(OBJECTS))), {}),
         "api.one_file": _operation(_record(FILES), {}),
         "api.upload": _operation(_record(FILES), {}, "200", "202")
         | {"requestBody": {"content": sent, "required": True}},

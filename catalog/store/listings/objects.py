@@ -19,7 +19,7 @@ from catalog.store.listings.records import (
     instant,
 )
 from catalog.store.ownership import IS_CREDIBLE
-from catalog.store.tables.breakups import breakup_members
+from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects, orbits
 
 Status = Literal["candidate", "confirmed", "lost", "re-entered", "merged", "dissolved"]
@@ -54,12 +54,20 @@ _ORBIT = (
     *orbits.c["semi_major_axis_km", "eccentricity", "sigma_position_km"],
     orbits.c.source.label("orbit_source"),
 )
+_PARENT_OF = (
+    sa.select(sa.func.max(breakups.c.id))
+    .where(breakups.c.parent_id == objects.c.id)
+    .correlate(objects)
+    .scalar_subquery()
+    .label("parent_of")  # the id of a breakup
+)
 OBJECTS: Query = sa.select(
     *objects.c["id", "catalogue_number", "name", "designator", "status", "reason"],
     *objects.c["probability", "tracklets", "missed_passes"],
     instant(objects.c.first_seen_s, "first_seen"),
     instant(objects.c.last_seen_s, "last_seen"),
     *_ORBIT,
+    _PARENT_OF,
 ).outerjoin_from(objects, orbits, objects.c.orbit_id == orbits.c.id)
 _STANDING_ID = sa.func.coalesce(objects.c.merged_into, objects.c.id)
 
