@@ -1,5 +1,7 @@
 """The true objects of a simulation, and where they are at any time."""
 
+from bisect import bisect_right
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -77,10 +79,16 @@ def is_alive(objects: Objects, which: IntArray, time_s: FloatArray) -> BoolArray
     return (objects.birth_s[which] <= time_s) & (time_s < objects.death_s[which])
 
 
+def _burns_until(objects: Objects, time_s: float) -> int:
+    return bisect_right(objects.burns, time_s, key=attrgetter("time_s"))
+
+
 def states_at(
     objects: Objects, which: IntArray, time_s: FloatArray, forces: Forces = DEFAULT_FORCES
 ) -> FloatArray:
     """The GCRF state of object `which[j]` at `time_s[j]`, alive or not; NaN once it has fallen."""
+    made = _burns_until(objects, time_s.max(initial=-np.inf))
+    objects = objects._replace(burns=objects.burns[:made])
     # Each burn starts a new arc, which is propagated as one more object.
     owner = np.array([*range(len(objects.epoch_s)), *(b.object for b in objects.burns)], dtype=int)
     epoch_s = np.append(objects.epoch_s, [burn.time_s for burn in objects.burns])
@@ -114,5 +122,5 @@ def advanced(objects: Objects, time_s: float, forces: Forces = DEFAULT_FORCES) -
     return objects._replace(
         epoch_s=epoch_s,
         states_gcrf=states_at(objects, np.arange(len(epoch_s)), epoch_s, forces),
-        burns=tuple(burn for burn in objects.burns if burn.time_s > time_s),
+        burns=objects.burns[_burns_until(objects, time_s) :],
     )

@@ -110,6 +110,17 @@ def eccentric_population(count: int, epoch_s: float, random: np.random.Generator
     return make_objects(epoch_s, states, 0.01 * random.lognormal(0, _LOG_SPREAD, count), 2.0)
 
 
+def navigation_population(count: int, epoch_s: float, random: np.random.Generator) -> Objects:
+    """Round orbits of about half a day, as of the navigation fleets."""
+    states = keplerian_states(
+        random.uniform(19_000, 23_300, count),
+        random.exponential(0.003, count),
+        np.radians(random.uniform(54, 65, count)),
+        *random.uniform(0, TWO_PI, (3, count)),
+    )
+    return make_objects(epoch_s, states, 0.015 * random.lognormal(0, _LOG_SPREAD, count), 3.0)
+
+
 def geostationary_population(
     count: int,
     epoch_s: float,
