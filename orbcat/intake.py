@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from catalog.formats.times import DateOrder
 from catalog.store.bulk import among
-from catalog.store.files import receive
+from catalog.store.files import members_of, receive
 from catalog.store.tables.inputs import files
 from orbcat.printing import plain, remark
 
@@ -37,7 +37,10 @@ def _files_under(path: Path, intake: Intake) -> Iterator[Path]:
 
 
 def take_in(
-    connection: sa.Connection, paths: Sequence[Path], date_order: DateOrder | None
+    connection: sa.Connection,
+    paths: Sequence[Path],
+    date_order: DateOrder | None,
+    strict: bool = False,
 ) -> Intake:
     """In the caller's transaction, so that running workers see all of the files or none."""
     intake = Intake()
@@ -48,8 +51,10 @@ def take_in(
             intake.cannot_read(error)
             continue
         name = os.fsencode(path).decode(errors="replace")
-        file_id, is_new = receive(connection, name, content, date_order)
+        file_id, is_new = receive(connection, name, content, date_order, strict=strict)
         (intake.new if is_new else intake.known).add(file_id)
+    intake.new.update(members_of(connection, intake.new))
+    intake.known.update(members_of(connection, intake.known))
     if paths and not (intake.new or intake.known or intake.unreadable):
         remark("There are no files in " + ", ".join(map(str, paths)))
     return intake
@@ -81,4 +86,5 @@ def report_notes(connection: sa.Connection, file_ids: set[int]) -> None:
     for name, notes in connection.execute(
         sa.select(files.c.name, files.c.notes).where(*noted).order_by(files.c.id)
     ):
-        remark(plain(f"Note: {name}: {'; '.join(notes)}"))
+        for note in notes:
+            remark(plain(f"Note: {name}: {note}"))

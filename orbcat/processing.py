@@ -19,6 +19,7 @@ def build_catalogue(
     retry: bool = False,
     screen: bool = False,
     date_order: DateOrder | None = None,
+    strict: bool = False,
 ) -> bool:
     """Take in the files, work until nothing is left and print a summary. True if all went well."""
     start = time.monotonic()
@@ -29,7 +30,7 @@ def build_catalogue(
             from catalog.store.screenings import request_screening
 
             servers.transact(request_screening)
-        return _build(servers, paths, ingest_only, date_order, start)
+        return _build(servers, paths, ingest_only, date_order, strict, start)
 
 
 def _build(
@@ -37,6 +38,7 @@ def _build(
     paths: Sequence[Path],
     ingest_only: bool,
     date_order: DateOrder | None,
+    strict: bool,
     start: float,
 ) -> bool:
     from catalog.pipeline.inputs.ingest import INGEST
@@ -49,7 +51,7 @@ def _build(
 
     before, unsettled = servers.transact(take_census), servers.transact(unsettled_files)
     earlier = {job.id for job in servers.transact(records.set_aside)}
-    intake = servers.transact(lambda connection: take_in(connection, paths, date_order))
+    intake = servers.transact(lambda connection: take_in(connection, paths, date_order, strict))
     with ProgressLine() as progress:
         work_until_done(servers, progress, INGEST if ingest_only else None)
 

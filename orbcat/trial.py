@@ -16,10 +16,12 @@ from orbcat.printing import plain, remark
 from orbcat.summary import counted
 
 
-def check_files(settings: Settings, paths: Sequence[Path], date_order: DateOrder | None) -> bool:
+def check_files(
+    settings: Settings, paths: Sequence[Path], date_order: DateOrder | None, strict: bool = False
+) -> bool:
     """Ingest files in a transaction that is then rolled back. True if all would go in."""
     with open_database(settings) as engine, engine.connect() as connection:
-        intake = take_in(connection, paths, date_order)
+        intake = take_in(connection, paths, date_order, strict)
         ids = intake.new | intake.known
         while pending := [one for one in INGEST.pending(connection) if one in ids]:
             INGEST.run(connection, pending)

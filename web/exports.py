@@ -69,5 +69,6 @@ def download(kind: str) -> Response:
     response = send_file(body, media, as_attachment=True, download_name=name)
     response.headers["Cache-Control"] = "no-store"
     if remarks:
-        response.headers[REMARKS_HEADER] = " ".join(remarks)
+        in_ascii = " ".join(remarks).encode("ascii", "backslashreplace").decode()
+        response.headers[REMARKS_HEADER] = in_ascii
     return response

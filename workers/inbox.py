@@ -106,22 +106,18 @@ class Inbox:
 
     def _put_away(self, connection: sa.Connection) -> None:
         given = {path: seen.file_id for path, seen in self._seen.items() if seen.file_id}
-        query = sa.select(files.c.id, files.c.state, files.c.line, files.c.message).where(
-            among(files.c.id, given.values()), files.c.state.not_in(("pending", "waiting"))
-        )
-        outcomes = {row.id: row for row in connection.execute(query)} if given else {}
+        reasons = _outcomes(connection, set(given.values())) if given else {}
         for path, file_id in given.items():
-            if (outcome := outcomes.get(file_id)) is None:
+            if (reason := reasons.get(file_id)) is None:
                 continue
             try:
-                target = self._free_place(REFUSED if outcome.state == "refused" else INGESTED, path)
+                target = self._free_place(REFUSED if reason else INGESTED, path)
                 path.rename(target)
                 del self._seen[path]
-                if outcome.state == "refused":
-                    line = f"Line {outcome.line}: " if outcome.line else ""
-                    with _reason_file(target).open("x", encoding="utf-8") as reason:
-                        reason.write(f"{line}{outcome.message}\n")
-                    log.warning("Refused %r. %s%r", path.name, line, outcome.message)
+                if reason:
+                    with _reason_file(target).open("x", encoding="utf-8") as file:
+                        file.write(reason)
+                    log.warning("Refused %r. %r", path.name, reason.strip())
             except OSError as error:
                 self._complain(error)
 
@@ -137,6 +133,22 @@ class Inbox:
         if str(error) not in self._complaints:
             self._complaints.add(str(error))
             log.warning("Inbox: %s", error)
+
+
+def _outcomes(connection: sa.Connection, ids: set[int]) -> dict[int, str]:
+    """Why each settled file was refused; empty if it went in. An archive waits for its members."""
+    columns = files.c["id", "archive_id", "name", "state", "line", "message"]
+    query = sa.select(*columns).where(among(files.c.id, ids) | among(files.c.archive_id, ids))
+    reasons, unsettled = dict[int, str](), set[int]()
+    for row in connection.execute(query.order_by(files.c.id)):
+        for file_id in ids & {row.id, row.archive_id}:
+            member = "" if file_id == row.id else f"{row.name}: "
+            line = f"Line {row.line}: " if row.line else ""
+            reason = f"{member}{line}{row.message}\n" if row.state == "refused" else ""
+            reasons[file_id] = reasons.get(file_id, "") + reason
+            if row.state in ("pending", "waiting"):
+                unsettled.add(file_id)
+    return {file_id: reason for file_id, reason in reasons.items() if file_id not in unsettled}
 
 
 def _reason_file(path: Path) -> Path:

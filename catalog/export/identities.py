@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from catalog.export.output import respelt
+from catalog.formats.ascii_names import printable
 from catalog.store.analyst_numbers import give_numbers
 from catalog.store.listings.records import Query
 from catalog.store.tables.catalogue import objects
@@ -28,3 +30,9 @@ def identities(connection: sa.Connection, chosen: Query) -> dict[int, Identity]:
         else Identity(*row[1:])
         for row in rows
     }
+
+
+def respelt_names(connection: sa.Connection, chosen: Query) -> list[str]:
+    """A remark on the names that ASCII changes. The objects' numbers keep them distinct."""
+    named = chosen.with_only_columns(objects.c.name).where(objects.c.name.regexp_match("[^ -~]"))
+    return respelt([("name", name, printable(name)) for name in connection.scalars(named)])

@@ -16,6 +16,13 @@ def named(object_ids: Sequence[int]) -> str:
     return f"object {ids}" if len(object_ids) == 1 else f"objects {ids}"
 
 
+def respelt(changes: Sequence[tuple[str, str, str]]) -> list[str]:
+    """A remark on what had to be spelt in ASCII: each thing, its name, and what was written."""
+    told = [f"{what} {was!r} as {now!r}" for what, was, now in changes if was != now]
+    more = f" and {len(told) - MOST_NAMED} more" if len(told) > MOST_NAMED else ""
+    return [f"Written in ASCII: {', '.join(told[:MOST_NAMED])}{more}."] if told else []
+
+
 class Omissions:
     """Objects that were asked for and are not in the export, by the reason."""
 

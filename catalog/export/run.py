@@ -4,6 +4,7 @@ import json
 
 from sqlalchemy import Connection
 
+from catalog.export.identities import respelt_names
 from catalog.export.output import Write
 from catalog.export.requests import Objects, Oem, Omm, Opm, Tdm, Tle
 from catalog.export.selection import Selection, selected
@@ -31,13 +32,17 @@ def export(connection: Connection, wanted: Selection, write: Write) -> list[str]
 
     match wanted:
         case Tle():
-            return orbits.export_tle(connection, wanted, write)
+            remarks, is_respelt = orbits.export_tle(connection, wanted, write), wanted.names
         case Omm():
-            return orbits.export_omm(connection, wanted, write)
+            remarks = orbits.export_omm(connection, wanted, write)
+            is_respelt = wanted.encoding != "json"
         case Opm():
-            return orbits.export_opm(connection, wanted, write)
+            remarks, is_respelt = orbits.export_opm(connection, wanted, write), True
         case Oem():
-            return orbits.export_oem(connection, wanted, write)
+            remarks, is_respelt = orbits.export_oem(connection, wanted, write), True
         case Tdm():
             return tracks.export_tdm(connection, wanted, write)
-    raise TypeError(f"{type(wanted).__name__} is no kind of export")
+        case _:
+            raise TypeError(f"{type(wanted).__name__} is no kind of export")
+    chosen = selected(connection, wanted, "confirmed")
+    return remarks + (respelt_names(connection, chosen) if is_respelt else [])

@@ -1,12 +1,16 @@
 """Tracklets' measurements as a Tracking Data Message."""
 
+from collections import defaultdict
+from dataclasses import replace
+
 import sqlalchemy as sa
 
 from catalog.errors import OperatorError
 from catalog.export.identities import identities
-from catalog.export.output import Write
+from catalog.export.output import Write, respelt
 from catalog.export.requests import Tdm
 from catalog.export.selection import selected
+from catalog.formats.ascii_names import ascii_ids
 from catalog.formats.tdm import TdmTrack, write_segment, write_tdm
 from catalog.store.bulk import among
 from catalog.store.listings.objects import OBJECTS
@@ -45,7 +49,11 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
     owners = OBJECTS.where(among(objects.c.id, {row.object_id for row in rows} - {None}))
     owners = owners if wanted.narrows else owners.where(objects.c.status != "candidate")
     targets = {k: str(name.number) for k, name in identities(connection, owners).items()}
-    sensors = load_sensors(connection)
+    described, given = load_sensors(connection), defaultdict(list)
+    sensors = {one: replace(described[one], id=name) for one, name in ascii_ids(described).items()}
+    for row in rows:
+        given[row.sensor_id].append(row.label)
+    labels = {sensor_id: ascii_ids(own) for sensor_id, own in given.items()}
     write("tracks.tdm", write_tdm([]))
     for first in range(0, len(rows), TRACKLETS_AT_ONCE):
         batch = rows[first : first + TRACKLETS_AT_ONCE]
@@ -53,7 +61,12 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
         parts = dict(zip(ids.tolist(), map(slice, found.starts, found.starts[1:]), strict=True))
         for row in batch:
             if own := parts.get(row.id):  # it may have been withdrawn meanwhile
-                named = sensors[row.sensor_id], row.label, targets.get(row.object_id, "")
+                named = (
+                    sensors[row.sensor_id],
+                    labels[row.sensor_id][row.label],
+                    targets.get(row.object_id, ""),
+                )
                 track = TdmTrack(*named, found.time_s[own], found.values[own])
                 write("tracks.tdm", write_segment(track))
-    return []
+    changes = [("sensor", one, sensors[one].id) for one in labels]
+    return respelt(changes + [("track", *pair) for own in labels.values() for pair in own.items()])

@@ -8,14 +8,15 @@ import numpy as np
 from catalog.formats.angles import to_sensor_angles
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import catalogue_number, full_year
-from catalog.formats.records import DETAILS, NO_NUMBER, Detections
+from catalog.formats.records import DETAILS, NO_NUMBER, Detections, take_rows
 from catalog.formats.sensors_toml import require_sensor
 from catalog.formats.text import Text
-from catalog.formats.times import day_of_year_mjd, from_days, seconds_of_day
+from catalog.formats.times import check_day, day_of_year_mjd, from_days, seconds_of_day
 from catalog.measurements.sensors import Sensor
 
 B3_LINE = re.compile(r"^[UCS ][0-9A-Z ]\d{4}\d{3}\d{5}\d{9}", re.MULTILINE | re.ASCII)
 _TYPE_COLUMN = 74
+_FEWEST_DIGITS = 20  # with fewer, a line is no damaged record, but other text
 # What each type of record measures: range, range rate and angles. Type 4 adds rates of its own.
 _TYPES = {
     "0": (False, True, False),
@@ -36,8 +37,18 @@ def read_b3(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
     """A file's detections, by sensor."""
     by_sensor: dict[str, list[tuple[float, ...]]] = {}
     for number, line in text.numbered_lines():
-        if not line.startswith("#"):
-            by_sensor.setdefault(line[6:9], []).append((number, *_read_record(line, number)))
+        if line.startswith("#"):
+            continue
+        if sum(map(str.isdigit, line[:_TYPE_COLUMN])) < _FEWEST_DIGITS:
+            text.skip_text(number, line, "is not a B3 record")
+            continue
+        try:
+            record = _read_record(line, number)
+        except FormatError as fault:
+            text.skip_record(fault)
+        else:
+            by_sensor.setdefault(line[6:9], []).append((number, *record))
+    text.refuse_if_mostly_bad(sum(map(len, by_sensor.values())))
     for name, rows in by_sensor.items():
         table = np.array(rows)
         lines, objects, mjd = table[:, :3].astype(np.int64).T
@@ -51,16 +62,20 @@ def read_b3(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
         time_s = from_days(mjd, table[:, 3], lines)
         absent = np.full((len(rows), 2), np.nan)
         angles = to_sensor_angles(sensor, time_s, np.radians(table[:, 6:]), absent, lines)
-        yield Detections(
+        known = ~np.isin(objects, (0, _UNKNOWN_OBJECT))
+        found = Detections(
             sensor,
             lines,
-            list(map(str, objects.tolist())),
+            np.where(known, objects.astype(str), "").tolist(),
             time_s,
             np.column_stack([table[:, 4:6], angles]),
             np.full((len(rows), len(DETAILS)), np.nan),
-            np.where(np.isin(objects, (0, _UNKNOWN_OBJECT)), NO_NUMBER, objects),
-            labels_name_objects=True,
+            np.where(known, objects, NO_NUMBER),
         )
+        # Unknown objects share their number, so their tracklets are formed from the detections.
+        for named in set(known.tolist()):
+            rows_of_kind = np.flatnonzero(known == named)
+            yield take_rows(found, rows_of_kind)._replace(labels_name_objects=named)
 
 
 def _read_record(line: str, number: int) -> tuple[float, ...]:
@@ -88,6 +103,9 @@ def _read_record(line: str, number: int) -> tuple[float, ...]:
     if angled:
         azimuth_deg = _integer(line[30:37], "azimuth", number) / 1e4
         elevation_deg = _integer(line[23:29], "elevation", number) / 1e4
+    check_day(mjd, number)
+    if range_km <= 0 or abs(azimuth_deg) > 360 or abs(elevation_deg) > 90:
+        raise FormatError("the range is not above zero, or an angle is beyond its bounds", number)
     identity = catalogue_number(line[1:6], number) or 0
     return identity, mjd, seconds, range_km, rate_km_s, azimuth_deg, elevation_deg
 

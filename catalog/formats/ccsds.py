@@ -7,15 +7,18 @@ from difflib import get_close_matches
 from typing import NamedTuple
 from xml.parsers import expat
 
+from catalog.formats.ascii_names import printable
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.numerals import read_number
 from catalog.formats.text import Text
 from catalog.formats.times import TIME_SYSTEMS
+from catalog.formats.zones import read_system
 
 MAX_XML_DEPTH = 32  # the deepest message has 8 levels
 VERSION = re.compile(r"CCSDS_([A-Z]{3})_VERS")
 HEADER_KEYS = frozenset({"CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION"})
 _KEY = re.compile(r"[A-Z][A-Z0-9_]*")
+_STATEMENT = re.compile(r"\w+\s*=|\w+_(?:START|STOP)$", re.IGNORECASE)
 _UNIT = re.compile(r"(.*\S)\s*\[([^][]*)\]")
 _TDM_BLOCKS = {"metadata": "META", "data": "DATA"}
 
@@ -69,7 +72,11 @@ class Block:
 
     def time_system(self, default: str | None = None) -> str:
         """The time scale of the block's dates."""
-        return self.choice("TIME_SYSTEM", TIME_SYSTEMS, default)
+        word = self.text("TIME_SYSTEM", default)
+        try:
+            return read_system(word, None)
+        except FormatError:
+            return self.choice("TIME_SYSTEM", TIME_SYSTEMS, default)
 
     def line_of(self, key: str) -> int | None:
         """The line of a keyword, or else of the block."""
@@ -132,11 +139,6 @@ def header(kind: str, originator: str, created: datetime | None) -> dict[str, st
     }
 
 
-def printable(value: str) -> str:
-    """Text as one line of ASCII, which is all that these formats carry."""
-    return re.sub(r"[^ -~]", "?", " ".join(value.split()))
-
-
 def kvn(fields: Mapping[str, str]) -> str:
     """Lines of `KEY = value`."""
     return "".join(f"{key} = {printable(value)}\n" for key, value in fields.items())
@@ -147,14 +149,21 @@ def _plain_unit(unit: str) -> str:
 
 
 def _kvn_fields(text: Text) -> Iterator[Field]:
-    for number, line in text.numbered_lines():
+    """A mail's words may stand before the first keyword and after the last."""
+    lines = [(number, line.strip()) for number, line in text.numbered_lines()]
+    inside = [k for k, (_, line) in enumerate(lines) if _STATEMENT.match(line)] or [0, len(lines)]
+    for k, (number, line) in enumerate(lines):
         key, equals, value = line.partition("=")
         key = key.strip().upper()
-        if key.startswith("COMMENT"):
+        if key.startswith(("COMMENT", "#")):
             continue
-        if not _KEY.fullmatch(key) or not (equals or key.endswith(("_START", "_STOP"))):
-            raise FormatError(f"expected KEYWORD = value, but found {quoted(line.strip())}", number)
-        yield Field(number, key, value.strip())
+        if _KEY.fullmatch(key) and (equals or key.endswith(("_START", "_STOP"))):
+            value = value.strip()
+            yield Field(number, key, value[1:-1] if re.fullmatch(r'"[^"]*"', value) else value)
+        elif k < inside[0] or (k > inside[-1] and lines[inside[-1]][1].upper().endswith("_STOP")):
+            text.skip_text(number, line, "is not part of the message")
+        else:
+            raise FormatError(f"expected KEYWORD = value, but found {quoted(line)}", number)
 
 
 class _XmlReader:

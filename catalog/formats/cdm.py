@@ -9,7 +9,8 @@ import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, WGS84_FLATTENING
 from catalog.astro.orbit_axes import orbit_axes
-from catalog.formats.ccsds import Block, Field, header, kvn, printable, read_messages
+from catalog.formats.ascii_names import printable
+from catalog.formats.ccsds import Block, Field, header, kvn, read_messages
 from catalog.formats.errors import FormatError
 from catalog.formats.numerals import read_number
 from catalog.formats.reference_frames import frame_of, to_gcrf

@@ -9,19 +9,32 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from catalog.astro.time import J2000_JD, tt_days
-from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
+from catalog.astro.time import J2000_JD, from_utc_days, tt_days
+from catalog.formats.angles import rotate_angles, to_sensor_angles
 from catalog.formats.errors import FormatError, quoted
-from catalog.formats.identities import as_designator, catalogue_number
+from catalog.formats.identities import as_catalogue_number, as_designator
+from catalog.formats.identity_labels import one_satellite_to_a_label
 from catalog.formats.records import NO_NUMBER, Detections
 from catalog.formats.reference_frames import to_gcrf
 from catalog.formats.sensors_toml import require_sensor
 from catalog.formats.text import Text
-from catalog.formats.times import MJD_ORDINAL, from_days, seconds_of_day
+from catalog.formats.times import MJD_ORDINAL, check_day, seconds_of_day
 from catalog.jit.arrays import FloatArray
 from catalog.measurements.sensors import Sensor
 
-IOD_LINE = re.compile(r"^[\w ]{5} [\w ]{9} \w{4} [A-Z ] (?:19|20)\d{6}", re.MULTILINE | re.ASCII)
+_IN_COLUMNS = re.compile(r"[\w ?]{5} [\w ?-]{9} \w{4} [A-Z ] [12]\d{7}[\d ]{0,9}(?: |$)", re.ASCII)
+# Mail and web pages quote a line, indent it, or collapse its runs of spaces.
+_LOOSE = (
+    r"[> \t]*(?:(?P<number>\w{5})[ \t]+)?(?:(?P<designator>\d\d[ -]?\d{3}[A-Z]{0,3})[ \t]+)?"
+    r"(?P<station>\w{4})[ \t]+(?:(?P<sky>[A-Z])[ \t]+)?(?P<time>[12]\d{7,16})[ \t]+"
+    r"(?P<timing>\d\d)[ \t]+(?P<form>[1-7][0-6]?)[ \t]+"
+    r"(?P<first>\d{3,7}) *(?P<second>[-+]\d{2,6})(?P<rest>(?:[ \t].*)?)$"
+)
+IOD_LINE = re.compile(rf"^(?:{_IN_COLUMNS.pattern}|{_LOOSE})", re.MULTILINE | re.ASCII)
+_LIKE_A_RECORD = re.compile(r"\d{10}|\d{5}[-+]\d{4}")
+# The behaviour's letter, the magnitude in tenths, its uncertainty and the flash period.
+_LIGHT = re.compile(r"[A-Z ](?:([-+ ][\d ]{3})(?: [\d ]{0,9})?)?(?= |$)", re.ASCII)
+_POSITION_END = 61
 # For each form: its two angles, where small letters are decimals, and its uncertainty's degrees.
 _FORMS = {
     "1": ("HHMMSSs", "DDMMSS", 1 / 3600),
@@ -55,24 +68,31 @@ class _Report(NamedTuple):
 def read_iod(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
     """A file's detections, by station."""
     by_station: dict[str, list[_Report]] = {}
-    for number, line in text.numbered_lines():
+    numbered = list(text.numbered_lines())
+    for number, line in numbered:
         if line.startswith("#"):
             continue
-        if not IOD_LINE.match(line):
-            raise FormatError(
-                f"not an IOD line, with each field in its columns: {quoted(line)}", number
-            )
-        if line[46:61].strip():
-            by_station.setdefault(line[16:20], []).append(_read_report(line.ljust(_WIDTH), number))
+        is_unended = number == numbered[-1][0] and not text.ends_in_line_break
+        try:
+            if not (line := _in_columns(line, number, text)):
+                continue
+            if not line[46:_POSITION_END].strip() and not (is_unended and line[44:]):
+                text.note("lines with no position, on brightness or the station's sky, are skipped")
+                continue
+            if is_unended and len(line) < _POSITION_END:
+                raise FormatError("the file ends inside the position: it seems cut short", number)
+            report = _read_report(line.ljust(_WIDTH), number, text)
+        except FormatError as fault:
+            text.skip_record(fault)
         else:
-            text.note("lines with no position, on brightness or the station's sky, are skipped")
+            by_station.setdefault(line[16:20], []).append(report)
+    text.refuse_if_mostly_bad(sum(map(len, by_station.values())))
     for station, reports in by_station.items():
         columns = dict(zip(_Report._fields, map(np.array, zip(*reports, strict=True)), strict=True))
         lines, labels = columns["line"], columns["label"].tolist()
         sensor = require_sensor(sensors, station, lines[0])
-        time_s = from_days(columns["mjd"], columns["seconds"], lines)
+        time_s = from_utc_days(columns["mjd"], columns["seconds"])
         angles = np.radians(columns["angles_deg"])
-        check_angles(angles, ("first angle", "second angle"), lines)
         horizon, sky = np.full((2, len(lines), 2), np.nan)
         for equinox in set(columns["equinox"].tolist()):
             rows = columns["equinox"] == equinox
@@ -81,7 +101,7 @@ def read_iod(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
             else:
                 sky[rows] = _ra_dec_gcrf(equinox, time_s[rows], angles[rows])
         pairs = to_sensor_angles(sensor, time_s, horizon, sky, lines)
-        yield Detections(
+        found = Detections(
             sensor,
             lines,
             labels,
@@ -92,9 +112,27 @@ def read_iod(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
             labels_name_objects=True,
             designators={label: label for label in labels if as_designator(label)},
         )
+        yield from one_satellite_to_a_label(found, text)
 
 
-def _read_report(line: str, number: int) -> _Report:
+def _in_columns(line: str, number: int, text: Text) -> str | None:
+    """The line with each field in its columns, or None for other text."""
+    loose = re.match(_LOOSE, line, re.ASCII)
+    if _IN_COLUMNS.match(line) and not (loose and loose.start("first") != 47):
+        return line
+    if loose:
+        part = {name: value or "" for name, value in loose.groupdict().items()}
+        layout = "{number:5} {designator:9} {station} {sky:1} {time:17} {timing} {form:2} {first:7}"
+        return (layout + "{second:7}{rest}").format_map(part).rstrip()
+    if _LIKE_A_RECORD.search(line):
+        raise FormatError(
+            f"not an IOD line, with each field in its columns: {quoted(line)}", number
+        )
+    text.skip_text(number, line, "is not an IOD line")
+    return None
+
+
+def _read_report(line: str, number: int, text: Text) -> _Report:
     if line[44] not in _FORMS:
         raise FormatError(f"the angle form in column 45 is {line[44]!r}, not 1 to 7", number)
     first, second, sigma_unit_deg = _FORMS[line[44]]
@@ -109,18 +147,35 @@ def _read_report(line: str, number: int) -> _Report:
         seconds = seconds_of_day(int(clock[:2]), int(clock[2:4]), int(clock[4:]) / 1000)
         sign = -1 if line[54] == "-" else 1
         angles = _angle_deg(line[47:54], first), sign * _angle_deg(line[55:61], second)
-        magnitude = math.nan
-        if line[67:70].strip():
-            magnitude = int(line[66].strip() + _padded(line[67:70].replace(" ", "0"))) / 10
-        sigma_rad = math.radians(_uncertainty(line[62:64]) * sigma_unit_deg)
-        details = math.nan, magnitude, sigma_rad, _uncertainty(line[41:43])
+        sigma_s = _uncertainty(line[41:43])
     except ValueError as error:
         raise FormatError(f"the IOD line is damaged: {error}", number) from None
-    identity = catalogue_number(line[:5], number)
+    if angles[0] > 360 or abs(angles[1]) > 90:
+        raise FormatError(f"the position {quoted(line[47:61])} is beyond the sky's bounds", number)
+    mjd = day.toordinal() - MJD_ORDINAL
+    check_day(mjd, number)
+    sigma, magnitude = _after_position(line, number, text)
+    details = math.nan, magnitude, math.radians(sigma * sigma_unit_deg), sigma_s
+    identity = as_catalogue_number(line[:5]) or None  # observers also write ????? and UNKNO
     identity = None if identity == _UNKNOWN_OBJECT else identity
     label = str(identity or as_designator(line[6:15]) or line[6:15].strip() or "UNKNOWN")
-    mjd = day.toordinal() - MJD_ORDINAL
     return _Report(number, label, identity or NO_NUMBER, mjd, seconds, equinox, angles, details)
+
+
+def _after_position(line: str, number: int, text: Text) -> tuple[float, float]:
+    """The position's uncertainty and the magnitude. A remark may stand in place of either."""
+    if line[_POSITION_END] != " ":
+        raise FormatError(f"the position runs past column {_POSITION_END}", number)
+    sigma, magnitude, place = math.nan, math.nan, _POSITION_END
+    if re.fullmatch(r" (\d\d|  ) ", line[place : place + 4], re.ASCII):
+        sigma, place = _uncertainty(line[62:64]), 65
+        if light := _LIGHT.match(line, place):
+            place = light.end()
+            if light[1] and light[1][1:].strip():
+                magnitude = int(light[1][0].strip() + light[1][1:].replace(" ", "0")) / 10
+    if line[place:].strip():
+        text.skip_text(number, line[place:], "is a remark; the position before it is used")
+    return sigma, magnitude
 
 
 def _padded(field: str) -> str:

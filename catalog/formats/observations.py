@@ -6,19 +6,23 @@ import numpy as np
 
 from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.b3 import read_b3
+from catalog.formats.crd import read_crd
 from catalog.formats.detections_csv import read_detections_csv
 from catalog.formats.errors import quoted
 from catalog.formats.iod import read_iod
 from catalog.formats.passes import Passes, cut_into_passes, grouped
 from catalog.formats.physics import PhysicalCheck, check_values
 from catalog.formats.records import Detections, join_detections, take_rows
+from catalog.formats.stray_times import DayCount, Span, within
 from catalog.formats.tdm import read_tdm
 from catalog.formats.text import Text
 from catalog.formats.times import DateOrder
+from catalog.formats.udl import read_udl
 from catalog.measurements.observables import FIRST_ANGLE
 from catalog.measurements.sensors import Sensor
 
-_READERS = {"tdm": read_tdm, "b3": read_b3, "iod": read_iod}
+_READERS = {"tdm": read_tdm, "b3": read_b3, "iod": read_iod, "crd": read_crd}
+_TABLE_READERS = {"csv": read_detections_csv, "udl": read_udl}
 # Unlabelled rows are gathered so that their order in the file does not matter. These take 100 MB.
 _MOST_GATHERED = 500_000
 _TRIAL_ROWS = 2000  # of them are formed into passes for the physical checks
@@ -31,20 +35,26 @@ def read_passes(
     sensors: Mapping[str, Sensor],
     date_order: DateOrder | None = None,
     aberrated: Collection[str] = (),
+    span: Span | None = None,
 ) -> Iterator[Passes | Detections]:
     """A file's passes, and its detections that have no label, in batches.
 
     The file may still be refused after its last batch. `aberrated` names the sensors whose angles
-    carry annual aberration.
+    carry annual aberration. If a few rows are dated far from the rest, `StrayTimesError` gives the
+    `span` with which to read the file again without them.
     """
-    if format_name == "csv":
-        batches = read_detections_csv(text, sensors, date_order)
+    if format_name in _TABLE_READERS:
+        batches = _TABLE_READERS[format_name](text, sensors, date_order)
     else:
         batches = _READERS[format_name](text, sensors)
-    check, empty = PhysicalCheck(), True
+    check, days, empty = PhysicalCheck(), DayCount(), True
     gathered: list[Detections] = []
     for found in batches:
         empty = False
+        if span is None:
+            days.add(found)
+        else:
+            found = within(found, span, text)
         if found.sensor.id in aberrated and not found.states_aberration:
             angles = correct_annual_aberration(found.time_s, found.values[:, FIRST_ANGLE:])
             found = found._replace(values=np.hstack([found.values[:, :FIRST_ANGLE], angles]))
@@ -59,6 +69,7 @@ def read_passes(
         if sum(len(part.line) for part in gathered) >= _MOST_GATHERED:
             yield from _checked(gathered, check, text)
             gathered = []
+    days.conclude()
     unlabelled = _checked(gathered, check, text)
     check.conclude(text)
     yield from unlabelled

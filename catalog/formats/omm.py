@@ -9,17 +9,18 @@ from typing import Literal
 from xml.sax.saxutils import escape
 
 from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.formats.ascii_names import printable
 from catalog.formats.ccsds import (
     Block,
     Field,
     check_keywords,
     header,
     kvn,
-    printable,
     read_messages,
 )
 from catalog.formats.errors import FormatError
 from catalog.formats.identities import as_designator, catalogue_number
+from catalog.formats.json_records import is_json, json_records
 from catalog.formats.records import ElementSet
 from catalog.formats.table import Header, find_header, read_chunks
 from catalog.formats.text import Text
@@ -48,23 +49,24 @@ def find_omm_header(head: str) -> Header | None:
 
 
 def read_omm(text: Text, date_order: DateOrder | None = None) -> list[ElementSet]:
-    """Every element set of a file."""
-    head = text.head().lstrip()
-    if head[:1] in "[{":
-        blocks = _json_blocks(text)
-    elif not head.startswith("<") and (table := find_omm_header(text.head())):
-        blocks = _table_blocks(text, table)
+    """The element sets of a file. Bad ones are skipped."""
+    head = text.head()
+    if in_json := is_json(head):
+        records = _json_fields(text)
+    elif not head.lstrip().startswith("<") and (table := find_omm_header(head)):
+        records = _table_fields(text, table)
     else:
-        blocks = _message_blocks(text)
-    sets, listed = [], list(blocks)
-    date_order = date_order or evident_date_order([block.text("EPOCH", "") for block in listed])
-    for count, block in enumerate(listed, 1):
+        records = _message_fields(text)
+    sets, listed = [], list(records)
+    epochs = [field.value for fields in listed for field in fields if field.key == "EPOCH"]
+    date_order = date_order or evident_date_order(epochs)
+    for count, fields in enumerate(listed, 1):
         try:
-            sets.append(_element_set(block, date_order))
-        except FormatError as error:
-            if block.line is not None:
-                raise
-            raise FormatError(f"element set {count}: {error.message}") from None
+            sets.append(_element_set(_block(fields, text), date_order))
+        except FormatError as fault:
+            which = f"element set {count}: " if in_json else ""
+            text.skip_record(FormatError(which + fault.message, fault.line))
+    text.refuse_if_mostly_bad(len(sets))
     if not sets:
         raise FormatError("the file holds no element set")
     return sets
@@ -101,54 +103,44 @@ def write_omm(
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<ndm>\n{body}</ndm>\n'
 
 
-def _message_blocks(text: Text) -> Iterator[Block]:
+def _message_fields(text: Text) -> Iterator[list[Field]]:
     for fields in read_messages(text, "OMM"):
-        if used := check_keywords(fields, _KEYS, _OTHER_KEYS, text):
-            block = Block(fields[0].line, used)
-            for key in ("REF_FRAME", "TIME_SYSTEM", "MEAN_ELEMENT_THEORY"):
-                block.text(key)  # only the catalogues' JSON and CSV may leave these out
-            yield block
+        if any(field.key in _KEYS for field in fields):
+            yield fields
         elif fields[0].key.startswith("CCSDS_"):
             text.note(f"the message at line {fields[0].line} is empty")
 
 
-def _json_blocks(text: Text) -> Iterator[Block]:
-    try:
-        document = json.loads(text.whole(), parse_float=str, parse_int=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise FormatError("the JSON is nested too deep to be a list of element sets") from None
-    for item in document if isinstance(document, list) else [document]:
-        if not isinstance(item, dict):
-            raise FormatError("the JSON must be a list with an object for each element set")
-        pairs = ((key.upper(), value) for key, value in item.items() if value is not None)
-        yield Block(
-            None, (Field(None, key, _storable(str(value))) for key, value in pairs if key in _KEYS)
-        )
+def _json_fields(text: Text) -> Iterator[list[Field]]:
+    names = {key.lower() for key in _ELEMENTS}
+    for line, values in json_records(text, lambda values: len(names & values.keys()) > 1):
+        pairs = ((key.upper(), value) for key, value in values.items())
+        yield [Field(line, key, value) for key, value in pairs if key in _KEYS]
 
 
-def _storable(value: str) -> str:
-    """JSON's escapes can spell what no text holds."""
-    return value.encode(errors="replace").decode().replace("\0", "").strip()
-
-
-def _table_blocks(text: Text, table: Header) -> Iterator[Block]:
+def _table_fields(text: Text, table: Header) -> Iterator[list[Field]]:
     keys = {k: name.upper() for k, name in enumerate(table.names) if name.upper() in _KEYS}
-    for chunk in read_chunks(iter(text.whole().split("\n")), table):
+    for chunk in read_chunks(iter(text.whole().removesuffix("\n").split("\n")), table, text):
         for row, line in enumerate(chunk.lines.tolist()):
             cells = ((key, chunk.columns[k][row].strip()) for k, key in keys.items())
-            yield Block(
-                line,
-                (
-                    Field(line, key, cell.replace(",", ".") if key in _NUMBERS else cell)
-                    for key, cell in cells
-                ),
-            )
+            yield [
+                Field(line, key, cell.replace(",", ".") if key in _NUMBERS else cell)
+                for key, cell in cells
+            ]
+
+
+def _block(fields: list[Field], text: Text) -> Block:
+    block = Block(fields[0].line, check_keywords(fields, _KEYS, _OTHER_KEYS, text))
+    if fields[0].key.startswith("CCSDS_"):
+        for key in ("REF_FRAME", "TIME_SYSTEM", "MEAN_ELEMENT_THEORY"):
+            block.text(key)  # only the catalogues' JSON and CSV may leave these out
+    return block
 
 
 def _element_set(block: Block, date_order: DateOrder | None) -> ElementSet:
     block.choice("MEAN_ELEMENT_THEORY", ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4"), "SGP4")
+    if block.text("EPHEMERIS_TYPE", "") == "4":
+        raise block.error("EPHEMERIS_TYPE", "which is SGP4-XP, not SGP4")
     block.choice("EPHEMERIS_TYPE", ("0", "0.0", "2", "3", "SGP4"), "0")
     block.choice("CENTER_NAME", ("EARTH",), "EARTH")
     block.choice("REF_FRAME", ("TEME",), "TEME")

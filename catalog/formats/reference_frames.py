@@ -11,8 +11,8 @@ from catalog.formats.ccsds import Block
 from catalog.jit.arrays import FloatArray
 
 _FRAMES = {
-    "GCRF": r"GCRF\d?|ICRF\d?",
-    "EME2000": r"EME2000|J2000",
+    "GCRF": r"GCR[FS]\d?|ICR[FS]\d?",
+    "EME2000": r"EME[-_ ]?2000|(ECI[-_ ]?)?J(2000(\.0)?|2K)",
     "MOD": r"MOD(_EARTH)?",
     "TOD": r"TOD(_EARTH)?",
     "TEME": r"TEME(OFDATE)?",
@@ -20,11 +20,15 @@ _FRAMES = {
 }
 
 
+def frame_named(word: str) -> str | None:
+    """The frame that a word names, if it is one that we read."""
+    return next((name for name, ways in _FRAMES.items() if re.fullmatch(ways, word.upper())), None)
+
+
 def frame_of(block: Block, key: str) -> str:
     """The frame that a keyword names."""
-    for frame, spellings in _FRAMES.items():
-        if re.fullmatch(spellings, block.text(key).upper()):
-            return frame
+    if frame := frame_named(block.text(key)):
+        return frame
     raise block.error(key, f"but only {', '.join(_FRAMES)} can be read")
 
 

@@ -1,4 +1,4 @@
-"""CCSDS Tracking Data Messages (503.0-B-1 and B-2): their structure, and writing them."""
+"""CCSDS Tracking Data Messages (503.0-B-1 and B-2): whose tracks they hold, and writing them."""
 
 import re
 from collections import Counter
@@ -9,42 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.time import to_utc
-from catalog.formats.ccsds import Block, Field, check_keywords, header, kvn, read_fields
+from catalog.formats.ascii_names import ascii_ids
+from catalog.formats.ccsds import header, kvn
 from catalog.formats.errors import FormatError
 from catalog.formats.identities import as_catalogue_number, as_designator
 from catalog.formats.records import NO_NUMBER, Detections, join_detections
-from catalog.formats.tdm_segment import DETAIL_KEYS, MEASURED_KEYS, read_segment
+from catalog.formats.tdm_blocks import OTHER_DATA, segments
+from catalog.formats.tdm_segment import MEASURED_KEYS, read_segment
 from catalog.formats.text import Text
 from catalog.formats.times import write_times
 from catalog.jit.arrays import FloatArray
 from catalog.measurements.sensors import Sensor
 
-_METADATA = frozenset(
-    (
-        *("TRACK_ID", "TIME_SYSTEM", "MODE", "PATH", "TIMETAG_REF", "DATA_QUALITY"),
-        *("INTEGRATION_INTERVAL", "INTEGRATION_REF", "ANGLE_TYPE", "REFERENCE_FRAME"),
-        *("RANGE_MODE", "RANGE_MODULUS", "RANGE_UNITS", "CORRECTIONS_APPLIED"),
-        *(f"CORRECTION_{name}" for name in ("ANGLE_1", "ANGLE_2", "DOPPLER", "RANGE", "MAG")),
-        *(f"CORRECTION_{name}" for name in ("RCS", "RECEIVE", "TRANSMIT", "ABERRATION_YEARLY")),
-        *(
-            f"{name}_{n}"
-            for name in ("PARTICIPANT", "TRANSMIT_DELAY", "RECEIVE_DELAY")
-            for n in "12345"
-        ),
-    )
-)
-_OTHER_METADATA = re.compile(
-    r"DATA_TYPES|(START|STOP)_TIME|PATH_[12]|EPHEMERIS_NAME(_[1-5])?|(TRANSMIT|RECEIVE)_BAND"
-    r"|TURNAROUND_(NUMERATOR|DENOMINATOR)|FREQ_OFFSET|INTERPOLATION(_DEGREE)?"
-    r"|DOPPLER_COUNT_(BIAS|SCALE|ROLLOVER)|CORRECTION_ABERRATION_DIURNAL|USER_DEFINED\w*"
-)
-_DATA = frozenset((*MEASURED_KEYS, *DETAIL_KEYS))
-_OTHER_DATA = re.compile(
-    r"CARRIER_POWER|CLOCK_(BIAS|DRIFT)|DOPPLER_COUNT|DOR|P[CR]_N0|PRESSURE|RECEIVE_FREQ(_[1-5])?"
-    r"|(RECEIVE|TRANSMIT)_PHASE_CT_[1-5]|RHUMIDITY|STEC|TEMPERATURE|TRANSMIT_FREQ(_RATE)?_[1-5]"
-    r"|TROPO_(DRY|WET)|VLBI_DELAY"
-)
-_MARKERS = ("META_START", "META_STOP", "DATA_START", "DATA_STOP")
 _NO_NAME = re.compile(
     r"|(UNK|UNKNOWN|UNIDENTIFIED|UCT|TBD|N/?A|SAT|SATELLITE|TARGET|OBJECT|0+|9{5,})"
 )
@@ -74,8 +50,10 @@ class TdmTrack(NamedTuple):
 def read_tdm(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
     """The detections of every segment, by sensor."""
     parts = []
+    # Our own exports spell the sensors' ids in ASCII.
+    sensors = {name: sensors[one] for one, name in ascii_ids(sensors).items()} | dict(sensors)
     unnamed: Counter[str] = Counter()
-    for metadata, records in _segments(text):
+    for metadata, records in segments(text):
         if not any(record.key in MEASURED_KEYS for record in records):
             continue
         found, target = read_segment(metadata, records, sensors, text)
@@ -99,7 +77,7 @@ def read_tdm(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
             )
         )
     if not parts:
-        held = ", ".join(key for key in text.skipped if _OTHER_DATA.fullmatch(key))
+        held = ", ".join(key for key in text.skipped if OTHER_DATA.fullmatch(key))
         raise FormatError(
             "the message has no RANGE, DOPPLER_INSTANTANEOUS, DOPPLER_INTEGRATED or ANGLE records"
             + (f", only {held}" if held else "")
@@ -116,33 +94,6 @@ def write_tdm(
     has none they are one-way and positive when receding. A comment in each segment says which.
     """
     return kvn(header("TDM", originator, created)) + "".join(map(write_segment, tracks))
-
-
-def _segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
-    expected, start, line = 0, None, None
-    metadata: list[Field] = []
-    records: list[Field] = []
-    for field in read_fields(text, "TDM"):
-        line = field.line
-        if field.key in _MARKERS or expected == _MARKERS.index("DATA_START"):
-            if field.key != _MARKERS[expected]:
-                raise FormatError(f"expected {_MARKERS[expected]}, but found {field.key}", line)
-            expected = (expected + 1) % len(_MARKERS)
-            if field.key == "META_START":
-                start, metadata, records = line, [], []
-            elif field.key == "DATA_STOP":
-                used = check_keywords(metadata, _METADATA, _OTHER_METADATA, text)
-                yield Block(start, used), check_keywords(records, _DATA, _OTHER_DATA, text)
-        elif _MARKERS[expected] == "META_STOP":
-            metadata.append(field)
-        elif _MARKERS[expected] == "DATA_STOP":
-            records.append(field)
-        elif field.key == "CCSDS_TDM_VERS":
-            Block(line, [field]).choice(field.key, ("1.0", "2.0"))
-        else:
-            check_keywords([field], frozenset(), re.compile(r"USER_DEFINED\w*"), text)
-    if expected:
-        raise FormatError(f"the file ends before {_MARKERS[expected]}: it was cut short", line)
 
 
 def write_segment(track: TdmTrack) -> str:

@@ -16,6 +16,7 @@ from catalog.formats.reference_frames import frame_of, to_gcrf
 from catalog.formats.sensors_toml import find_sensor, require_sensor
 from catalog.formats.text import Text
 from catalog.formats.times import read_times
+from catalog.formats.zones import read_zone
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.measurements.observables import (
     FIRST_ANGLE,
@@ -36,7 +37,7 @@ MEASURED_KEYS = {
 }
 DETAIL_KEYS = {"RCS": (OBSERVABLES, "CORRECTION_RCS"), "MAG": (OBSERVABLES + 1, "CORRECTION_MAG")}
 _COLUMNS = MEASURED_KEYS | DETAIL_KEYS
-_RECORD = re.compile(r"(\S+)\s+(\S+)(?:\s*\[([^][]*)\])?")
+_RECORD = re.compile(r"(\S+?(?: \d\d:\S+?)?)(?:,\s*|\s+)([^\s[,]+)(?:\s*\[([^][]*)\])?")
 _TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 _LONGEST_INTEGRATION_S = 10.0  # over this, a low object's mean rate is metres a second off
 _USUAL_MAX_RANGE_KM = 50_000.0  # beyond the geostationary ring
@@ -51,8 +52,8 @@ def read_segment(
     ranged, angled = "RANGE" in keys, bool(keys & {"ANGLE_1", "ANGLE_2"})
     metadata.choice("MODE", ("SEQUENTIAL",), "SEQUENTIAL")
     angle_type = metadata.choice("ANGLE_TYPE", ("AZEL", "RADEC")) if angled else None
-    range_units = metadata.choice("RANGE_UNITS", ("KM", "S"), "KM") if ranged else "KM"
-    station, target, two_way = _participants(metadata, sensors, ranged)
+    range_units = metadata.choice("RANGE_UNITS", ("KM", "S", "M"), "KM") if ranged else "KM"
+    station, target, two_way = _participants(metadata, sensors, keys, text)
     time_s, lines, table = _table(metadata, records, range_units)
     values, details = table[:, :OBSERVABLES], table[:, OBSERVABLES:]
     name = f"PARTICIPANT_{station}"
@@ -81,7 +82,7 @@ def _name(metadata: Block, participant: str) -> str:
 
 
 def _participants(
-    metadata: Block, sensors: Mapping[str, Sensor], ranged: bool
+    metadata: Block, sensors: Mapping[str, Sensor], keys: set[str], text: Text
 ) -> tuple[str, str, bool]:
     """The numbers of the sensor and of the object, and whether the signal goes out and back."""
     if "PATH" not in metadata:
@@ -91,13 +92,17 @@ def _participants(
     match metadata.text("PATH").replace(" ", "").split(","):
         case [first, target, last] if first == last != target:
             return last, target, True
-        case [target, station] if target != station and not ranged:
+        case [target, station] if target != station and "RANGE" not in keys:
             if find_sensor(sensors, _name(metadata, target)) and not find_sensor(
                 sensors, _name(metadata, station)
             ):
-                raise metadata.error(
-                    "PATH", f"but a path starts at the object's light: write {station},{target}"
-                )
+                # Angles can only have been measured at the sensor. Doppler could be the uplink's.
+                if text.strict or any(key.startswith("DOPPLER") for key in keys):
+                    raise metadata.error(
+                        "PATH", f"but a path starts at the object's light: write {station},{target}"
+                    )
+                text.note("PATH names the sensor first, and was read as from the object to it")
+                return target, station, False
             return station, target, False
     raise metadata.error(
         "PATH",
@@ -131,7 +136,11 @@ def _table(
         numbers.append(read_number(parts[2], record.key, record.line))
     lines = np.array([record.line for record in records])
     keys = np.array([record.key for record in records])
-    tag_s = read_times(tags, lines, system=metadata.time_system())
+    zone = None
+    if "TIME_ZONE" in metadata:
+        zone = read_zone(metadata.text("TIME_ZONE"), metadata.line_of("TIME_ZONE"))
+    evident = "UTC" if zone or all(tag.endswith("Z") for tag in tags) else None
+    tag_s = read_times(tags, lines, system=metadata.time_system(evident), zone=zone)
     if (integrated := keys == "DOPPLER_INTEGRATED").any():
         tag_s[integrated] += _to_middle_s(metadata)
     time_s, first, row = np.unique(tag_s, return_index=True, return_inverse=True)
@@ -176,7 +185,7 @@ def _range_km(
         if metadata.number(key, "s", 0.0):
             raise metadata.error(key, "but a transponder's delay must be taken out beforehand")
     round_trip = _setting(metadata, sensor, "tdm_range", '"round-trip" or "one-way"') != "one-way"
-    to_km = (LIGHT_KM_S if units == "S" else 1.0) / (2 if round_trip else 1)
+    to_km = {"KM": 1.0, "M": 1e-3, "S": LIGHT_KM_S}[units] / (2 if round_trip else 1)
     modulus = metadata.number("RANGE_MODULUS", default=0.0)
     if not modulus:
         return ranges * to_km

@@ -1,38 +1,29 @@
 """From bytes to text: compression, encodings, line ends and the limits on size."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from catalog.formats.errors import FormatError
+from catalog.formats.compression import MIB, expanded, method_of
+from catalog.formats.errors import FormatError, quoted
+from catalog.formats.foreign import refuse_binary
 
-MIB = 1 << 20
 MAX_FILE_BYTES = 512 * MIB  # the original is one value in PostgreSQL, which holds under 1 GB
 MAX_EXPANDED_BYTES = 2048 * MIB  # some 30 million detections
 MAX_DOCUMENT_CHARACTERS = 128 * MIB  # for the formats that are read whole: all but detection CSV
 MAX_LINE_CHARACTERS = 65_536
 _HEAD_CHARACTERS = 65_536  # enough to get past titles and comments
-_MOST_NOTES, _MOST_NAMES = 10, 50
+_MOST_NOTES, _MOST_NAMES = 20, 50
+_MOST_LINES = 200  # of skipped records, and again of skipped text, that get a note each
 
-_GZIP_MARK = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"BZh9": "compressed with bzip2: unpack it, or use gzip",
-    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
-    _GZIP_MARK: "gzipped twice: unpack it once",
-}
 # Byte-order marks inside joined files, DOS's end-of-file mark and no-break spaces.
 _INVISIBLE = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
 _XML_ENCODING = re.compile(
@@ -47,38 +38,67 @@ _WINDOWS_1252 = {
 
 
 def check_size(content: bytes) -> None:
-    """Refuse a file that is too large as it is or once expanded, or whose gzip is damaged."""
+    """Refuse a file that is too large as it is or once expanded, or cannot be expanded."""
     if len(content) > MAX_FILE_BYTES:
         raise FormatError(f"the file is over the limit of {MAX_FILE_BYTES // MIB} MiB: split it")
-    if not content.startswith(_GZIP_MARK):
-        return
-    stream, size = _expanded(content), 0
-    while block := _read(stream, MIB):
-        size += len(block)
-        if size > MAX_EXPANDED_BYTES:
-            raise FormatError(
-                f"the file expands to over the limit of {MAX_EXPANDED_BYTES // MIB} MiB: split it"
-            )
+    stream = expanded(content, MAX_EXPANDED_BYTES)
+    while method_of(content) and stream.read(MIB):
+        pass
 
 
 class Text:
     """A file's text, decoded as it is read. Every line end becomes a line feed.
 
-    It also collects what its reader skipped or had to assume.
+    It also collects what its reader skipped or had to assume. If it is `strict`, whatever would be
+    skipped as a fault refuses the file.
     """
 
-    def __init__(self, content: bytes) -> None:
-        self._content = content
+    def __init__(self, content: bytes, *, strict: bool = False) -> None:
+        self._content, self.strict = content, strict
         self._notes: dict[str, None] = {}
+        self._faults: list[FormatError] = []
+        self._asides: list[FormatError] = []
         self.skipped: dict[str, None] = {}
+        self.skipped_records = self._skipped_lines = 0
+        self.ends_in_line_break = True  # known once the last line has been read
 
     @property
     def notes(self) -> list[str]:
         """What to tell the operator."""
+        told = [
+            (f"line {one.line}: " if one.line else "") + f"skipped: {one.message}"
+            for one in sorted(self._faults + self._asides, key=lambda one: one.line or 0)
+        ]
+        if untold := self.skipped_records + self._skipped_lines - len(told):
+            told.append(f"{untold:,} more records or lines were skipped")
         unused = (
             [f"not used: {', '.join(islice(self.skipped, _MOST_NAMES))}"] if self.skipped else []
         )
-        return [*islice(self._notes, _MOST_NOTES), *unused]
+        return [*islice(self._notes, _MOST_NOTES), *told, *unused]
+
+    def skip_record(self, fault: FormatError) -> None:
+        """Leave out a record that is bad, or of a kind that is not read."""
+        if self.strict:
+            raise fault
+        self.skipped_records += 1
+        if len(self._faults) < _MOST_LINES:
+            self._faults.append(fault)
+
+    def skip_text(self, line: int | None, words: str, cause: str) -> None:
+        """Leave out text that stands around the records."""
+        fault = FormatError(f"{quoted(words.strip())} {cause}", line)
+        if self.strict:
+            raise fault
+        self._skipped_lines += 1
+        if len(self._asides) < _MOST_LINES:
+            self._asides.append(fault)
+
+    def refuse_if_mostly_bad(self, good_records: int) -> None:
+        """Then the fault is the file's, and its other records are not to be trusted either."""
+        if self.skipped_records > good_records:
+            first, total = self._faults[0], self.skipped_records + good_records
+            tally = f". Of its {total:,} records, {self.skipped_records:,} cannot be read"
+            raise FormatError(first.message + (tally if total > 1 else ""), first.line)
 
     def skip(self, name: str) -> None:
         """Report a keyword or column as not used."""
@@ -115,8 +135,8 @@ class Text:
         return _split(self._blocks(MIB))
 
     def _blocks(self, size: int) -> Iterator[str]:
-        stream = _expanded(self._content)
-        data = _read(stream, size)
+        stream = expanded(self._content, MAX_EXPANDED_BYTES)
+        data = stream.read(size)
         encoding = _encoding(data)
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         decoder = io.IncrementalNewlineDecoder(
@@ -124,7 +144,7 @@ class Text:
         )
         line = 1
         while data:
-            following = _read(stream, size)
+            following = stream.read(size)
             try:
                 block = self._cleaned(decoder.decode(data, final=not following))
             except UnicodeError:
@@ -136,6 +156,8 @@ class Text:
                     "a zero byte: the file is not text, or is damaged",
                     line + block.count("\n", 0, block.index("\0")),
                 )
+            if not following and block:
+                self.ends_in_line_break = block.endswith("\n")
             yield block
             line += block.count("\n")
             data = following
@@ -170,22 +192,8 @@ def _lines_by_block(blocks: Iterator[str]) -> Iterator[list[str]]:
         yield [rest]
 
 
-def _expanded(content: bytes) -> io.BufferedIOBase:
-    stream = io.BytesIO(content)
-    return gzip.GzipFile(fileobj=stream) if content.startswith(_GZIP_MARK) else stream
-
-
-def _read(stream: io.BufferedIOBase, size: int) -> bytes:
-    try:
-        return stream.read(size)
-    except (OSError, EOFError, zlib.error):
-        raise FormatError("the gzip data is damaged or cut short: copy the file again") from None
-
-
 def _encoding(start: bytes) -> str:
-    for mark, description in _OTHER_FILES.items():
-        if start.startswith(mark):
-            raise FormatError(f"the file is {description}")
+    refuse_binary(start)
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding

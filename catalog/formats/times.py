@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from catalog.astro.time import GPS_MINUS_TAI_S, TT_MINUS_TAI_S, from_utc_days, t
 from catalog.formats.cells import Cells
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import full_year
+from catalog.formats.zones import ZONE_WORDS, read_zone
 from catalog.jit.arrays import FloatArray, IntArray
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -35,7 +36,8 @@ _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "augu
 
 _PLAIN = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*+", re.ASCII)
 _NUMBER = re.compile(r"(\d{5,10})(?:[.,](\d*))?", re.ASCII)
-_ZONE = r"\s*(?:Z|UTC?|GMT)?\s*(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>[0-5]\d))?)?"
+_NAMED_ZONE = re.compile(rf"(?<=[\dM])(?: +|(?=\[))[(\[]?({ZONE_WORDS})[)\]]?$", re.IGNORECASE)
+_ZONE = r"\s*(?P<utc>Z|UTC?|GMT)?\s*(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>[0-5]\d))?)?"
 _STAMP = re.compile(
     r"(?P<date>.{5,40}?)(?:T|_|,?\s+)(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d*)?))?"
     r"\s*(?P<half>[AP]M)?" + _ZONE,
@@ -58,14 +60,18 @@ def read_times(
     system: str = "UTC",
     date_order: DateOrder | None = None,
     count: str | None = None,
+    zone: tzinfo | None = None,
 ) -> FloatArray:
-    """Instants from text. `count` is "mjd", "jd" or "unix" where bare numbers are known as such."""
-    days = _read_plain(texts)
+    """Instants from text. `count` is "mjd", "jd" or "unix" where bare numbers are known as such.
+
+    `zone` is that of the dates and times that state none.
+    """
+    days = None if zone else _read_plain(texts)
     if days is None:
         parts = []
         for text, line in zip(texts, lines, strict=True):
             try:
-                parts.append(_read_one(text.strip().upper(), date_order, count))
+                parts.append(_read_one(text.strip().upper(), date_order, count, zone))
             except FormatError as error:
                 raise FormatError(error.message, line) from None
             except (ValueError, OverflowError):
@@ -94,7 +100,7 @@ def from_days(
 ) -> FloatArray:
     """Instants from days and seconds of the day, which must exist and lie in the space age."""
     for row in np.flatnonzero((mjd < _FIRST_MJD) | (mjd > _LAST_MJD))[:1]:
-        raise FormatError("the date is not between October 1957 and 2100", lines[row])
+        check_day(mjd[row], lines[row])
     if system != "UTC":
         return np.asarray((mjd - _J2000_MJD) * DAY_S + seconds - _AHEAD_OF_TAI_S[system])
     time_s = from_utc_days(mjd, seconds)
@@ -103,6 +109,12 @@ def from_days(
         for row in leaps[to_utc_days(time_s[leaps])[0] != mjd[leaps]][:1]:
             raise FormatError("second 60 on a day that had no leap second", lines[row])
     return time_s
+
+
+def check_day(mjd: int, line: int | None) -> None:
+    """Refuse a day outside the space age."""
+    if not _FIRST_MJD <= mjd <= _LAST_MJD:
+        raise FormatError("the date is not between October 1957 and 2100", line)
 
 
 def day_of_year_mjd(year: int, day: int) -> int:
@@ -114,8 +126,8 @@ def day_of_year_mjd(year: int, day: int) -> int:
 
 
 def seconds_of_day(hour: int, minute: int, second: float) -> float:
-    """A time of day, which must exist on a day with a leap second."""
-    if hour > 23 or minute > 59 or second >= (61 if (hour, minute) == (23, 59) else 60):
+    """A time of day. Second 60 is a leap second, or else 59.9996 that was rounded up."""
+    if hour > 23 or minute > 59 or (second >= 61 if (hour, minute) == (23, 59) else second > 60):
         raise ValueError("no such time of day")
     return hour * 3600 + minute * 60 + second
 
@@ -175,10 +187,14 @@ def _of_one_form(cells: Cells) -> NDArray[Any] | None:
     return np.ascontiguousarray(table[:, :width]).view(f"S{width}")[:, 0]
 
 
-def _read_one(text: str, order: DateOrder | None, count: str | None) -> tuple[int, float]:
+def _read_one(
+    text: str, order: DateOrder | None, count: str | None, zone: tzinfo | None
+) -> tuple[int, float]:
     if number := _NUMBER.fullmatch(text):
         return _read_count(int(number[1]), float(f"0.{number[2] or 0}"), count)
     match = _STAMP.fullmatch(text) or _COMPACT.fullmatch(text)
+    if not match and (named := _NAMED_ZONE.search(text)):
+        return _read_one(text[: named.start()], order, count, read_zone(named[1], None))
     if not match:
         raise ValueError(text)
     hour, minute = int(match["h"]), int(match["m"])
@@ -189,9 +205,23 @@ def _read_one(text: str, order: DateOrder | None, count: str | None) -> tuple[in
     offset = int(match["zh"] or 0) * 60 + int(match["zm"] or 0)
     if hour > 23 or minute > 59 or offset > 14 * 60:
         raise ValueError(text)
-    days, minute = divmod(hour * 60 + minute + (offset if match["sign"] == "-" else -offset), 1440)
+    mjd, ahead = _read_date(match["date"], order), -offset if match["sign"] == "-" else offset
+    if zone and not (match["utc"] or match["sign"]):
+        ahead = _minutes_ahead(zone, mjd, hour, minute)
+    days, minute = divmod(hour * 60 + minute - ahead, 1440)
     second = float((match["s"] or "0").replace(",", "."))
-    return _read_date(match["date"], order) + days, seconds_of_day(*divmod(minute, 60), second)
+    return mjd + days, seconds_of_day(*divmod(minute, 60), second)
+
+
+@lru_cache(maxsize=4096)
+def _minutes_ahead(zone: tzinfo, mjd: int, hour: int, minute: int) -> int:
+    local = datetime.fromordinal(mjd + MJD_ORDINAL).replace(hour=hour, minute=minute)
+    first, second = (zone.utcoffset(local.replace(fold=fold)) or timedelta() for fold in (0, 1))
+    if first != second:
+        raise FormatError(
+            f"in {zone} the clocks changed at this time, so it came twice or never: give its offset"
+        )
+    return round(first.total_seconds() / 60)
 
 
 def _read_count(whole: int, fraction: float, count: str | None) -> tuple[int, float]:

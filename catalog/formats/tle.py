@@ -2,19 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.time import to_utc_days
-from catalog.formats.ccsds import printable
+from catalog.formats.ascii_names import printable
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.identities import alpha_5, as_designator, catalogue_number, full_year
 from catalog.formats.records import ElementSet
 from catalog.formats.text import Text
-from catalog.formats.times import MJD_ORDINAL, day_of_year_mjd, from_days
+from catalog.formats.times import MJD_ORDINAL, check_day, day_of_year_mjd, from_days
+from catalog.formats.tle_lines import LINE_CHARACTERS, in_columns, tle_lines
 
 REVOLUTION_PER_DAY_RAD_S = TWO_PI / DAY_S
 _MAX_REVOLUTIONS_PER_DAY = 18.0  # a circular orbit at the surface makes 17.0
@@ -25,7 +26,7 @@ _EXPONENTIAL = r"[-+ ][ \d]{5}[-+ \d][ \d]"
 _FIRST = re.compile(
     r"1 (?P<number>.{5})[A-Z ] (?P<designator>.{8}) (?P<year>[ \d]\d)(?P<day>[ \d]{3})"
     rf"(?P<fraction>\.\d{{8}}) (?P<rate>[-+ 0][ .\d]{{9}}) {_EXPONENTIAL} "
-    rf"(?P<bstar>{_EXPONENTIAL})(?: (?P<theory>[ \d])(?: [ \d]{{0,5}})?)?",
+    rf"(?P<bstar>{_EXPONENTIAL})(?: (?P<theory>[ \w])(?: [ \d]{{0,5}})?)?",
     re.ASCII,
 )
 _ANGLE = r"([ \d]{3}\.[ \d]{4})"
@@ -36,34 +37,68 @@ _SECOND = re.compile(
 ELEMENT_LINE = re.compile(
     r"^[ \t]*(?:1 +\w{1,5}[A-Z ] .*\d{3}\.\d{8}|2 +\w{1,5} +\d+\.\d{4} )", re.M
 )
-_SGP4_THEORIES = " 023"  # 1 is the older SGP, and 4 is SGP4-XP
-_LONGEST_NAME = 60  # anything longer is an element line
+_SGP4_THEORIES = " 023"
+_OTHER_THEORIES = {"1": "the older SGP", "4": "SGP4-XP", "6": "special perturbations"}
+_LONGEST_NAME = 60  # anything longer is an element line, or prose
+
+_Line = tuple[int, str]
 
 
 def read_tle(text: Text) -> list[ElementSet]:
-    """Every element set of a file."""
+    """The element sets of a file. Bad ones, and the text around them, are skipped."""
     sets, days, lines = [], [], []
-    name: tuple[int, str] | None = None
-    source = ((n, line.strip()) for n, line in text.numbered_lines() if line.lstrip()[0] != "#")
-    for number, line in source:
-        if line.startswith("1 ") and (len(line) > _LONGEST_NAME or ELEMENT_LINE.match(line)):
-            second = next(source, (number, ""))
-            elements, day = _read_set(name[1] if name else None, (number, line), second)
+    for name, first, second in _records(text):
+        try:
+            elements, day = _read_set(name, first, second)
+        except FormatError as fault:
+            text.skip_record(fault)
+        else:
             sets.append(elements)
             days.append(day)
-            lines.append(number)
-            name = None
-        elif ELEMENT_LINE.match(line):
-            raise FormatError("line 2 of an element set has no line 1 before it", number)
-        elif name and sets:
-            raise FormatError(f"{quoted(name[1])} has no element set after it", name[0])
-        else:
-            name = number, line.removeprefix("0 ").strip()
-    if name:
-        raise FormatError(f"{quoted(name[1])} has no element set after it", name[0])
-    mjd, seconds = np.array(days).reshape(-1, 2).T
+            lines.append(first[0])
+    text.refuse_if_mostly_bad(len(sets))
+    if not sets:
+        raise FormatError("the file holds no element set")
+    mjd, seconds = np.array(days).T
     epochs_s = from_days(mjd.astype(np.int64), seconds, lines).tolist()
     return [one._replace(epoch_s=epoch_s) for one, epoch_s in zip(sets, epochs_s, strict=True)]
+
+
+def _records(text: Text) -> Iterator[tuple[str | None, _Line, _Line]]:
+    """Each line 1, with the name before it and the line 2 after it, which may be empty."""
+    words: _Line | None = None
+    first: _Line | None = None
+    for number, line in [*tle_lines(text), (0, "")]:
+        is_element = len(line) > _LONGEST_NAME and line[2:7].strip().isalnum()
+        which = line[:2] if is_element or ELEMENT_LINE.match(line) else ""
+        if first:
+            second = (number, line) if which == "2 " else (first[0], "")
+            yield _name(words, first[0], second[0] - first[0], text), first, second
+            words = first = None
+            if which == "2 ":
+                continue
+        if which == "1 ":
+            first = number, line
+            continue
+        if which == "2 ":
+            text.skip_record(
+                FormatError("line 2 of an element set has no line 1 before it", number)
+            )
+        if words:
+            text.skip_text(*words, "has no element set after it")
+        words = None if which == "2 " else (number, line)
+
+
+def _name(words: _Line | None, first_line: int, spacing: int, text: Text) -> str | None:
+    """The text before a set, unless it reads as a title or a sentence."""
+    if words is None:
+        return None
+    number, line = words
+    stands_off = first_line - number > max(spacing, 1) and line != line.upper()
+    if not line.startswith("0 ") and (stands_off or line[-1] == ":" or len(line) > _LONGEST_NAME):
+        text.skip_text(number, line, "is not a name")
+        return None
+    return line.removeprefix("0 ").strip()
 
 
 def check_elements(elements: ElementSet, line: int | None) -> ElementSet:
@@ -86,13 +121,17 @@ def _checksum(line: str) -> str:
 
 def _matched(pattern: re.Pattern[str], which: int, number: int, line: str) -> re.Match[str]:
     match = pattern.fullmatch(line)
+    # A short line may be in its columns and lack its checksum, or may have lost some spaces.
+    restored = in_columns(line) if len(line) != LINE_CHARACTERS or not match else None
+    if restored and (not match or restored[-1] == _checksum(restored)):
+        line, match = restored, pattern.fullmatch(restored)
     if not match:
         raise FormatError(
             f"expected line {which} of an element set, with each field in its columns, "
-            f"but found {quoted(line)}",
+            f"but found {quoted(line) if line else 'none'}",
             number,
         )
-    if len(line) == 69 and line[68] != _checksum(line):
+    if len(line) == LINE_CHARACTERS and line[68] != _checksum(line):
         raise FormatError(
             f"the checksum is {line[68]} but the line adds up to {_checksum(line)}: it was "
             "damaged or edited. Get it again, or drop its last digit if the edit was meant",
@@ -110,9 +149,11 @@ def _read_set(
     if number != catalogue_number(two[1], second[0]):
         raise FormatError("lines 1 and 2 have different catalogue numbers", second[0])
     if (one["theory"] or " ") not in _SGP4_THEORIES:
-        raise FormatError(f"ephemeris type {one['theory']} is not SGP4", first[0])
+        theory = _OTHER_THEORIES.get(one["theory"], "an unknown theory")
+        raise FormatError(f"ephemeris type {one['theory']} is {theory}, not SGP4", first[0])
     try:
         mjd = day_of_year_mjd(full_year(int(one["year"])), int(one["day"]))
+        check_day(mjd, first[0])
         bstar = one["bstar"].replace(" ", "0")
         elements = ElementSet(
             catalogue_number=number,

@@ -2,13 +2,15 @@
 
 import hashlib
 import io
+from collections import Counter
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
     LargeBinary,
+    case,
     delete,
     func,
     literal_column,
@@ -17,6 +19,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.formats.archives import Unpacking, archive_format
 from catalog.formats.errors import FormatError
 from catalog.formats.recognise import recognise
 from catalog.formats.sensors_toml import read_sensors
@@ -33,6 +36,14 @@ from catalog.store.tables.tracklets import tracklets
 # The driver holds three copies of a value that travels whole. The server may have to expand a
 # file from its start to find a piece, so the pieces that it is read in are few.
 PIECE_BYTES, MOST_PIECES = 2 * 2**20, 16
+# Observations need their sensors, and the designators in them need the catalogue.
+READING_TURN = case(
+    (files.c.format == "sensors", 0),
+    (files.c.format.in_(("weather", "finals", "tle", "omm", "opm")), 1),
+    else_=2,
+)
+
+_Row = dict[str, Any]
 
 
 class Receipt(NamedTuple):
@@ -67,20 +78,60 @@ def _sent(connection: Connection, content: bytes) -> bytes | ColumnElement[bytes
 
 
 def receive(
-    connection: Connection, name: str, content: bytes, date_order: DateOrder | None = None
+    connection: Connection,
+    name: str,
+    content: bytes,
+    date_order: DateOrder | None = None,
+    *,
+    strict: bool = False,
 ) -> Receipt:
-    """Keep a file for the ingest step.
+    """Keep a file for the ingest step. An archive's members are kept as files of their own.
 
     The same content again adds nothing, unless it was refused or withdrawn, or describes sensors
     that another file has described since. Then it is tried again.
     """
+    wishes: _Row = {"strict": strict, "archive_id": None}
+    wishes |= {"date_order": date_order} if date_order else {}  # or else an earlier one stays
+    try:
+        if len(content) <= MAX_FILE_BYTES and (kind := archive_format(content)):
+            with connection.begin_nested():
+                return _unpack(connection, name, content, kind, wishes)
+    except FormatError as error:
+        refusal = {"state": "refused", "message": error.message, "line": None, "notes": None}
+        return _keep(connection, name, content, wishes | refusal)
+    return _keep(connection, name, content, wishes | _first_look(content))
+
+
+def members_of(connection: Connection, archive_ids: Collection[int]) -> list[int]:
+    """The files that these archives brought and that are not withdrawn, the last read first."""
+    brought = among(files.c.archive_id, archive_ids), files.c.state != "withdrawn"
+    order = READING_TURN.desc(), files.c.id.desc()
+    return list(connection.scalars(select(files.c.id).where(*brought).order_by(*order)))
+
+
+def _unpack(connection: Connection, name: str, content: bytes, kind: str, wishes: _Row) -> Receipt:
+    outcome = {"format": kind, "state": "ingested", "message": None, "line": None}
+    archive, text, counts = (
+        _keep(connection, name, content, wishes | outcome),
+        Text(b""),
+        Counter[str](),
+    )
+    for member in Unpacking(text).members(content, kind):
+        row = wishes | {"archive_id": archive.file_id} | _first_look(member.content)
+        is_new = _keep(connection, f"{name}/{member.name}", member.content, row).new
+        counts["files" if is_new else "known_files"] += 1
+    if not counts:
+        raise FormatError(f"the {kind} file holds nothing to read")
+    if archive.new:
+        unpacked = update(files).where(files.c.id == archive.file_id)
+        connection.execute(unpacked.values(counts=counts, notes=text.notes))
+    return Receipt(archive.file_id, archive.new or "files" in counts)
+
+
+def _keep(connection: Connection, name: str, content: bytes, row: _Row) -> Receipt:
     digest = hashlib.sha256(content).hexdigest()
-    row = {
-        "name": name.encode(errors="replace").decode().replace("\0", ""),
-        **({"date_order": date_order} if date_order else {}),  # or else an earlier one stays
-        **_first_look(content),
-    }
-    same = select(files.c.id, files.c.state, files.c.format).where(files.c.sha256 == digest)
+    row = row | {"name": name.encode(errors="replace").decode().replace("\0", "")}
+    same = select(*files.c["id", "state", "format", "strict"]).where(files.c.sha256 == digest)
     if connection.execute(same).first() is None:
         original = _sent(connection, content) if len(content) <= MAX_FILE_BYTES else b""
         file_id = connection.scalar(
@@ -92,7 +143,8 @@ def receive(
         if file_id is not None:
             return Receipt(file_id, True)
     known = connection.execute(same).one()
-    again = known.state in ("refused", "withdrawn") or (known.state != "ingested" and date_order)
+    instructed = "date_order" in row or row["strict"] != known.strict
+    again = known.state in ("refused", "withdrawn") or (known.state != "ingested" and instructed)
     described = (known.format, known.state) == ("sensors", "ingested")
     if again or (described and _is_superseded(connection, content)):
         connection.execute(
@@ -101,6 +153,11 @@ def receive(
             .values(counts=None, received_at=func.clock_timestamp(), **row)
         )
         return Receipt(known.id, True)
+    if (
+        row["archive_id"] is None
+    ):  # it was given by itself too, so it no longer goes with its archive
+        brought = files.c.id == known.id, files.c.archive_id.is_not(None)
+        connection.execute(update(files).where(*brought).values(archive_id=None))
     return Receipt(known.id, False)
 
 
@@ -166,9 +223,9 @@ def read_again(connection: Connection, sensor_ids: Collection[str]) -> None:
     connection.execute(again.values(state="pending", counts=None))
 
 
-def _first_look(content: bytes) -> dict[str, object]:
+def _first_look(content: bytes) -> _Row:
     """The format, which sets the order of ingest. The step refuses a file that has none."""
-    row: dict[str, object] = {"format": None, "state": "pending", "message": None, "line": None}
+    row: _Row = {"format": None, "state": "pending", "message": None, "line": None}
     try:
         if len(content) > MAX_FILE_BYTES:
             row["state"] = "refused"

@@ -8,6 +8,10 @@ import typer
 
 app = typer.Typer()
 
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Refuse a file for any fault, and skip no record.")
+]
+
 
 class DateOrder(StrEnum):
     DMY = "dmy"
@@ -24,6 +28,7 @@ def ingest(
     date_order: Annotated[
         DateOrder | None, typer.Option(help="How to read dates such as 01/02/2024.")
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Ingest files, and leave the rest of the work for `process`.
 
@@ -35,7 +40,9 @@ def ingest(
 
     order: Literal["dmy", "mdy", "ymd"] | None = date_order.value if date_order else None
     if check:
-        went_well = check_files(Settings.load(), paths, order)
+        went_well = check_files(Settings.load(), paths, order, strict)
     else:
-        went_well = build_catalogue(Settings.load(), paths, ingest_only=True, date_order=order)
+        went_well = build_catalogue(
+            Settings.load(), paths, ingest_only=True, date_order=order, strict=strict
+        )
     raise typer.Exit(0 if went_well else 1)

@@ -52,13 +52,29 @@ def sensors():
 def read(sensors):
     """One sensor's checked detections in a file, pass after pass."""
 
-    def read(content, date_order=None, known=sensors):
-        text = Text(as_bytes(content))
+    def read(content, date_order=None, known=sensors, strict=False):
+        text = Text(as_bytes(content), strict=strict)
         batches = read_passes(recognise(text), text, known, date_order)
         (found,) = join_detections([passes.detections for passes in batches])
         return found
 
     return read
+
+
+@pytest.fixture(scope="session")
+def passes(sensors):
+    """The labels and sizes of a file's passes in time order, and its notes."""
+
+    def passes(content):
+        text = Text(as_bytes(content))
+        found = [
+            (one.detections.time_s[first], label, last - first)
+            for one in read_passes(recognise(text), text, sensors)
+            for label, first, last in zip(one.labels, one.starts, one.starts[1:], strict=False)
+        ]
+        return [(label, size) for _, label, size in sorted(found)], text.notes
+
+    return passes
 
 
 @pytest.fixture(scope="session")

@@ -38,10 +38,11 @@ def test_b3_signs_may_be_overpunched_and_the_type_says_what_was_measured(read):
     ("record", "cause"),
     [(b3(kind="9"), "type '9'"), (b3(day="367"), "no day 367"), (b3()[:60], "column 75")],
 )
-def test_a_bad_b3_record_is_named(read, record, cause):
+def test_a_bad_b3_record_is_named(read, passes, record, cause):
     with pytest.raises(FormatError, match=cause) as raised:
-        read(b3() + record)
+        read(b3() + record, strict=True)
     assert raised.value.line == 2
+    assert passes(b3() + record) == ([("12345", 1)], [f"line 2: skipped: {raised.value.message}"])
 
 
 @pytest.mark.parametrize(
@@ -85,4 +86,7 @@ def test_iod_equinoxes_follow_precession(read, code, year):
 
 def test_iod_placeholders_claim_nothing_and_status_lines_are_skipped(read):
     found = read(iod("25 1130750-003075", "99999 25 563B  ") + " " * 16 + "0777 O 20250305\n")
-    assert (found.label, found.claimed_number.tolist()) == (["2025-563B"], [-1])
+    assert (found.label, found.claimed_number.tolist()) == (
+        ["2025-563B@2025-03-04T08:00:00.500Z"],
+        [-1],
+    )

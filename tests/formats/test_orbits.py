@@ -61,7 +61,7 @@ def test_a_two_line_set_agrees_with_python_sgp4(title, name):
 )
 def test_a_bad_two_line_set_is_named(lines, line, cause):
     with pytest.raises(FormatError, match=cause) as raised:
-        read_tle(text("\n".join(lines)))
+        read_tle(Text("\n".join(lines).encode(), strict=True))
     assert raised.value.line == line
 
 

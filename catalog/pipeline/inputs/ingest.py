@@ -1,4 +1,4 @@
-"""Reading received files into rows. Each file goes in whole or not at all."""
+"""Reading received files into rows. A file that is refused leaves none."""
 
 import sys
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from sqlalchemy import Connection, Row, case, func, select, update
+from sqlalchemy import Connection, Row, func, select, update
 
 from catalog.formats.errors import FormatError, UndescribedSensorError
 from catalog.formats.observations import read_passes
@@ -16,26 +16,22 @@ from catalog.formats.passes import Passes
 from catalog.formats.recognise import recognise
 from catalog.formats.records import Detections
 from catalog.formats.sensors_toml import read_sensors
+from catalog.formats.stray_times import Span, StrayTimesError
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
 from catalog.pipeline.inputs.environment import ingest_orientation, ingest_weather
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.detections import Stored, store_passes, store_unlabelled
-from catalog.store.files import load_original, read_again
+from catalog.store.files import READING_TURN, load_original, read_again
 from catalog.store.imports import store_element_sets, store_state_vectors
 from catalog.store.locks import lock_ownership
 from catalog.store.sensors import aberrated_sensors, load_sensors, store_sensors
 from catalog.store.tables.inputs import files
 from catalog.store.tables.tracklets import tracklets
 
-# Observations need their sensors, and the designators in them need the catalogue.
-_TURN = case(
-    (files.c.format == "sensors", 0),
-    (files.c.format.in_(("weather", "finals", "tle", "omm", "opm")), 1),
-    else_=2,
-)
-_IN_TURN = (_TURN, files.c.received_at, files.c.id)
+_IN_TURN = (READING_TURN, files.c.received_at, files.c.id)
+_File = Row[Any, Any, Any, Any]
 
 
 _PENDING = PendingQuery(select(files.c.id).where(files.c.state == "pending").order_by(*_IN_TURN))
@@ -45,29 +41,41 @@ def ingest_files(connection: Connection, ids: list[int]) -> None:
     """Read each file that is still pending, and record what became of it."""
     lock_ownership(connection)
     batch = connection.execute(
-        select(files.c.id, files.c.date_order, files.c.counts)
+        select(files.c.id, files.c.date_order, files.c.counts, files.c.strict)
         .where(among(files.c.id, ids), files.c.state == "pending")
         .order_by(*_IN_TURN)
     ).all()
     for file in batch:
         try:
-            with connection.begin_nested():
-                outcome = _ingest(connection, file)
+            outcome = _ingest_without_strays(connection, file)
         except FormatError as error:
             state = "waiting" if isinstance(error, UndescribedSensorError) else "refused"
             outcome = {"state": state, "message": error.message, "line": error.line}
         connection.execute(update(files).where(files.c.id == file.id).values(outcome))
 
 
-def _ingest(connection: Connection, file: Row[Any, Any, Any]) -> dict[str, Any]:
+def _ingest_without_strays(connection: Connection, file: _File) -> dict[str, Any]:
+    """Rows are stored as they are read, but which of them stray shows only at the end."""
     content = load_original(connection, file.id)
     check_size(content)
-    text = Text(content)
+    try:
+        with connection.begin_nested():
+            return _ingest(connection, file, content, None)
+    except StrayTimesError as strays:
+        with connection.begin_nested():
+            return _ingest(connection, file, content, strays.span)
+
+
+def _ingest(
+    connection: Connection, file: _File, content: bytes, span: Span | None
+) -> dict[str, Any]:
+    text = Text(content, strict=file.strict)
     counts: Counter[str] = Counter()
     defers_to: set[int] = set()
-    for stored in _store(connection, file, text):
+    for stored in _store(connection, file, text, span):
         counts.update(stored.counts)
         defers_to |= stored.defers_to
+    counts["skipped"] = text.skipped_records
     return {
         "state": "ingested",
         "message": None,
@@ -78,7 +86,7 @@ def _ingest(connection: Connection, file: Row[Any, Any, Any]) -> dict[str, Any]:
     }
 
 
-def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iterator[Stored]:
+def _store(connection: Connection, file: _File, text: Text, span: Span | None) -> Iterator[Stored]:
     match recognise(text):
         case "sensors":
             aberrated = aberrated_sensors(connection)
@@ -100,7 +108,8 @@ def _store(connection: Connection, file: Row[Any, Any, Any], text: Text) -> Iter
         case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
             sensors, aberrated = load_sensors(connection), aberrated_sensors(connection)
-            for batch in _one_ahead(read_passes(name, text, sensors, file.date_order, aberrated)):
+            batches = read_passes(name, text, sensors, file.date_order, aberrated, span)
+            for batch in _one_ahead(batches):
                 if isinstance(batch, Passes):
                     yield store_passes(connection, file.id, batch)
                 else:

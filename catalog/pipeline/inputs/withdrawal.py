@@ -18,7 +18,7 @@ from catalog.pipeline.inputs.unfounded_events import Spans, forget_misses, forge
 from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
 from catalog.store.bulk import among
-from catalog.store.files import withdraw_rows
+from catalog.store.files import members_of, withdraw_rows
 from catalog.store.locks import lock_ownership
 from catalog.store.missed_passes import COUNTS
 from catalog.store.rewinding import (
@@ -53,8 +53,19 @@ class Withdrawn(NamedTuple):
 
 
 def withdraw(connection: Connection, file_id: int) -> Withdrawn:
-    """Take a file back in the caller's transaction. The refitting is then pending."""
+    """Take a file back, with any that it held, in the caller's transaction.
+
+    The refitting is then pending.
+    """
     lock_ownership(connection)
+    parts = [_withdraw_one(connection, k) for k in (*members_of(connection, [file_id]), file_id)]
+    ended = {k for part in parts for k in part.ended_objects}
+    changed = {k for part in parts for k in part.changed_objects} - ended
+    kept = {name for part in parts for name in part.sensors_kept}
+    return Withdrawn(sorted(changed), sorted(ended), sorted(kept))
+
+
+def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
     discredited = _discredit_imports(connection, file_id)
     spans = _discredit_fits(connection, file_id)
     touched = discredited | spans.keys() | _refit_for_weather(connection, file_id)

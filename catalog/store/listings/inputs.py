@@ -15,6 +15,7 @@ RECENT = timedelta(days=60)  # of a sensor's days, in charts
 FILES: Query = sa.select(
     *files.c["id", "name", "received_at", "format", "state", "line", "message", "counts", "notes"],
     sa.func.octet_length(files.c.original, type_=sa.Integer).label("bytes"),
+    files.c.archive_id,
 ).order_by(files.c.received_at.desc(), files.c.id.desc())
 
 

@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     DateTime,
     Double,
@@ -34,6 +35,8 @@ files = Table(
     Column("counts", JSONB),  # what it added, by kind of row
     Column("notes", ARRAY(Text)),  # what it held that was skipped or assumed
     Column("date_order", Text),  # the operator's word on dates such as 01/02/2024
+    Column("strict", Boolean, nullable=False, server_default="false"),  # any fault refuses it
+    Column("archive_id", ForeignKey("files.id")),  # the archive or workbook that brought it
     Column("defers_to", ARRAY(BigInteger)),  # files that already held some of its rows
     Column("received_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     one_of("state", "pending", "waiting", "ingested", "refused", "withdrawn"),
