@@ -1,93 +1,247 @@
-"""When a sensor's residuals justify another calibration, and when they deserve a flag."""
+"""Calibrate sensors from their tracklets: first the noise within passes, then what orbits show.
+
+A calibration changes only where the data surely contradict it, so that a sound sensor is left as
+it was described.
+"""
 
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.constants import DAY_S
-from catalog.estimation.sensor_errors import ErrorSummaries
-from catalog.jit.arrays import FloatArray
-from catalog.measurements.noise import TIME, Calibration, base_sigmas, stated_sigmas
-from catalog.measurements.observables import RANGE
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.constants import ARCSEC_RAD
+from catalog.estimation.bias_equations import (
+    UNKNOWNS,
+    Equations,
+    bias_equations,
+    signatures,
+    with_shared_errors,
+)
+from catalog.estimation.bias_fit import REFINED_SIGMAS, SURE_SIGMAS, BiasFit, Passes, Term, select
+from catalog.estimation.bias_steps import date_of_step, with_steps
+from catalog.estimation.orbits import Orbits
+from catalog.estimation.sensor_noise import excess_shared_variances, fit_noise
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.corrections import corrected, learnt_errors, middles_s, sky_shares
+from catalog.measurements.noise import (
+    BENDING,
+    SHARED_ERRORS,
+    SYSTEMATIC_ERRORS,
+    TIME,
+    BiasStep,
+    Calibration,
+    base_sigmas,
+    stated_shared_sigmas,
+    stated_sigmas,
+)
+from catalog.measurements.normal_points import NormalPoints, reduce_tracklets
+from catalog.measurements.observables import FIRST_ANGLE, OBSERVABLES, Measurements
 from catalog.measurements.sensors import Sensor
 
-MEMORY_S = 5 * DAY_S  # the residuals that a calibration rests on, and the tracklets that it redoes
-MOST_RESIDUALS = 4000
-# Applying a calibration means reducing and fitting again, so it must be both sure and worth it.
-SURE_SIGMAS = 5.0
-WORTHWHILE_BIAS_SIGMAS = 0.4  # of a typical residual's sigma
-WORTHWHILE_RATIO = 1.35
-# A mean residual is worth a trial when it is this sure, and this share of a typical sigma.
-SUSPICIOUS_SIGMAS, SUSPICIOUS_SHARE = 3.0, 0.15
-TRIAL_BIASES = {RANGE: 0.01, TIME: 0.002}  # km and s: too small to make any tracklet an outlier
-TRIAL_OBJECTS = 128
-FLAGGED_TIME_BIAS_S = 0.005  # 35 m along a low orbit
+FEWEST_TRACKLETS = 12  # of a sensor in the arcs; fewer change nothing of its calibration
+NOISY_RATIO = 1.15  # to the stated noise, beyond which that is replaced
+# How large each systematic error may be, in the order of `SYSTEMATIC_ERRORS`.
+PRIOR_SIGMAS = {
+    "radar": (1.0, 0.05, np.radians(0.3), np.radians(0.3), 1.0, 1.0, 1.0),
+    "optical": (1.0, 0.05, 100 * ARCSEC_RAD, 100 * ARCSEC_RAD, 1.0, 1.0, 1.0),
+}
+# An error matters beyond this share of a detection's noise, and beyond these sizes, below which
+# the model of motion could have made it: 10 m, 0.1 m/s, 1", 10 ms, and a third of the air.
+LEAST_SHARE = 0.3
+LEAST_ERRORS = (0.01, 1e-4, ARCSEC_RAD, ARCSEC_RAD, 0.01, 0.3, 0.3)
+SURE_SHARED_SIGMAS, DIFFERENT_SIGMAS = 4.0, 3.0
+VARIANCE_STEPS = 3
 
 
-def typical_scatter(scatter: FloatArray) -> FloatArray:
-    """The median over tracklets of each observable's scatter; NaN if it was never measured."""
-    with warnings.catch_warnings(action="ignore"):
-        median: FloatArray = np.nanmedian(scatter, axis=0)
-    return median
+class Sample(NamedTuple):
+    """Some tracklets of one sensor, as they were measured."""
+
+    sensor: Sensor
+    ids: IntArray
+    measurements: Measurements
 
 
-def time_reference(applied: Mapping[str, Calibration], counts: Mapping[str, int]) -> str | None:
-    """Orbits absorb an error that all clocks share, so the least corrected one sets the time."""
-    return min(
-        applied, key=lambda key: (abs(applied[key].biases[TIME]), -counts[key]), default=None
+class Estimate(NamedTuple):
+    """A sensor's calibration, and the best estimate of each bias, whether or not it is applied."""
+
+    calibration: Calibration
+    biases: FloatArray
+
+
+def least_errors(sensor: Sensor, calibration: Calibration) -> FloatArray:
+    """The smallest of each systematic error that matters."""
+    stated, least = stated_sigmas(sensor), np.array(LEAST_ERRORS)
+    noise = np.where(np.isnan(stated), base_sigmas(sensor, calibration)[0], stated)
+    noise = np.hypot(noise, stated_shared_sigmas(sensor)[:TIME])
+    least[:TIME] = np.maximum(least[:TIME], LEAST_SHARE * noise)
+    return least
+
+
+def least_shared(sensor: Sensor, calibration: Calibration) -> FloatArray:
+    """The smallest shared error of each observable that matters: a pass averages its noise down."""
+    return np.maximum(least_errors(sensor, calibration) * 2 / 3, LEAST_ERRORS)[:TIME]
+
+
+def with_noise_of(sensor: Sensor, old: Calibration, samples: Sequence[Sample]) -> Calibration:
+    """The calibration, with the noise that the sensor's passes show about their own arcs."""
+    parts = [(part, corrected(part, old, measured)) for part, _, measured in samples]
+    residuals = np.hstack([reduce_tracklets(part, old, found).residuals for part, found in parts])
+    sizes = np.concatenate([np.diff(found.starts) for _, found in parts])
+    passes = np.repeat(np.arange(len(sizes)), sizes)
+    time_s = np.concatenate([found.time_s for _, found in parts])
+    seen, error, tails = np.array([fit_noise(passes, time_s, row) for row in residuals]).T
+    stated = stated_sigmas(sensor)
+    with np.errstate(divide="ignore"):
+        moved = np.abs(np.log(seen / old.detection_sigmas)) > REFINED_SIGMAS * error
+    noisy = seen > stated * np.maximum(NOISY_RATIO, 1 + SURE_SIGMAS * error)
+    adopted = np.where(np.isnan(old.detection_sigmas), np.isnan(stated) | noisy, moved) & (seen > 0)
+    return old._replace(
+        detection_sigmas=np.where(adopted, seen, old.detection_sigmas),
+        tail_freedom=np.where(np.isnan(seen), old.tail_freedom, tails),
     )
 
 
-def suspicious_kinds(old: Calibration, errors: ErrorSummaries) -> list[int]:
-    """The kinds of error whose mean residual is worth a trial bias."""
-    least = np.maximum(
-        SUSPICIOUS_SIGMAS * errors.mean_sigma, SUSPICIOUS_SHARE * errors.typical_sigma
+def _equations(
+    samples: Sequence[Sample], calibrations: Mapping[str, Calibration], member_ids: IntArray,
+    orbits: Orbits, weather: SpaceWeather,
+) -> tuple[Equations, Passes]:  # fmt: skip
+    """The arcs' equations with no learnt shared error, and their passes."""
+    parts = []
+    for sensor, ids, measured in samples:
+        known, time_s = calibrations[sensor.id], middles_s(measured)
+        points = reduce_tracklets(sensor, known, corrected(sensor, known, measured)).points
+        keys = np.full(len(ids), list(calibrations).index(sensor.id))
+        passes = keys, time_s, learnt_errors(known, time_s), sky_shares(sensor, measured)[:, :TIME]
+        parts.append((ids, signatures(sensor, points), *passes, *points))
+    ids, added, *columns = map(np.concatenate, zip(*parts, strict=True))
+    row_of = {tracklet: row for row, tracklet in enumerate(ids.tolist())}
+    members = np.array([[row_of.get(k, -1) for k in arc] for arc in member_ids.tolist()])
+    split = len(Passes._fields)
+    equations = bias_equations(NormalPoints(*columns[split:]), added, members, orbits, weather)
+    placed = Passes(*(column[equations.members] for column in columns[:split]))
+    return equations, placed._replace(sensors=np.where(equations.members < 0, -1, placed.sensors))
+
+
+def _terms(
+    key: int, sensor: Sensor, old: Calibration, equations: Equations, passes: Passes
+) -> list[Term]:
+    """A term for each systematic error that the arcs can show, between each two of its steps."""
+    own, least = passes.sensors == key, least_errors(sensor, old)
+    worth = np.diagonal(equations.information, axis1=1, axis2=2)[:, : own.shape[1] * UNKNOWNS]
+    # Of two sensors that disagree, the busier is believed.
+    priors = np.multiply(PRIOR_SIGMAS[sensor.kind], 1.2 - 0.2 * own.mean())
+    terms = []
+    for kind in range(SYSTEMATIC_ERRORS):
+        if (worth[:, kind::UNKNOWNS][own] > 0).any():
+            dates_s = sorted(step.time_s for step in old.steps if step.kind == kind)
+            for from_s, to_s in pairwise([-math.inf, *dates_s, math.inf]):
+                applied = learnt_errors(old, np.array([from_s]))[0, kind]
+                terms.append(Term(key, kind, applied, priors[kind], least[kind], from_s, to_s))
+    return terms
+
+
+def _level(term: Term, estimate: float, contradicted: bool) -> float:
+    """What to apply for a term. An error that has been found is dropped at half its least size."""
+    if not contradicted:
+        return term.applied
+    if term.applied:
+        return estimate if abs(estimate) > term.least / 2 else 0.0
+    return estimate if abs(estimate) > term.least else 0.0
+
+
+def _step_after(
+    k: int, terms: Sequence[Term], level: float, old: Calibration,
+    problem: tuple[Equations, Passes, BiasFit],
+) -> BiasStep:  # fmt: skip
+    """The step that ends term k. A known one keeps its date unless the arcs rule that out."""
+    term, span_s = terms[k], date_of_step(*problem, terms, k)
+    known = next((s for s in old.steps if (s.kind, s.time_s) == (term.kind, term.to_s)), None)
+    if span_s is None or (known and span_s[0] <= known.time_s <= span_s[1]):
+        return BiasStep(term.kind, term.to_s, known.doubt_s if known else 0.0, level)
+    return BiasStep(term.kind, sum(span_s) / 2, (span_s[1] - span_s[0]) / 2, level)
+
+
+def _with_biases(
+    key: int, sensor: Sensor, old: Calibration, terms: Sequence[Term],
+    selected: Sequence[FloatArray], problem: tuple[Equations, Passes, BiasFit],
+) -> Estimate:  # fmt: skip
+    estimates, sigmas, contradicted = selected
+    own = [k for k, term in enumerate(terms) if term.sensor == key]
+    levels = {k: _level(terms[k], estimates[k], bool(contradicted[k])) for k in own}
+    latest, (best, best_sigmas) = (
+        np.append(old.biases, old.air),
+        np.full((2, SHARED_ERRORS), np.nan),
     )
-    return [
-        kind for kind in TRIAL_BIASES if abs(errors.mean[kind] - old.biases[kind]) > least[kind]
-    ]
-
-
-def bias_from_trial(kind: int, pull_before: float, pull_after: float) -> tuple[float, float]:
-    """The least-squares bias and its sigma, from how a trial changed the weighted residuals."""
-    information = (pull_before - pull_after) / TRIAL_BIASES[kind]
-    return (pull_before / information, information**-0.5) if information > 0 else (math.nan,) * 2
-
-
-def recalibrated(
-    sensor: Sensor, old: Calibration, errors: ErrorSummaries, scatter: FloatArray
-) -> Calibration:
-    """The old calibration, changed only where the residuals surely and materially disagree."""
-    noise = base_sigmas(sensor, old)[0]
-    off = np.isnan(stated_sigmas(sensor)) & (
-        np.maximum(scatter / noise, noise / scatter) > WORTHWHILE_RATIO
+    steps = [step for step in old.steps if all(terms[k].kind != step.kind for k in own)]
+    for k in own:
+        kind = terms[k].kind
+        if math.isfinite(terms[k].to_s):
+            if abs(levels[k + 1] - levels[k]) > terms[k].least / 2:
+                steps.append(_step_after(k, terms, levels[k], old, problem))
+        elif kind >= BENDING:
+            declared = (sensor.refraction, sensor.tropospheric_delay)[kind - BENDING]
+            latest[kind] = max(levels[k], -float(declared))
+        else:
+            latest[kind] = levels[k]
+            if sigmas[k] < terms[k].prior_sigma / 2:
+                best[kind], best_sigmas[kind] = estimates[k], sigmas[k]
+    new = old._replace(
+        biases=latest[:BENDING], bias_sigmas=best_sigmas, air=latest[BENDING:], steps=tuple(steps)
     )
-    gap = np.abs(errors.mean - old.biases)
-    moved = (gap > SURE_SIGMAS * errors.mean_sigma) & (
-        gap > WORTHWHILE_BIAS_SIGMAS * errors.typical_sigma
-    )
-    # The spread's own relative error is about twice that of the mean over a typical sigma.
-    doubt = 1 + SURE_SIGMAS * errors.mean_sigma / (
-        errors.typical_sigma * np.maximum(errors.spread, 1.0)
-    )
-    wrong = np.maximum(errors.spread, 1 / errors.spread) > np.maximum(WORTHWHILE_RATIO, doubt)
-    wrong[TIME] = False  # the drag's errors look just like those of a clock
-    shared = np.sqrt(np.fmax(old.shared_sigmas**2 + errors.excess_variance, 0.0))
-    return Calibration(
-        np.where(off, scatter, old.detection_sigmas),
-        np.where(wrong, shared, old.shared_sigmas),
-        np.where(moved, errors.mean, old.biases),
-    )
+    return Estimate(new, best)
 
 
-def flags(sensor: Sensor, calibration: Calibration, errors: ErrorSummaries) -> list[str]:
-    """A phrase for each bias that is both sure and large."""
-    sure = np.abs(errors.mean) > SURE_SIGMAS * errors.mean_sigma
-    found = []
-    if sure[RANGE] and abs(errors.mean[RANGE]) > base_sigmas(sensor, calibration)[0][RANGE]:
-        found.append(f"range bias of {1e3 * errors.mean[RANGE]:+.0f} m")
-    if sure[TIME] and abs(errors.mean[TIME]) > FLAGGED_TIME_BIAS_S:
-        found.append(f"time bias of {1e3 * errors.mean[TIME]:+.1f} ms")
+def _shared_sigmas(
+    sensor: Sensor, old: Calibration, variances: FloatArray, errors: FloatArray
+) -> FloatArray:
+    """The two angles get one value, unless theirs surely differ."""
+    angles, variances, errors = slice(FIRST_ANGLE, TIME), variances.copy(), errors.copy()
+    if np.ptp(variances[angles]) < DIFFERENT_SIGMAS * np.hypot(*errors[angles]):
+        weights = errors[angles] ** -2
+        variances[angles] = weights @ variances[angles] / weights.sum()
+        errors[angles] = weights.sum() ** -0.5
+    known, seen = old.shared_sigmas[:TIME], np.sqrt(variances)
+    needed = np.where(np.isnan(stated_sigmas(sensor)), REFINED_SIGMAS, SURE_SHARED_SIGMAS)
+    found = (variances > needed * errors) & (seen > least_shared(sensor, old))
+    adopted = np.where(known > 0, np.abs(variances - known**2) > errors, found)
+    # None is learnt for time: the drag's errors look just like those of a clock.
+    return np.append(np.where(adopted, seen, known), 0.0)
+
+
+def estimate(
+    samples: Sequence[Sample], old: Mapping[str, Calibration], member_ids: IntArray, orbits: Orbits,
+    weather: SpaceWeather,
+) -> dict[str, Estimate]:  # fmt: skip
+    """The biases, steps, air and shared errors of those sensors that the arcs can judge.
+
+    Each row of `member_ids` is the arc of one of the orbits: tracklets of the samples in time
+    order, and then -1.
+    """
+    described = {sample.sensor.id: sample.sensor for sample in samples}
+    old = {name: old[name] for name in described}
+    bare, passes = _equations(samples, old, member_ids, orbits, weather)
+    counts = np.bincount(passes.sensors[passes.sensors >= 0], minlength=len(old))
+    if counts.max() < FEWEST_TRACKLETS:
+        return {}
+    sensors = [(key, described[name], old[name]) for key, name in enumerate(old)]
+    terms = [term for sensor in sensors for term in _terms(*sensor, bare, passes)]
+    variances = np.array([known.shared_sigmas[:OBSERVABLES] ** 2 for known in old.values()])
+    for _ in range(VARIANCE_STEPS):
+        equations = with_shared_errors(bare, np.sqrt(variances)[passes.sensors] * passes.sky_shares)
+        stepped, fit = with_steps(equations, passes, terms)
+        excess, errors = excess_shared_variances(equations, passes, fit, len(old))
+        before, variances = variances, np.maximum(variances + np.nan_to_num(excess), 0.0)
+        if not (np.abs(variances - before) > REFINED_SIGMAS * errors).any():
+            break
+    selected, found = select(fit, stepped), {}
+    for key, sensor, known in sensors:
+        if counts[key] >= FEWEST_TRACKLETS:
+            shared = _shared_sigmas(sensor, known, variances[key], errors[key])
+            found[sensor.id] = _with_biases(
+                key, sensor, known._replace(shared_sigmas=shared), stepped, selected,
+                (equations, passes, fit),
+            )  # fmt: skip
     return found

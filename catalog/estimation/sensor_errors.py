@@ -1,6 +1,7 @@
-"""A sensor's biases and shared errors, from its tracklets' residuals on their objects' orbits."""
+"""Robust statistics of a sensor's leave-one-out residuals, as the objects' fits leave them."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -64,3 +65,10 @@ def summarise_kinds(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummaries
     """`summarise` for each column."""
     kinds = zip(residuals.T, sigmas.T, strict=True)
     return ErrorSummaries(*np.array([summarise(*kind) for kind in kinds]).T)
+
+
+def typical_scatter(scatter: FloatArray) -> FloatArray:
+    """The median over tracklets of each observable's scatter; NaN if it was never measured."""
+    with warnings.catch_warnings(action="ignore"):
+        median: FloatArray = np.nanmedian(scatter, axis=0)
+    return median

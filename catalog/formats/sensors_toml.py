@@ -13,15 +13,27 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
 from catalog.formats.text import Text
-from catalog.measurements.sensors import DETECTION_PROBABILITY, Fence, Sensor
+from catalog.measurements.sensors import DETECTION_PROBABILITY, Band, Fence, Sensor
 
 _DEGREE_RAD = math.pi / 180
 _Positive = Annotated[float, Field(gt=0)]
 _NotNegative = Annotated[float, Field(ge=0)]
 _Elevation = Annotated[float, Field(ge=-90, le=90)]
 _Azimuth = Annotated[float, Field(ge=-360, le=720)]
+_SkyBias = Annotated[float, Field(ge=-36000, le=36000)]
 _Path = Literal["round-trip", "one-way"]
-_WORDS = ("kind", "tdm_range", "tdm_doppler", "doppler_positive")
+_WORDS = ("kind", "tdm_range", "tdm_doppler", "doppler_positive", "band")
+_RADAR_KEYS = (
+    "range_bias_m",
+    "range_rate_bias_m_s",
+    "azimuth_bias_deg",
+    "elevation_bias_deg",
+    "tropospheric_delay",
+)
+_TELESCOPE_KEYS = ("ra_bias_arcsec", "dec_bias_arcsec")
+# The parser's memory grows with the square of a key's parts. No key of ours has more than two.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{16}}", re.MULTILINE)
 TABLE_HEADER = re.compile(r"^[ \t]*\[\[?\s*sensors?\s*\]", re.IGNORECASE | re.MULTILINE)
 
 
@@ -59,6 +71,17 @@ class _SensorTable(_Table):
     false_alarms_per_s: _NotNegative = 0.0
     # Below one, or a single missed detection would disprove any orbit.
     detection_probability: Annotated[float, Field(gt=0, lt=1)] = DETECTION_PROBABILITY
+    range_bias_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    range_rate_bias_m_s: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
+    azimuth_bias_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    elevation_bias_deg: _Elevation = 0.0
+    ra_bias_arcsec: _SkyBias = 0.0
+    dec_bias_arcsec: _SkyBias = 0.0
+    # A tracklet keeps its stated times, by which windows and passes are told apart.
+    time_bias_s: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    refraction: bool = False
+    tropospheric_delay: bool = False
+    band: Band | None = None
     annual_aberration: bool = False  # not in `Sensor`: it is corrected as the angles are read
     tdm_range: _Path | None = None
     tdm_doppler: _Path | None = None
@@ -70,6 +93,9 @@ class _SensorTable(_Table):
             raise ValueError("give sigma_angle_deg or sigma_angle_arcsec, not both")
         if self.annual_aberration and self.kind == "radar":
             raise ValueError("annual_aberration is for telescopes, which measure against the stars")
+        for key in _TELESCOPE_KEYS if self.kind == "radar" else _RADAR_KEYS:
+            if getattr(self, key):
+                raise ValueError(f"{key} is not for a sensor of kind {self.kind}")
         if self.fence and (self.azimuth_deg or self.elevation_deg):
             raise ValueError("give a fence, or azimuth_deg and elevation_deg, not both")
         if self.elevation_deg and self.elevation_deg[0] >= self.elevation_deg[1]:
@@ -135,6 +161,16 @@ def sensor_from(description: Mapping[str, Any]) -> Sensor:
         fence=fence,
         false_alarms_per_s=table.false_alarms_per_s,
         detection_probability=table.detection_probability,
+        biases=(
+            table.range_bias_m * 1e-3,
+            table.range_rate_bias_m_s * 1e-3,
+            table.azimuth_bias_deg * _DEGREE_RAD + table.ra_bias_arcsec * ARCSEC_RAD,
+            table.elevation_bias_deg * _DEGREE_RAD + table.dec_bias_arcsec * ARCSEC_RAD,
+            table.time_bias_s,
+        ),
+        refraction=table.refraction,
+        tropospheric_delay=table.tropospheric_delay,
+        band=table.band,
         tdm_range=table.tdm_range,
         tdm_doppler=table.tdm_doppler,
         doppler_positive=table.doppler_positive,
@@ -168,6 +204,11 @@ def _scaled(value: float | None, factor: float) -> float | None:
 
 
 def _tables(source: str) -> list[dict[str, Any]]:
+    if long_key := _LONG_KEY.search(source):
+        raise FormatError(
+            "a key has far too many dotted parts: write one plain key on each line",
+            source.count("\n", 0, long_key.end()) + 1,
+        )
     try:
         document = _lower_keys(tomllib.loads(source))
     except (ValueError, RecursionError) as error:

@@ -5,8 +5,8 @@ import numpy as np
 from catalog.estimation.tracklets import Tracklets
 from catalog.initiation.single_tracklet_iod import unfitted
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.corrections import reduce_calibrated
 from catalog.measurements.noise import Calibration
-from catalog.measurements.normal_points import reduce_tracklets
 from catalog.measurements.observables import Measurements
 from catalog.measurements.sensors import Sensor
 
@@ -20,7 +20,7 @@ def as_tracklets(
     log_new_density: FloatArray,
 ) -> Tracklets:
     """One sensor's single detections. One whose new-object density is NaN counts as noise."""
-    points = reduce_tracklets(sensor, calibration, detections).points
+    points = reduce_calibrated(sensor, calibration, detections).points
     return Tracklets(
         ids,
         np.full(len(ids), sensor_key),

@@ -15,7 +15,6 @@ from catalog.jit.compiled import kernel
 from catalog.jit.matrices import assign, cholesky, solve_lower, solve_lower_transposed
 from catalog.measurements.noise import (
     SHARED_ERRORS,
-    TIME,
     Calibration,
     base_sigmas,
     detection_sigmas,
@@ -39,6 +38,7 @@ NODES = 3
 GAUSS_NODE = math.sqrt(0.6)  # of the half-span: the outer node of three-point Gauss-Legendre
 ASSUMED_NOISE_WORTH = 4.0  # an assumed sigma counts as this many residuals
 MOST_OUTLIERS = 0.5  # with more than this share of an observable out, the arc is what is wrong
+FEWEST_FOR_TAILS = 8  # detections; the arc of a shorter pass follows its noise
 
 
 class NormalPoints(NamedTuple):
@@ -57,6 +57,7 @@ class Reduction(NamedTuple):
     states: FloatArray  # of each pass's own arc
     scatter: FloatArray  # of each observable about that arc, on the scale of the sensor's sigmas
     outliers: BoolArray  # (OBSERVABLES, detections)
+    residuals: FloatArray  # likewise: from the arc, on the scale of `scatter`; NaN with no arc
 
 
 @kernel
@@ -113,6 +114,15 @@ def _noise_scales(
 
 
 @kernel
+def _tail_weight(sigmas: float, freedom: float) -> float:
+    """The factor on the weight of a detection so far off, when the noise follows Student's t.
+
+    It is that of maximum likelihood, scaled so that its mean square is the Fisher information.
+    """
+    return (freedom + 1) / math.sqrt((freedom + 3) * (freedom - 2 + sigmas**2))
+
+
+@kernel
 def _smooth(
     offsets_s: FloatArray,
     nodes: IntArray,
@@ -165,6 +175,7 @@ def _reduce_pass(
     observations: FloatArray,
     sigmas: FloatArray,
     stated: BoolArray,
+    tails: FloatArray,
     at: int,
     first: int,
     result: Reduction,
@@ -191,6 +202,10 @@ def _reduce_pass(
             result.outliers[kind, first + k] = outliers[kind, k]
             absent = outliers[kind, k] or math.isnan(observations[k, VALUES + kind])
             weights[k] = 0.0 if absent or bare else 1 / (used * sigmas[kind, k])
+            if not bare:
+                result.residuals[kind, first + k] = residuals[kind, k] / sigmas[kind, k]
+            if weights[k] > 0 and count >= FEWEST_FOR_TAILS and not math.isnan(tails[kind]):
+                weights[k] *= _tail_weight(weights[k] * residuals[kind, k], tails[kind])
         smooth = _smooth(offsets_s, nodes, residuals[kind], weights, points.weights[at, kind])
         for place in range(NODES):
             node = nodes[min(place, len(nodes) - 1)]
@@ -215,12 +230,13 @@ def _reduce_all(
     observations: FloatArray,
     sigmas: FloatArray,
     stated: BoolArray,
+    tails: FloatArray,
     result: Reduction,
 ) -> None:
     for at in range(len(starts) - 1):
         first, end = starts[at], starts[at + 1]
         _reduce_pass(
-            observations[first:end], sigmas[:, first:end].copy(), stated, at, first, result
+            observations[first:end], sigmas[:, first:end].copy(), stated, tails, at, first, result
         )
 
 
@@ -249,8 +265,10 @@ def used_nodes(points: NormalPoints) -> BoolArray:
 def reduce_tracklets(
     sensor: Sensor, calibration: Calibration, measurements: Measurements
 ) -> Reduction:
-    """The normal points of one sensor's tracklets, each at the middle of its pass."""
-    measurements = measurements._replace(time_s=measurements.time_s - calibration.biases[TIME])
+    """The normal points of one sensor's tracklets, each at the middle of its pass.
+
+    Only the calibration's noise is used here. `corrections.reduce_calibrated` applies the rest.
+    """
     starts, time_s = measurements.starts, measurements.time_s
     count = len(starts) - 1
     points = NormalPoints(
@@ -260,10 +278,10 @@ def reduce_tracklets(
         np.zeros((count, SHARED_ERRORS)),
     )
     outliers = np.zeros((OBSERVABLES, len(time_s)), dtype=bool)
-    result = Reduction(points, np.zeros((count, 6)), np.zeros((count, OBSERVABLES)), outliers)
+    scatter, residuals = np.zeros((count, OBSERVABLES)), np.full(outliers.shape, np.nan)
+    result = Reduction(points, np.zeros((count, 6)), scatter, outliers, residuals)
     base, stated = base_sigmas(sensor, calibration)
     observations = to_observations(sensor, measurements, points.epoch_s)
-    observations[:, VALUES:] -= calibration.biases[:TIME]
     sigmas = detection_sigmas(sensor, base, measurements)
     if sensor.kind == "optical" and sensor.sigma_time_s:
         blur_rad = sensor.sigma_time_s * _angular_rates_rad_s(observations, starts)
@@ -271,11 +289,10 @@ def reduce_tracklets(
             sigmas[FIRST_ANGLE], blur_rad
         )  # that axis is along the motion
     if len(time_s) > count:
-        _reduce_all(starts, observations, sigmas, stated, result)
+        _reduce_all(starts, observations, sigmas, stated, calibration.tail_freedom, result)
     else:
         _keep_singles(observations, sigmas, result)
-    result.scatter[:] *= base
-    points.shared_sigmas[:] = np.hypot(
-        points.shared_sigmas, np.hypot(stated_shared_sigmas(sensor), calibration.shared_sigmas)
-    )
+    scatter *= base
+    residuals *= base[:, None]
+    points.shared_sigmas[:] = np.hypot(points.shared_sigmas, stated_shared_sigmas(sensor))
     return result

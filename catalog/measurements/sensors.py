@@ -5,6 +5,8 @@ from typing import Literal
 
 DETECTION_PROBABILITY = 0.9  # in one scan, unless the description says otherwise
 
+Band = Literal["radio", "light"]
+
 
 @dataclass(frozen=True)
 class Fence:
@@ -38,7 +40,18 @@ class Sensor:
     fence: Fence | None = None
     false_alarms_per_s: float = 0.0
     detection_probability: float = DETECTION_PROBABILITY  # of an object in view, in one scan
+    # What its data are declared to carry. Biases are measured less true: of each observable, then
+    # of the time tags. With no band, a radar works by radio and a telescope by light.
+    biases: tuple[float, ...] = (0.0,) * 5
+    refraction: bool = False
+    tropospheric_delay: bool = False
+    band: Band | None = None
     # What this sensor's tracking data messages mean, which their standard leaves open.
     tdm_range: Literal["round-trip", "one-way"] | None = None
     tdm_doppler: Literal["round-trip", "one-way"] | None = None
     doppler_positive: Literal["receding", "approaching"] | None = None
+
+
+def band_of(sensor: Sensor) -> Band:
+    """Whether the air acts on the sensor's signal as on radio waves or as on light."""
+    return sensor.band or ("radio" if sensor.kind == "radar" else "light")

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, exists, select, update
+from sqlalchemy import Connection, delete, exists, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.errors import OperatorError
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.sensors_toml import sensor_from
 from catalog.measurements.sensors import DETECTION_PROBABILITY, Sensor
+from catalog.store.tables.health import calibrations
 from catalog.store.tables.inputs import sensors
 from catalog.store.tables.tracklets import tracklets
 
@@ -41,7 +42,8 @@ def store_sensors(
 ) -> int:
     """Add or replace descriptions, and count those that are new or changed.
 
-    The tracklets of a sensor whose place or noise has changed go back to `new`.
+    The tracklets of a sensor whose place, noise or biases have changed go back to `new`. What was
+    learnt of it was relative to the old description, and is learnt again.
     """
     known, aberrated = load_sensors(connection), aberrated_sensors(connection)
     changed = 0
@@ -58,6 +60,7 @@ def store_sensors(
             )
         if before and _as_it_measures(before) != _as_it_measures(sensor):
             connection.execute(update(tracklets).where(own).values(state="new"))
+            connection.execute(delete(calibrations).where(calibrations.c.sensor_id == sensor.id))
         row = {"description": description, "file_id": file_id}
         connection.execute(
             insert(sensors)

@@ -11,8 +11,9 @@ from catalog.initiation.gates import candidate_pairs
 from catalog.initiation.new_object_density import log_new_density
 from catalog.initiation.single_tracklet_iod import single_tracklet_iods
 from catalog.jit.arrays import IntArray
+from catalog.measurements.corrections import reduce_calibrated
 from catalog.measurements.noise import Calibration
-from catalog.measurements.normal_points import NormalPoints, reduce_tracklets
+from catalog.measurements.normal_points import NormalPoints
 from catalog.measurements.observables import Measurements
 from catalog.measurements.sensors import Sensor
 from catalog.tracking.growth import Hypotheses, grow, likeliest_pairs
@@ -24,7 +25,7 @@ def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWe
     parts, count = [], 0
     for key, (sensor, found) in enumerate(seen):
         if size := len(found.starts) - 1:
-            points, states, *_ = reduce_tracklets(sensor, Calibration.unknown(), found)
+            points, states, *_ = reduce_calibrated(sensor, Calibration.unknown(), found)
             iod = single_tracklet_iods(
                 sensor, points, states, environment_at(points.epoch_s[0], weather)
             )

@@ -1,62 +1,181 @@
-"""What a sensor's residuals change in its calibration."""
+"""Faults that are planted in simulated passes are measured, dated and named; none is made up."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
-from catalog.estimation.calibration import flags, recalibrated, time_reference
-from catalog.estimation.sensor_errors import summarise_kinds
+from catalog.astro.constants import ARCSEC_RAD, DAY_S
+from catalog.astro.parameters import DRAG, starting_orbits
+from catalog.estimation.calibration import Sample, estimate, with_noise_of
+from catalog.estimation.orbits import Orbits, means_of
+from catalog.estimation.sensor_faults import faults_of
+from catalog.measurements.model import observe
 from catalog.measurements.noise import TIME, Calibration
-from catalog.measurements.observables import FIRST_ANGLE, RANGE
+from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE, Measurements
 from catalog.measurements.sensors import Sensor
+from catalog.simulate.objects import Burn, states_at, with_burn
+from catalog.simulate.population import geostationary_population, low_orbit_population
+from tests.sky import START_S, WEATHER
 
-RADAR = Sensor("radar", "radar", 0.8, 0.1, 0.2, 0.02, 0.001, 1e-3)
-SIGMAS = np.array([0.01, 0.0005, 4e-4, 4e-4, 0.004])
-SCATTER = np.array([0.02, 0.001, 1e-3, 1e-3])
-
-
-def errors_of(count, biases=0.0, factors=1.0):
-    noise = np.random.default_rng(1).normal(size=(count, 5)) * SIGMAS * factors
-    return summarise_kinds(noise + biases, np.tile(SIGMAS, (count, 1)))
-
-
-def test_a_sound_sensor_is_left_as_it_is():
-    errors = errors_of(500)
-    new = recalibrated(RADAR, Calibration.unknown(), errors, SCATTER)
-    np.testing.assert_equal(new, Calibration.unknown())
-    assert flags(RADAR, new, errors) == []
+RADARS = tuple(
+    Sensor(name, "radar", np.radians(north), np.radians(east), 0.1, 0.02, 0.002, np.radians(0.03))
+    for name, north, east in (("A", 50, 10), ("B", -40, 150), ("C", 30, -100))
+)
+TELESCOPES = tuple(
+    Sensor(name, "optical", np.radians(north), np.radians(east), 1.0, sigma_angle_rad=ARCSEC_RAD)
+    for name, north, east in (("A", 45, -30), ("B", -30, 20), ("C", 20, 40))
+)
+OBJECTS, PLACES, DETECTIONS = 30, 16, 10
+STEP_S = START_S + 0.9 * DAY_S
 
 
-def test_sure_biases_are_applied_and_flagged():
-    biases = np.array([0.08, 0, 0, 0, -0.02])
-    errors = errors_of(4000, biases)
-    new = recalibrated(RADAR, Calibration.unknown(), errors, SCATTER)
-    np.testing.assert_allclose(new.biases, biases, rtol=0.02)
-    assert [flag.split(" of ")[0] for flag in flags(RADAR, new, errors)] == [
-        "range bias",
-        "time bias",
-    ]
+@cache
+def passes(sensors, burning=0):
+    """The objects, and each sensor's exact passes: their objects, times and values."""
+    random = np.random.default_rng(3)
+    if sensors == RADARS:
+        objects, grid_s = low_orbit_population(OBJECTS, START_S, random), np.arange(0, 2, 0.002)
+    else:
+        objects = geostationary_population(OBJECTS, START_S, random, (-0.3, 0.5))
+        grid_s = np.arange(0, 2, 0.05)
+    for k in range(burning):
+        objects = with_burn(objects, Burn(k, STEP_S, (0.0, 2e-5, 0.0)))
+    which = np.repeat(np.arange(OBJECTS), len(grid_s))
+    time_s = np.tile(START_S + DAY_S * grid_s, OBJECTS) + random.uniform(0, 100, len(which))
+    states, found = states_at(objects, which, time_s), []
+    for sensor in sensors:
+        elevation = observe(replace(sensor, kind="radar"), time_s, states)[:, SECOND_ANGLE]
+        up = np.flatnonzero(elevation > np.radians(5))
+        if sensors == RADARS:
+            up = up[np.diff(up, prepend=-9) > 1]
+        up = random.permutation(up)[: OBJECTS * PLACES // 3]
+        times_s = (time_s[up, None] + 5.0 * np.arange(DETECTIONS)).ravel()
+        exact = observe(sensor, times_s, states_at(objects, which[up].repeat(DETECTIONS), times_s))
+        found.append((which[up], times_s, exact))
+    return objects, found
 
 
-def test_a_few_residuals_change_nothing():
-    new = recalibrated(RADAR, Calibration.unknown(), errors_of(8, 10 * SIGMAS), SCATTER)
-    assert not new.biases.any()
+def calibrated(fault, sensors=RADARS, old=None, burning=0):
+    """Each sensor's calibration and faults, when `fault` spoils the passes of sensor B."""
+    (objects, found), random = passes(sensors, burning), np.random.default_rng(4)
+    samples, arcs = [], [[] for _ in range(OBJECTS)]
+    for k, (sensor, (owners, time_s, exact)) in enumerate(zip(sensors, found, strict=True)):
+        sigmas = [
+            sensor.sigma_range_km,
+            sensor.sigma_range_rate_km_s,
+            *[sensor.sigma_angle_rad] * 2,
+        ]
+        values = exact + np.array(sigmas, float) * random.normal(size=exact.shape)
+        measured = Measurements(np.arange(0, len(time_s) + 1, DETECTIONS), time_s.copy(), values)
+        if sensor.id == "B":
+            fault(measured, exact, random)
+        samples.append(Sample(sensor, 1000 * k + np.arange(len(owners)), measured))
+        for owner, at_s, pass_id in zip(owners, time_s[::DETECTIONS], samples[-1].ids, strict=True):
+            arcs[owner].append((at_s, pass_id))
+    members = np.array([([k for _, k in sorted(arc)] + [-1] * PLACES)[:PLACES] for arc in arcs])
+    epoch_s = np.full(OBJECTS, START_S)
+    start = starting_orbits(
+        means_of(epoch_s, states_at(objects, np.arange(OBJECTS), epoch_s))[:, :6]
+    )
+    start[:, DRAG], start[:, DRAG + 1] = objects.drag_m2_kg, objects.radiation_m2_kg
+    known = {
+        one.sensor.id: with_noise_of(one.sensor, (old or {}).get(one.sensor.id) or UNKNOWN, [one])
+        for one in samples
+    }
+    new = estimate(samples, known, members, Orbits.of(epoch_s, start), WEATHER)
+    faults = {
+        sensor.id: [fault.kind for fault in faults_of(sensor, new[sensor.id].calibration)]
+        for sensor in sensors
+    }
+    assert faults["A"] == faults["C"] == []
+    return new["B"].calibration, faults["B"]
 
 
-def test_excess_spread_becomes_a_shared_error_except_in_time():
-    new = recalibrated(RADAR, Calibration.unknown(), errors_of(4000, factors=3.0), SCATTER)
-    assert new.shared_sigmas[RANGE] == pytest.approx(8**0.5 * SIGMAS[RANGE], rel=0.1)
-    assert new.shared_sigmas[TIME] == 0
+UNKNOWN = Calibration.unknown()
 
 
-def test_noise_that_is_not_stated_is_learnt_from_the_scatter():
-    silent = replace(RADAR, sigma_angle_rad=None)
-    new = recalibrated(silent, Calibration.unknown(), errors_of(100), SCATTER)
-    assert new.detection_sigmas[FIRST_ANGLE] == SCATTER[FIRST_ANGLE]
+def sound(*_):
+    return None
 
 
-def test_the_busiest_uncorrected_clock_sets_the_time():
-    sound = Calibration.unknown()
-    late = sound._replace(biases=np.array([0, 0, 0, 0, 0.1]))
-    assert time_reference({"a": late, "b": sound, "c": sound}, {"a": 9, "b": 2, "c": 5}) == "c"
+def stepping(size_s):
+    def fault(measured, *_):
+        late = measured.time_s[::DETECTIONS].repeat(DETECTIONS) > STEP_S
+        measured.time_s[late] += size_s
+
+    return fault
+
+
+@pytest.mark.parametrize("sensors", [RADARS, TELESCOPES])
+def test_sound_sensors_are_left_as_described(sensors):
+    assert calibrated(sound, sensors)[1] == []
+
+
+def test_objects_that_burn_together_are_no_fault_of_a_sensor():
+    assert calibrated(sound, burning=8)[1] == []
+
+
+def test_biases_in_every_observable_and_in_time_are_measured_within_a_tenth():
+    biases = np.array([1.5, -0.004, np.radians(0.1), np.radians(-0.06), 0.2])
+
+    def fault(measured, *_):
+        measured.values[:] += biases[:TIME]
+        measured.time_s[:] += biases[TIME]
+
+    calibration, faults = calibrated(fault)
+    np.testing.assert_allclose(calibration.biases, biases, rtol=0.1)
+    assert len(faults) == 5
+
+
+def test_a_telescopes_bias_is_measured():
+    def fault(measured, *_):
+        measured.values[:, SECOND_ANGLE] += 11 * ARCSEC_RAD
+
+    calibration, faults = calibrated(fault, TELESCOPES)
+    assert faults == ["declination bias"]
+    assert calibration.biases[SECOND_ANGLE] == pytest.approx(11 * ARCSEC_RAD, rel=0.05)
+
+
+def test_a_step_of_twenty_milliseconds_is_found_dated_and_then_kept():
+    calibration, faults = calibrated(stepping(0.02))
+    (step,) = calibration.steps
+    assert faults == ["time bias"] and step.before == 0
+    assert calibration.biases[TIME] == pytest.approx(0.02, rel=0.15)
+    assert abs(step.time_s - STEP_S) <= step.doubt_s < 3 * 3600
+    assert calibrated(stepping(0.02), old={"B": calibration})[0].steps == (step,)
+
+
+def test_a_step_that_later_data_disprove_is_taken_back():
+    believed = calibrated(stepping(0.1))[0]
+    calibration, faults = calibrated(sound, old={"B": believed})
+    assert faults == [] and calibration.steps == ()
+
+
+def test_undeclared_refraction_is_told_from_an_elevation_bias():
+    def fault(measured, exact, _):
+        # Sæmundsson's fit for light, in minutes of arc from the true elevation; radio bends more.
+        degrees = np.degrees(exact[:, SECOND_ANGLE])
+        minutes = 1.02 / np.tan(np.radians(degrees + 10.3 / (degrees + 5.11)))
+        measured.values[:, SECOND_ANGLE] += 1.15 * np.radians(minutes / 60)
+
+    calibration, faults = calibrated(fault)
+    assert faults == ["refraction"]
+    assert calibration.air[0] == pytest.approx(1.05, abs=0.1)
+
+
+def test_the_noises_scale_and_tails_and_the_part_that_a_pass_shares_are_learnt():
+    sigmas, shared_rad = np.array([0.04, 0.004, *np.radians([0.06, 0.06])]), np.radians(0.05)
+
+    def fault(measured, exact, random):
+        measured.values[:] = exact + sigmas * random.standard_t(5, exact.shape) * 0.6**0.5
+        common = shared_rad * random.normal(size=(len(measured.starts) - 1, 2))
+        measured.values[:, FIRST_ANGLE:] += common.repeat(DETECTIONS, axis=0)
+
+    calibration, faults = calibrated(fault)
+    assert faults == ["noise", "long tails", "shared error"]
+    np.testing.assert_allclose(calibration.detection_sigmas, sigmas, rtol=0.1)
+    assert np.nanmedian(calibration.tail_freedom) == pytest.approx(5, abs=1.2)
+    np.testing.assert_allclose(calibration.shared_sigmas[FIRST_ANGLE:TIME], shared_rad, rtol=0.15)
+    assert calibration.shared_sigmas[RANGE] == 0

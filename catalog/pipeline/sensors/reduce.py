@@ -14,7 +14,8 @@ from catalog.estimation.tracklets import ANGLES
 from catalog.initiation.single_tracklet_iod import single_tracklet_iods
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.attributables import radar_attributables
-from catalog.measurements.normal_points import NormalPoints, reduce_tracklets
+from catalog.measurements.corrections import corrected, learnt_on_sky, reduce_calibrated
+from catalog.measurements.normal_points import NormalPoints
 from catalog.measurements.observables import OBSERVABLES, Measurements
 from catalog.measurements.optical import optical_attributables
 from catalog.measurements.sensors import Sensor
@@ -81,25 +82,26 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
     if not len(ids):
         return
     calibration = load_calibration(connection, sensor.id)
-    points, states, scatter, outliers = reduce_tracklets(sensor, calibration, found)
+    points, states, scatter, outliers, _ = reduce_calibrated(sensor, calibration, found)
     iod = single_tracklet_iods(
         sensor, points, states, environment_at(points.epoch_s[0], load_weather(connection))
     )
-    sound = found._replace(values=np.where(outliers.T, np.nan, found.values))
+    sound = corrected(sensor, calibration, found)
+    sound = sound._replace(values=np.where(outliers.T, np.nan, sound.values))
     columns: dict[str, Column] = {
         "tracklet_id": ids,
         "epoch_s": points.epoch_s,
         **_radar_columns(sensor, sound),
         **_optical_columns(sensor, points, states, iod.kind == ANGLES),
         "scatter": scatter,
-        "biases": np.tile(calibration.biases, (len(ids), 1)),
+        "biases": learnt_on_sky(sensor, calibration, found),
         "reduction": pack_reductions(points, iod),
     }
     copy_rows(connection, attributables, {**columns, **readable_elements(iod.elements)})
     _set_aside(connection, ids, found, outliers)
 
 
-def _by_sensor(
+def by_sensor(
     connection: Connection, rows: Sequence[Any], sensors: dict[str, Sensor]
 ) -> dict[Sensor, list[int]]:
     """Where a telescope's description gives no noise, that which the file gives for a pass does."""
@@ -133,7 +135,7 @@ def reduce(connection: Connection, ids: list[int]) -> None:
     ids, sensors = [row.id for row in rows], load_sensors(connection)
     connection.execute(delete(attributables).where(among(attributables.c.tracklet_id, ids)))
     kept = [row for row in rows if not row.single]
-    for sensor, wanted in _by_sensor(connection, kept, sensors).items():
+    for sensor, wanted in by_sensor(connection, kept, sensors).items():
         _reduce_for(connection, sensor, wanted)
 
     # A single detection has no new-object density to be weighed, and goes straight to the gate.
