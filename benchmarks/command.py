@@ -82,9 +82,14 @@ def resident_gb(process):
 
 
 def timed_run(home, *paths, workers=None):
+    return timed(home, "run", *paths, workers=workers)
+
+
+def timed(home, *words, workers=None):
     start, peak_gb = time.perf_counter(), 0.0
-    words = [*PROGRAM, "run", *paths]
-    run = psutil.Popen(words, env=environment(home, workers), stdout=subprocess.DEVNULL)
+    run = psutil.Popen(
+        [*PROGRAM, *words], env=environment(home, workers), stdout=subprocess.DEVNULL
+    )
     while True:
         peak_gb = max(peak_gb, resident_gb(run))
         try:
@@ -92,7 +97,7 @@ def timed_run(home, *paths, workers=None):
         except psutil.TimeoutExpired:
             continue
         if status:
-            raise RuntimeError(f"orbcat run ended with status {status}")
+            raise RuntimeError(f"orbcat {words[0]} ended with status {status}")
         return Cost(time.perf_counter() - start, peak_gb)
 
 

@@ -11,6 +11,7 @@ from catalog.review import batches, decisions
 from catalog.review.decisions import Undoing
 from catalog.review.queue import QueueFilter, queue_query
 from catalog.store.files import receive
+from catalog.store.listings.approaches import PROTECTED_OBJECTS, ApproachFilter, approaches_query
 from catalog.store.listings.breakups import (
     EVERY_BREAKUP,
     BreakupFilter,
@@ -56,6 +57,12 @@ LISTINGS = {
     "ucts": Listing("Uncorrelated tracklets, latest first.", UctFilter, ucts_query),
     "breakups": Listing("Breakups, latest first.", BreakupFilter, breakups_query),
     "launches": Listing("Launches, latest first.", Filter, lambda _: LAUNCHES),
+    "approaches": Listing(
+        "Close approaches, the likeliest collision first.",
+        ApproachFilter,
+        lambda wanted: approaches_query(wanted, settings().collision_threshold),
+    ),
+    "protected": Listing("Protected satellites.", Filter, lambda _: PROTECTED_OBJECTS),
     "events": Listing("Events, latest first.", EventFilter, events_query),
     "files": Listing("Files and their outcomes, latest first.", FileFilter, files_query),
     "review": Listing("Objects that await review, most urgent first.", QueueFilter, queue_query),

@@ -7,13 +7,15 @@ from flask import Flask, Response, send_file
 from sqlalchemy import Engine
 
 from catalog.settings import Settings
-from web import api, context, errors, formatting, guards, login, openapi
+from web import api, api_approaches, context, errors, formatting, guards, login, openapi
+from web.charts import approaches as approach_charts
 from web.charts import catalogue as catalogue_charts
 from web.charts import objects as object_charts
 from web.charts import optical as optical_charts
 from web.charts import sensors as sensor_charts
 from web.health import health_blueprint
 from web.pages import (
+    approaches,
     breakups,
     files,
     jobs,
@@ -42,6 +44,8 @@ def create_app(engine: Engine, settings: Settings) -> Flask:
     pages = (overview, breakups, launches, review, objects, ring, ucts, sensors, files, jobs, login)
     charts = (catalogue_charts, object_charts, optical_charts, sensor_charts)
     for module in (*pages, *charts, api, openapi):
+        app.register_blueprint(module.blueprint)
+    for module in (approaches, approach_charts, api_approaches):
         app.register_blueprint(module.blueprint)
     app.register_blueprint(health_blueprint(engine, settings))
     app.jinja_env.globals["plotly_version"] = version("plotly")

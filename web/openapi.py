@@ -9,6 +9,7 @@ from flask import Blueprint, current_app
 from catalog.export.requests import REQUESTS
 from catalog.review.batches import BATCHES, Batch
 from catalog.review.decisions import Decision, Undoing
+from catalog.store.listings import approaches
 from catalog.store.listings.breakups import BREAKUPS, curve_query, members_query
 from catalog.store.listings.events import DECISIONS, EVENTS
 from catalog.store.listings.inputs import FILES
@@ -112,6 +113,21 @@ def _operations() -> dict[str, Schema]:
     }
 
 
+def _approach_operations() -> dict[str, Schema]:
+    history = _array(_record(approaches.history_query(0)))
+    size = {"content": _json(approaches.Protection.model_json_schema()), "required": True}
+    message = _operation({}, {})
+    message["responses"]["200"]["content"] = {"text/plain": {}}
+    found = {
+        "one_approach": _operation(_record(approaches.described(1.0), history=history), {}),
+        "message": message,
+        "screen": _operation(_object(), {}, "202"),
+        "protect": _operation(_record(approaches.PROTECTED_OBJECTS), {}) | {"requestBody": size},
+        "unprotect": _operation(_object(), {}),
+    }
+    return {f"api_approaches.{name}": operation for name, operation in found.items()}
+
+
 def _export(arguments: Schema) -> Schema:
     zipped = {"type": "boolean", "description": "An archive with a file for each message."}
     remarks = {"description": "Fit errors, and what was left out.", "schema": {"type": "string"}}
@@ -130,7 +146,7 @@ def description() -> Schema:
     for name, request in REQUESTS.items():
         operation = _export(request.model_json_schema()["properties"])
         paths[f"/api/v1/export/{name}"] = {"get": operation | {"summary": request.__doc__}}
-    for endpoint, operation in _operations().items():
+    for endpoint, operation in (_operations() | _approach_operations()).items():
         [rule] = current_app.url_map.iter_rules(endpoint)
         operation["summary"] = current_app.view_functions[endpoint].__doc__
         operation["parameters"] += [

@@ -36,7 +36,8 @@ BRIEF_RAD = 0.003  # an encounter whose sigma in time is under this much of an o
 SLOW_SHARE = 0.02  # of the orbital speed: at less, the paths can cross more than once
 WELL_APART = 3.0  # times the miss distance
 SEEDS = 8  # searches for peaks of the rate, on each side of TCA
-PEAK_SIGMAS, PEAK_NODES, EVEN_NODES = 6.0, 25, 65
+PEAK_SIGMAS, PEAK_NODES, EVEN_NODES = 6.0, 19, 33
+MOST_HALVINGS, SURE_SHARE = 80, 0.005  # of the integral, that one trapezium may be wrong by
 
 
 @lean_kernel
@@ -147,15 +148,28 @@ def _edge_s(pair: OrbitPair, sense: float, work: FloatArray) -> float:
     return float(EVEN_NODES * step_s)
 
 
-@kernel
-def _over_time(pair: OrbitPair, radius_km: float, overlap: Overlap) -> float:
-    """The integral of the rate by trapezia: evenly over the encounter, and finely at each peak."""
+@lean_kernel
+def _rate(pair: OrbitPair, time_s: float, radius_km: float, overlap: Overlap) -> float:
+    """Collisions in a second, at a time from TCA."""
+    overlap.errors.fill(0.0)
+    if not _within_reach(overlap, find_overlap(pair, time_s, 0.0, overlap)[2], radius_km):
+        return 0.0
+    if _is_steady(pair, overlap, radius_km):
+        return through_disc(overlap, radius_km, False)
+    return _into_sphere(overlap, radius_km)
+
+
+@lean_kernel
+def _first_nodes(pair: OrbitPair, radius_km: float, overlap: Overlap, times_s: FloatArray) -> int:
+    """Put times evenly over the encounter, and closely about each peak. Returns how many."""
     start_s, end_s = _edge_s(pair, -1.0, overlap.work), _edge_s(pair, 1.0, overlap.work)
-    times_s, count, peak_s = np.empty(EVEN_NODES + (2 * SEEDS + 1) * PEAK_NODES), 0, -math.inf
-    reach_s = (end_s - start_s) / (2 * SEEDS)
+    for node in range(EVEN_NODES):
+        times_s[node] = start_s + (end_s - start_s) * node / (EVEN_NODES - 1)
+    count, peak_s = EVEN_NODES, -math.inf
     for seed in range(2 * SEEDS + 1):
         overlap.errors.fill(0.0)
         seed_s = (start_s if seed < SEEDS else end_s) * abs(seed / SEEDS - 1)
+        reach_s = 0.6 * max(-start_s, end_s) / SEEDS
         time_s, sigma_s, chi2 = find_overlap(pair, seed_s, reach_s, overlap)
         is_peak = abs(time_s - seed_s) < 0.999 * reach_s and abs(time_s - peak_s) > sigma_s
         if is_peak and _within_reach(overlap, chi2, radius_km):
@@ -164,22 +178,31 @@ def _over_time(pair: OrbitPair, radius_km: float, overlap: Overlap) -> float:
             for node in range(PEAK_NODES):
                 node_s = time_s + half_s * (2 * node / (PEAK_NODES - 1) - 1)
                 times_s[count], count = min(end_s, max(start_s, node_s)), count + 1
-    for node in range(EVEN_NODES):
-        times_s[count], count = start_s + (end_s - start_s) * node / (EVEN_NODES - 1), count + 1
+    return count
 
-    total, before_s, before = 0.0, start_s, 0.0
-    for time_s in np.sort(times_s[:count]):
-        overlap.errors.fill(0.0)
-        chi2, rate = find_overlap(pair, time_s, 0.0, overlap)[2], 0.0
-        if _within_reach(overlap, chi2, radius_km):
-            steady = _is_steady(pair, overlap, radius_km)
-            rate = (
-                through_disc(overlap, radius_km, False)
-                if steady
-                else _into_sphere(overlap, radius_km)
-            )
-        total += 0.5 * (rate + before) * (time_s - before_s)
-        before_s, before = time_s, rate
+
+@kernel
+def _over_time(pair: OrbitPair, radius_km: float, overlap: Overlap) -> float:
+    """The integral of the rate by trapezia, halving the least sure until all are sure."""
+    room = EVEN_NODES + (2 * SEEDS + 1) * PEAK_NODES + MOST_HALVINGS
+    times_s, rates, total = np.empty(room), np.empty(room), 0.0
+    count = _first_nodes(pair, radius_km, overlap, times_s)
+    times_s[:count].sort()
+    for k in range(count):
+        rates[k] = _rate(pair, times_s[k], radius_km, overlap)
+    for _ in range(MOST_HALVINGS):
+        total, worst, doubt = 0.0, 0, 0.0
+        for k in range(1, count):
+            half_s = 0.5 * (times_s[k] - times_s[k - 1])
+            total += half_s * (rates[k] + rates[k - 1])
+            if half_s * abs(rates[k] - rates[k - 1]) > doubt:
+                worst, doubt = k, half_s * abs(rates[k] - rates[k - 1])
+        if doubt <= SURE_SHARE * total:
+            break
+        for k in range(count, worst, -1):
+            times_s[k], rates[k] = times_s[k - 1], rates[k - 1]
+        times_s[worst], count = 0.5 * (times_s[worst - 1] + times_s[worst]), count + 1
+        rates[worst] = _rate(pair, times_s[worst], radius_km, overlap)
     return min(1.0, total)
 
 

@@ -4,6 +4,9 @@ So the order is one of priority: what is owed to known objects comes before any 
 ones, and the next window opens only when nothing else is left.
 """
 
+from catalog.pipeline.approaches.begin import BEGIN_SCREENING
+from catalog.pipeline.approaches.predict import PREDICT
+from catalog.pipeline.approaches.screen import SCREEN
 from catalog.pipeline.breakups.detect import DETECT_BREAKUPS
 from catalog.pipeline.breakups.gather import GATHER
 from catalog.pipeline.custody.assign import ASSIGN
@@ -46,4 +49,7 @@ STEPS: tuple[Step, ...] = (
     CLOSE,
     GATHER,
     ADMIT,
+    PREDICT,
+    SCREEN,
+    BEGIN_SCREENING,
 )

@@ -1,4 +1,4 @@
-"""Screenings, and the objects and ephemerides that they work on."""
+"""Requests for a screening, and the one that is being worked."""
 
 from typing import Any
 

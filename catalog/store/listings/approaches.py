@@ -53,6 +53,10 @@ class ApproachFilter(Filter):
     sort: Literal["probability", "tca", "miss"] = "probability"
 
 
+class Protection(Filter):
+    radius_m: float = Field(gt=0, le=1000, description="Of a sphere that holds all of it.")
+
+
 def _metres(column: sa.ColumnElement[float], name: str) -> sa.Label[float]:
     return (column * 1000.0).label(name)
 

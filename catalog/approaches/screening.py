@@ -1,0 +1,105 @@
+"""Screening one span of time: from ephemerides to close approaches and their probabilities."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catalog.approaches.closest import Minima, closest_approaches
+from catalog.approaches.docked import FASTEST_KM_S, are_docked
+from catalog.approaches.encounters import Encounters
+from catalog.approaches.ephemeris import LEG_S, LEGS, SPAN_S
+from catalog.approaches.probability import Assessments, assess
+from catalog.approaches.sieve import sieve
+from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM
+from catalog.astro.orbit_axes import orbit_axes
+from catalog.astro.parameters import ELEMENTS
+from catalog.astro.short_period import to_states
+from catalog.estimation.orbits import Orbits, means_of, predict_with_habits
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+
+# A protected satellite is watched further out, since a vague orbit can hit it from a wide miss. So
+# is a high orbit, which is seen seldom and known to kilometres.
+WIDER, LOW_ORBIT_KM, WIDEST_KM = 5.0, 2000.0, 100.0
+# An orbit that is this old no longer says where on its path the object is, and is not screened.
+STALE_LOW_S, STALE_HIGH_S = 30 * DAY_S, 180 * DAY_S
+
+
+class Screened(NamedTuple):
+    """The objects in one span."""
+
+    orbits: Orbits
+    nodes: FloatArray  # these two are of its `Ephemerides`
+    error_km: FloatArray
+    reach_km: FloatArray
+    radius_km: FloatArray
+    changed: BoolArray  # a pair of two unchanged objects is not looked at again
+
+
+class Approaches(NamedTuple):
+    """Close approaches, by the rows of their two objects."""
+
+    pair: IntArray  # (n, 2), the lower first
+    tca_s: FloatArray
+    encounters: Encounters  # in GCRF
+    risks: Assessments
+
+
+def _is_high(axis_km: FloatArray, eccentricity: FloatArray) -> BoolArray:
+    return axis_km * (1 - eccentricity) > EARTH_RADIUS_KM + LOW_ORBIT_KM
+
+
+def reaches_km(
+    axis_km: FloatArray, eccentricity: FloatArray, protected: BoolArray, approach_km: float
+) -> FloatArray:
+    """How near another object must come to each of these for that to be a close approach."""
+    wide = protected | _is_high(axis_km, eccentricity)
+    return np.where(wide, min(WIDER * approach_km, WIDEST_KM), approach_km)
+
+
+def is_usable(axis_km: FloatArray, eccentricity: FloatArray, age_s: FloatArray) -> BoolArray:
+    """Whether each orbit is recent enough to screen."""
+    return np.abs(age_s) < np.where(_is_high(axis_km, eccentricity), STALE_HIGH_S, STALE_LOW_S)
+
+
+def _minima(objects: Screened, span: int, leg: int, weather: SpaceWeather) -> Minima:
+    nodes, start_s = objects.nodes[:, leg : leg + 2], span * SPAN_S + leg * LEG_S
+    candidates = sieve(nodes, objects.error_km, objects.reach_km, objects.changed)
+    parameters = objects.orbits.parameters.copy()
+    parameters[:, :ELEMENTS] = nodes[:, 0]
+    restarted = objects.orbits._replace(epoch_s=np.full(len(nodes), start_s), parameters=parameters)
+    return closest_approaches(restarted, start_s, candidates, objects.reach_km, weather)
+
+
+def _undocked(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> Minima:
+    speed_km_s = np.linalg.norm(np.diff(minima.states_gcrf[..., 3:], axis=1)[:, 0], axis=1)
+    slow = np.flatnonzero(speed_km_s < FASTEST_KM_S)
+    docked = slow[are_docked(orbits, minima.pair[slow], weather)]
+    return Minima._make(np.delete(column, docked, axis=0) for column in minima)
+
+
+def _covariance_rtn(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> FloatArray:
+    """Each object's covariance, with its likely manoeuvres, as that of its state on its own axes."""
+    (used, which), time_s = (
+        np.unique(minima.pair.ravel(), return_inverse=True),
+        minima.tca_s.repeat(2),
+    )
+    of_elements = predict_with_habits(orbits.take(used), which, time_s, weather).covariance
+    states, partials = to_states(means_of(time_s, minima.states_gcrf.reshape(-1, 6)))
+    turned = orbit_axes(states).mT[:, None] @ partials.reshape(-1, 2, 3, ELEMENTS)
+    partials = turned.reshape(-1, 6, ELEMENTS)
+    return (partials @ of_elements[:, :ELEMENTS, :ELEMENTS] @ partials.mT).reshape(-1, 2, 6, 6)
+
+
+def screen_span(objects: Screened, span: int, from_s: float, weather: SpaceWeather) -> Approaches:
+    """Every close approach of a changed object in a span, from a time on; docked pairs aside."""
+    legs = (_minima(objects, span, leg, weather) for leg in range(LEGS))
+    minima = Minima._make(map(np.concatenate, zip(*legs, strict=True)))
+    minima = Minima._make(column[minima.tca_s >= from_s] for column in minima)
+    minima = _undocked(objects.orbits, minima, weather)
+    encounters = Encounters(
+        minima.states_gcrf,
+        _covariance_rtn(objects.orbits, minima, weather),
+        objects.radius_km[minima.pair].sum(axis=1),
+    )
+    return Approaches(minima.pair, minima.tca_s, encounters, assess(encounters))

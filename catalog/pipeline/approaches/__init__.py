@@ -1,0 +1,1 @@
+"""Steps that screen the catalogue for close approaches. They run when nothing else waits."""

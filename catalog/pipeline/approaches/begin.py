@@ -1,0 +1,56 @@
+"""Begin a screening that was asked for: fix its time and its objects, and see which changed."""
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from catalog.approaches.ephemeris import SPAN_S, span_at
+from catalog.approaches.screening import is_usable, reaches_km
+from catalog.astro.constants import DAY_S
+from catalog.export.selection import present_s
+from catalog.pipeline.pending import rows_where
+from catalog.pipeline.step import Step
+from catalog.settings import Settings
+from catalog.store.approaches import close_outdated, prune
+from catalog.store.bulk import Column, among
+from catalog.store.screened import load_candidates, take_objects
+from catalog.store.screenings import latest_screening
+from catalog.store.tables.approaches import screenings
+
+
+def _objects(connection: Connection, start_s: float, settings: Settings) -> dict[str, Column]:
+    found = load_candidates(connection)
+    shape, protected = (found["semi_major_axis_km"], found["eccentricity"]), found["radius_km"] > 0
+    columns = {
+        "id": found["id"],
+        "orbit_id": found["orbit_id"],
+        "reach_km": reaches_km(*shape, protected, settings.approach_km),
+        "radius_km": np.where(protected, found["radius_km"], settings.object_radius_m / 1000),
+    }
+    usable = is_usable(*shape, start_s - found["epoch_s"])
+    return {name: column[usable] for name, column in columns.items()}
+
+
+def begin_screening(connection: Connection, ids: list[int]) -> None:
+    """The latest of these requests stands for them all."""
+    waiting = screenings.delete().where(among(screenings.c.id, ids), ~screenings.c.opened)
+    if not (requests := connection.execute(waiting.returning(screenings)).all()):
+        return
+    request, settings = max(requests, key=lambda row: row.id), Settings.load()
+    start_s = present_s(connection) if request.start_s is None else request.start_s
+    spans = range(span_at(start_s), span_at(start_s + settings.screening_days * DAY_S) + 1)
+    # What lies before the last screening's start has never been searched on today's orbits.
+    rewound = select(screenings.c.id).where(screenings.c.opened, screenings.c.start_s > start_s)
+    afresh = connection.scalar(rewound) is not None
+    changed = take_objects(
+        connection, _objects(connection, start_s, settings), spans, afresh=afresh
+    )
+    connection.execute(screenings.delete().where(screenings.c.opened))
+    begun = {"opened": True, "start_s": start_s, "end_s": spans.stop * SPAN_S, "changed": changed}
+    connection.execute(screenings.insert().values(requested_at=request.requested_at, **begun))
+    close_outdated(connection, latest_screening(connection))
+    prune(connection, start_s - settings.screening_days * DAY_S, settings.collision_threshold)
+
+
+BEGIN_SCREENING = Step(
+    "begin_screening", rows_where(screenings, ~screenings.c.opened), begin_screening
+)

@@ -1,0 +1,25 @@
+"""The satellites that operators care about, and their sizes."""
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from catalog.store.tables.approaches import protected_objects
+from catalog.store.tables.catalogue import objects
+
+
+def unprotect(connection: sa.Connection, object_id: int) -> bool:
+    """End an object's protection. Returns whether it had any."""
+    own = sa.select(objects.c.id).where(
+        sa.func.coalesce(objects.c.merged_into, objects.c.id) == object_id
+    )
+    ended = protected_objects.delete().where(protected_objects.c.object_id.in_(own))
+    return connection.execute(ended).rowcount > 0
+
+
+def protect(connection: sa.Connection, object_id: int, radius_km: float) -> None:
+    """Protect an object, or change its size. The next screening takes it up."""
+    unprotect(connection, object_id)
+    new = insert(protected_objects).values(object_id=object_id, radius_km=radius_km)
+    connection.execute(
+        new.on_conflict_do_update(index_elements=["object_id"], set_={"radius_km": radius_km})
+    )

@@ -1,0 +1,50 @@
+"""The API's routes for one close approach, screening and protection. `web.api` has the lists."""
+
+from flask import Blueprint, Response, request
+from flask.typing import ResponseReturnValue
+
+from catalog.store import protection
+from catalog.store.listings.approaches import PROTECTED_OBJECTS, Protection
+from catalog.store.listings.records import Record
+from catalog.store.screenings import request_screening
+from web.context import commit_and_wake, database, one_by_id, standing_id
+from web.pages import approaches
+
+blueprint = Blueprint("api_approaches", __name__, url_prefix="/api/v1")
+
+
+@blueprint.get("/approaches/<id:approach_id>")
+def one_approach(approach_id: int) -> Record:
+    """A close approach with the `history` of its miss distance and probability."""
+    return approaches.one_approach(approach_id)
+
+
+@blueprint.get("/approaches/<id:approach_id>/cdm")
+def message(approach_id: int) -> Response:
+    """A close approach as a CCSDS conjunction data message."""
+    return approaches.message(approach_id)
+
+
+@blueprint.post("/screenings")
+def screen() -> ResponseReturnValue:
+    """Have the catalogue screened as soon as no other work waits."""
+    request_screening(database())
+    commit_and_wake()
+    return {}, 202
+
+
+@blueprint.post("/protected/<id:object_id>")
+def protect(object_id: int) -> Record:
+    """Protect a satellite, or change its size, from the next screening on."""
+    wanted, object_id = Protection.model_validate_json(request.get_data()), standing_id(object_id)
+    protection.protect(database(), object_id, wanted.radius_m / 1000)
+    database().commit()
+    return one_by_id(PROTECTED_OBJECTS, object_id, "protected object")
+
+
+@blueprint.post("/protected/<id:object_id>/end")
+def unprotect(object_id: int) -> Record:
+    """Treat a satellite as any other object again."""
+    protection.unprotect(database(), standing_id(object_id))
+    database().commit()
+    return {}
