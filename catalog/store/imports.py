@@ -2,17 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, Row, func, insert, select, update
 
 from catalog.formats.passes import SAME_TIME_S
 from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tle import REVOLUTION_PER_DAY_RAD_S
+from catalog.maintenance.numbering import OFFICIAL, rank_of
 from catalog.store.bulk import among, copy_rows
 from catalog.store.detections import Stored
-from catalog.store.tables.inputs import element_sets, state_vectors
+from catalog.store.ownership import TRACKED
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.inputs import element_sets, files, state_vectors
 
 # The last digit of each field of a two-line set, so that its OMM counts as the same set.
 _SAME_ELEMENTS = {
@@ -24,6 +28,7 @@ _SAME_ELEMENTS = {
     ),
 }
 _SAME_STATE = np.repeat([1e-3, 1e-6], 3)  # km and km/s
+_MOST_NOTES = 30
 
 
 def store_element_sets(connection: Connection, file_id: int, sets: Sequence[ElementSet]) -> Stored:
@@ -87,7 +92,34 @@ def store_state_vectors(
     return Stored(counts, defers_to - {file_id})
 
 
+def sharing_sets(connection: Connection, object_ids: Iterable[int]) -> Sequence[Row[Any]]:
+    """The `epoch_s` and `object_ids` of each element set that one of these shares with others."""
+    elements = element_sets.c[tuple(_SAME_ELEMENTS)]
+    theirs = select(element_sets.c.epoch_s).where(among(element_sets.c.object_id, object_ids))
+    owners = element_sets.c.object_id.distinct()
+    shared = (
+        select(element_sets.c.epoch_s, func.array_agg(owners).label("object_ids"))
+        .join_from(element_sets, objects)
+        .where(TRACKED, element_sets.c.epoch_s.in_(theirs.correlate(None)))
+        .group_by(*elements)
+        .having(func.count(owners) > 1)
+    )
+    return connection.execute(shared).all()
+
+
+def add_note(connection: Connection, file_id: int, note: str) -> None:
+    """Tell the operator, once, something that importing a file's orbits showed."""
+    others = func.array_remove(files.c.notes, note)
+    room = func.coalesce(func.cardinality(others), 0) < _MOST_NOTES
+    noted = update(files).where(files.c.id == file_id, room)
+    connection.execute(noted.values(notes=func.array_append(others, note)))
+
+
 def _same_set(one: ElementSet, other: ElementSet) -> bool:
+    """Satellites of one launch may share both a placeholder number and a nominal orbit."""
+    named_apart = one.name and other.name and one.name != other.name
+    if named_apart and rank_of(one.catalogue_number) != OFFICIAL:
+        return False
     return math.isclose(one.bstar, other.bstar, rel_tol=1e-4, abs_tol=1e-12) and all(
         abs(getattr(one, name) - getattr(other, name)) <= tolerance
         for name, tolerance in _SAME_ELEMENTS.items()

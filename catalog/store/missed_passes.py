@@ -11,6 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.maintenance.custody import REACH_SAMPLE, REACH_TRACKLETS, Passes
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.imported_orbits import LAST_REPORTED_S
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.custody import missed_passes
 from catalog.store.tables.inputs import measurements
@@ -19,8 +20,8 @@ from catalog.store.tracklets import rows_of
 from catalog.store.updates import staged
 
 _EPOCH_S = sa.select(orbits.c.epoch_s).where(orbits.c.id == objects.c.orbit_id).correlate(objects)
-# A pass counts against an object if it is later than its last tracklet, and than its orbit.
-LAST_KNOWN_S = sa.func.greatest(objects.c.last_seen_s, _EPOCH_S.scalar_subquery())
+# A pass counts against an object if it is later than its last tracklet, and than its orbits.
+LAST_KNOWN_S = sa.func.greatest(objects.c.last_seen_s, _EPOCH_S.scalar_subquery(), LAST_REPORTED_S)
 COUNTS = (missed_passes.c.object_id == objects.c.id) & (missed_passes.c.start_s > LAST_KNOWN_S)
 COUNTED = sa.select(sa.func.count()).select_from(missed_passes).where(COUNTS).scalar_subquery()
 

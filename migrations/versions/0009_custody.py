@@ -33,6 +33,7 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger, ends_at, primary_key=True),
         sa.Column("first_epoch_s", sa.Double, nullable=False),
         sa.Column("first_state_gcrf", ARRAY(sa.Double), nullable=False),
+        sa.Column("orbit_id", sa.BigInteger, sa.ForeignKey("orbits.id")),
         sa.Column("standing", sa.Text, nullable=False, server_default="unchecked"),
         sa.CheckConstraint(
             "standing IN ('unchecked', 'confirmed', 'contradicted')",

@@ -2,15 +2,28 @@
 
 import numpy as np
 from sqlalchemy import Connection, Double, and_, case, delete, exists, func, select
+from sqlalchemy.dialects.postgresql import insert
 
+from catalog.pipeline.custody.outside_orbits import follow_planned_burns
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import TRACKED, call_on_catalogue, give
 from catalog.store.tables.catalogue import objects
+from catalog.store.tables.custody import dockings
 from catalog.store.tables.tracklets import matches, refusals, tracklets
 from catalog.store.tracklets import IN_POOL
 from catalog.tracking.assignment import LABEL_LOG_ODDS, SURE, match_probabilities, pass_numbers
+
+
+def _pass_to_hosts(connection: Connection) -> None:
+    """No sensor tells docked craft apart, so a match with any of a stack is its host's."""
+    docked = matches.c.object_id == dockings.c.object_id
+    rest = [column for column in matches.c if column.name != "object_id"]
+    theirs = select(dockings.c.host_id, *rest).where(docked).order_by(matches.c.log_odds.desc())
+    moved = insert(matches).from_select([matches.c.object_id, *rest], theirs)
+    connection.execute(moved.on_conflict_do_nothing())
+    connection.execute(delete(matches).where(docked))
 
 
 def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
@@ -46,6 +59,7 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
 def assign(connection: Connection, _: list[int]) -> None:
     """Settle every match at once, so that objects in formation share out their tracklets."""
     lock_ownership(connection)
+    _pass_to_hosts(connection)
     found = _open_matches(connection)
     connection.execute(delete(matches))
     sensors = np.unique(found["sensor_id"], return_inverse=True)[1]
@@ -53,6 +67,7 @@ def assign(connection: Connection, _: list[int]) -> None:
     sure = match_probabilities(passes, found["tracklet_id"], found["log_odds"]) > SURE
     if sure.any():
         give(connection, *(found[name][sure] for name in ("tracklet_id", "object_id", "log_odds")))
+        follow_planned_burns(connection, found["tracklet_id"][sure], found["object_id"][sure])
         # With those placed, the objects that were in doubt have fewer rivals.
         call_on_catalogue(
             connection,

@@ -9,10 +9,13 @@ from sqlalchemy import Connection
 from catalog.maintenance.custody import UNSEEN_S
 from catalog.pipeline.custody.decay import retire_decayed
 from catalog.pipeline.custody.misses import lose_overdue, record_misses
+from catalog.pipeline.custody.outside_orbits import HAS_EPHEMERIS, check_ephemerides
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.pipeline.windows.jumps import last_landing_s, review_jumps
 from catalog.store.bulk import among
+from catalog.store.dockings import IS_DOCKED, follow_hosts, re_enter_with_hosts
+from catalog.store.imported_orbits import LAST_REPORTED_S
 from catalog.store.locks import lock_ownership
 from catalog.store.missed_passes import recount_misses
 from catalog.store.orbits import load_current
@@ -21,11 +24,16 @@ from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import windows
 
 
+def _is_unseen(now_s: float) -> sa.ColumnElement[bool]:
+    """No sensor has seen it lately, and no element set shows it to be there at a later time."""
+    unseen = sa.func.coalesce(objects.c.last_seen_s < now_s - UNSEEN_S, True)
+    return unseen & sa.func.coalesce(now_s > LAST_REPORTED_S, True)
+
+
 def call_watch(connection: Connection) -> None:
     """Have the objects that are long unseen looked at, once a window's tracklets are settled."""
     review_jumps(connection)
-    unseen = objects.c.last_seen_s < (clock_s(connection) or 0.0) - UNSEEN_S
-    due = TRACKED, sa.func.coalesce(unseen, True)
+    due = TRACKED, _is_unseen(clock_s(connection) or 0.0) | IS_DOCKED | HAS_EPHEMERIS
     connection.execute(sa.update(objects).where(*due).values(to_watch=True))
 
 
@@ -35,7 +43,8 @@ def watch(connection: Connection, ids: list[int]) -> None:
     An object that was last known before a doubtful jump of the clock is left as it is.
     """
     window = connection.execute(sa.select(windows).order_by(windows.c.id.desc()).limit(1)).one()
-    versions = load_current(connection, among(objects.c.id, ids), objects.c.to_watch, TRACKED)
+    due = among(objects.c.id, ids), objects.c.to_watch, TRACKED, _is_unseen(window.clock_s)
+    versions = load_current(connection, *due, ~IS_DOCKED)
     landing_s = last_landing_s(connection, window.clock_s) or -math.inf
     versions = versions.take(np.flatnonzero(versions.last.epoch_s >= landing_s))
     record_misses(connection, versions, window.start_s, window.end_s)
@@ -50,6 +59,9 @@ def watch(connection: Connection, ids: list[int]) -> None:
     lock_ownership(connection)
     recount_misses(connection, versions.object_ids.tolist())
     lose_overdue(connection, versions.object_ids.tolist())
+    check_ephemerides(connection, ids)
+    follow_hosts(connection, ids)
+    re_enter_with_hosts(connection, versions.object_ids.tolist())
     connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_watch=False))
 
 

@@ -1,6 +1,7 @@
 """Make objects of imported element sets and state vectors, or refresh those that they name."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,24 @@ from sqlalchemy import Connection, Row, Table, select, update
 from catalog.astro.sgp4 import ElementSets
 from catalog.estimation.imported import from_element_sets, from_states
 from catalog.estimation.orbits import Orbits
+from catalog.maintenance.numbering import OFFICIAL, rank_of
+from catalog.pipeline.custody.outside_orbits import check_ephemerides
+from catalog.pipeline.inputs.docking import settle_dockings
+from catalog.pipeline.inputs.imported_objects import Rows, objects_for
 from catalog.pipeline.inputs.own_exports import own_exports
+from catalog.pipeline.inputs.renumbering import renumber
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
-from catalog.store.bulk import Column, among, copy_rows, reserve_ids
+from catalog.store.bulk import among
+from catalog.store.ephemerides import supersede
+from catalog.store.imported_orbits import choose_by_time
 from catalog.store.locks import lock_ownership
+from catalog.store.numbers import settle_names, settle_numbers
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import TRACKED, clock_s
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects
+from catalog.store.tables.custody import ephemeris_pieces
 from catalog.store.tables.inputs import element_sets, state_vectors
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import IN_POOL
@@ -25,38 +35,75 @@ from catalog.store.transitions import Transition
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 
-Rows = Sequence[Row[Any]]
+
+def _settle_identities(connection: Connection, rows: Rows, owners: list[int]) -> set[int]:
+    """Numbers that were reused or have given way, and dockings. Returns the objects concerned."""
+    pairs = zip(owners, rows, strict=True)
+    if provisional := {k for k, row in pairs if rank_of(row.catalogue_number) != OFFICIAL}:
+        settle_numbers(connection, provisional)
+        settle_names(connection, provisional)
+    changed = {*owners, *renumber(connection, owners)}
+    settle_dockings(connection, changed, math.inf)
+    return changed
 
 
-def _key(row: Row[Any]) -> tuple[str, object]:
-    """What makes two imports one object: the number, or failing that the designator or name."""
-    known = ((name, getattr(row, name)) for name in ("catalogue_number", "designator", "name"))
-    return next((item for item in known if item[1] is not None), ("id", row.id))
+def _pieces(connection: Connection, table: Table, rows: Rows) -> dict[int, Row[Any]]:
+    """By their places among the rows, the starts of those that are pieces of an ephemeris."""
+    if table is not state_vectors:
+        return {}
+    query = select(ephemeris_pieces).where(among(ephemeris_pieces.c.id, [row.id for row in rows]))
+    found = {piece.id: piece for piece in connection.execute(query)}
+    return {k: found[row.id] for k, row in enumerate(rows) if row.id in found}
 
 
-def _objects_for(connection: Connection, rows: Rows) -> list[int]:
-    """The object of each row, which is made if there is none yet."""
-    named = select(*objects.c["id", "catalogue_number", "designator", "name"]).where(
-        objects.c.status != "merged"
-    )
-    known: dict[tuple[str, object], int] = {}
-    for row in connection.execute(named.where(objects.c.confirmed_s.is_not(None))):
-        known |= {("designator", row.designator): row.id, _key(row): row.id}
-    latest = {_key(row): row for row in sorted(rows, key=lambda row: row.epoch_s)}
-    new = [row for key, row in latest.items() if key[0] == "id" or key not in known]
-    ids, now_s = reserve_ids(connection, objects, len(new)), clock_s(connection)
-    columns: dict[str, Column] = {
-        "id": ids,
-        "status": ["confirmed"] * len(new),
-        "catalogue_number": [row.catalogue_number for row in new],
-        "confirmed_s": [now_s or row.epoch_s for row in new],
+def _first_ends(rows: Rows, last: Orbits, pieces: dict[int, Row[Any]]) -> Orbits:
+    """The orbit at the start of each row's span, which only a piece of an ephemeris has."""
+    first = last.take(np.arange(len(rows)))
+    if pieces:
+        starts = _orbits_of(
+            [rows[k] for k in pieces],
+            [piece.first_epoch_s for piece in pieces.values()],
+            [piece.first_state_gcrf for piece in pieces.values()],
+        )
+        for column, own in zip(first, starts, strict=True):
+            column[list(pieces)] = own
+    return first
+
+
+def _first_of_each(rows: Rows, pieces: dict[int, Row[Any]]) -> dict[int, int]:
+    """For each later piece of an ephemeris, the place of its first."""
+    firsts: dict[tuple[object, ...], int] = {}
+    places = {
+        k: firsts.setdefault((row.file_id, row.catalogue_number, row.name, row.designator), k)
+        for k, row in sorted(((k, rows[k]) for k in pieces), key=lambda pair: pair[1].epoch_s)
     }
-    copy_rows(connection, objects, columns)
-    known |= dict(zip(map(_key, new), ids.tolist(), strict=True))
-    for name in ("name", "designator"):
-        given = {known[key]: value for key, row in latest.items() if (value := getattr(row, name))}
-        update_rows(connection, objects, {"id": list(given), name: list(given.values())})
-    return [known[_key(row)] for row in rows]
+    return {k: first for k, first in places.items() if k != first}
+
+
+def _add_orbits(connection: Connection, versions: Versions, pieces: dict[int, Row[Any]]) -> None:
+    """A later set becomes current. An ephemeris does only if its object has no fitted orbit."""
+    ends = np.hstack([versions.first.parameters, versions.last.parameters])
+    sound, planned = np.isfinite(ends).all(axis=1), np.isin(np.arange(len(ends)), list(pieces))
+    rows = np.flatnonzero(sound & ~planned)
+    version_ids = add_versions(connection, "imported", versions.take(rows), np.zeros(len(rows)))
+    if len(rows := np.flatnonzero(sound & planned)):
+        plans = versions.take(rows)
+        piece_ids = add_versions(connection, "imported", plans, np.zeros(len(rows)), current=False)
+        filed = {"id": [pieces[k].id for k in rows], "orbit_id": piece_ids}
+        update_rows(connection, ephemeris_pieces, filed | {"standing": ["unchecked"] * len(rows)})
+        supersede(connection, plans.object_ids)
+        theirs = among(objects.c.id, plans.object_ids)
+        connection.execute(Transition.REVIVE.of(theirs, objects.c.orbit_id.is_(None)))
+        choose_by_time(connection, clock_s(connection) or plans.first.epoch_s.min(), theirs)
+        check_ephemerides(connection, plans.object_ids.tolist())
+
+    ours = among(objects.c.id, versions.object_ids)
+    reason = "its imported elements describe no orbit"
+    connection.execute(Transition.RE_ENTER.of(ours, objects.c.orbit_id.is_(None), reason=reason))
+    # An orbit from after we last saw the object shows that it is still there.
+    revived = ours, among(objects.c.orbit_id, version_ids)
+    unsettled = (objects.c.status != "confirmed") | (objects.c.missed_passes > 0)
+    connection.execute(Transition.REVIVE.of(*revived, unsettled, missed_passes=0))
 
 
 def _import(
@@ -65,9 +112,8 @@ def _import(
     ids: list[int],
     convert: Callable[[Connection, Rows], Orbits],
 ) -> None:
-    rows = connection.execute(
-        select(table).where(among(table.c.id, ids), table.c.object_id.is_(None))
-    ).all()
+    waiting = select(table).where(among(table.c.id, ids), table.c.object_id.is_(None))
+    rows = connection.execute(waiting.order_by(table.c.id)).all()
     if not rows:
         return
     orbits = convert(connection, rows)
@@ -79,21 +125,15 @@ def _import(
         if not news:
             return
         rows, orbits = [rows[k] for k in news], orbits.take(np.array(news))
-    owners = np.array(_objects_for(connection, rows))
+    pieces = _pieces(connection, table, rows)
+    owners = objects_for(connection, rows, orbits, _first_of_each(rows, pieces))
     update_rows(connection, table, {"id": [row.id for row in rows], "object_id": owners})
-    sound = np.flatnonzero(np.isfinite(orbits.parameters).all(axis=1))
-    versions = Versions(owners, orbits, orbits, np.zeros(len(rows), dtype=np.int64)).take(sound)
-    version_ids = add_versions(connection, "imported", versions, np.zeros(len(sound)))
+    first, none = _first_ends(rows, orbits, pieces), np.zeros(len(rows), dtype=np.int64)
+    _add_orbits(connection, Versions(np.array(owners), orbits, first, none), pieces)
 
-    ours = among(objects.c.id, owners)
-    reason = "its imported elements describe no orbit"
-    connection.execute(Transition.RE_ENTER.of(ours, objects.c.orbit_id.is_(None), reason=reason))
-    # An orbit from after we last saw the object shows that it is still there.
-    revived = ours, among(objects.c.orbit_id, version_ids)
-    unsettled = (objects.c.status != "confirmed") | (objects.c.missed_passes > 0)
-    connection.execute(Transition.REVIVE.of(*revived, unsettled, missed_passes=0))
+    changed = among(objects.c.id, _settle_identities(connection, rows, owners))
     if connection.scalar(select(tracklets.c.id).where(IN_POOL).limit(1)):
-        connection.execute(update(objects).where(ours, TRACKED).values(to_search="pool"))
+        connection.execute(update(objects).where(changed, TRACKED).values(to_search="pool"))
     unnamed = (TRACKED, objects.c.catalogue_number.is_(None), objects.c.tracklets > 0)
     connection.execute(update(objects).where(*unnamed).values(to_identify=True))
     connection.execute(update(breakups).values(to_gather=True))
@@ -105,9 +145,13 @@ def _of_element_sets(connection: Connection, rows: Rows) -> Orbits:
 
 
 def _of_state_vectors(_: Connection, rows: Rows) -> Orbits:
+    return _orbits_of(rows, [row.epoch_s for row in rows], [row.state_gcrf for row in rows])
+
+
+def _orbits_of(rows: Rows, epoch_s: list[float], states_gcrf: list[list[float]]) -> Orbits:
     return from_states(
-        np.array([row.epoch_s for row in rows]),
-        np.array([row.state_gcrf for row in rows]),
+        np.array(epoch_s),
+        np.array(states_gcrf),
         np.array([row.covariance_gcrf or [np.nan] * 36 for row in rows]).reshape(-1, 6, 6),
         np.array([(row.drag_m2_kg, row.radiation_m2_kg) for row in rows], dtype=float),
     )

@@ -3,7 +3,8 @@
 Orbit versions that rested on it are discredited: they stay, but nothing predicts from them.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -11,16 +12,21 @@ from sqlalchemy import Connection
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import from_utc
 from catalog.formats.passes import SAME_TIME_S
+from catalog.maintenance.numbering import ANALYST, PRELIMINARY, rank_of
 from catalog.pipeline.custody.fitting import SELF_SUPPORTING_TRACKLETS
+from catalog.pipeline.inputs.docking import settle_dockings
 from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
 from catalog.pipeline.inputs.ingest import INGEST
 from catalog.pipeline.inputs.unfounded_events import Spans, forget_misses, forget_sightings
 from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
 from catalog.store.bulk import among
+from catalog.store.dockings import hosts, undock
 from catalog.store.files import members_of, withdraw_rows
+from catalog.store.imported_orbits import IS_PIECE
 from catalog.store.locks import lock_ownership
 from catalog.store.missed_passes import COUNTS
+from catalog.store.numbers import IMPORTS, settle_names, settle_numbers, users_of
 from catalog.store.rewinding import (
     OUR_OWN,
     forget_endings,
@@ -31,7 +37,7 @@ from catalog.store.rewinding import (
 from catalog.store.tables.atmosphere import space_weather
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, objects, orbits
-from catalog.store.tables.custody import missed_passes
+from catalog.store.tables.custody import ephemeris_pieces, missed_passes
 from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
 from catalog.store.tables.tracklets import attributables, candidate_pairs, matches, tracklets
 from catalog.store.transitions import Transition
@@ -70,6 +76,11 @@ def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
     spans = _discredit_fits(connection, file_id)
     touched = discredited | spans.keys() | _refit_for_weather(connection, file_id)
     by_sensor = spans_by_sensor(connection, connection.scalars(_tracklets_of(file_id)).all())
+    given = sa.select(IMPORTS.c.catalogue_number).where(IMPORTS.c.file_id == file_id)
+    numbers = {k for k in connection.scalars(given) if rank_of(k) in (PRELIMINARY, ANALYST)}
+    stacks = {k for pair in hosts(connection).items() if touched.intersection(pair) for k in pair}
+    undock(connection, stacks)
+    connection.execute(sa.delete(events).where(events.c.evidence.contains({"file_id": file_id})))
     taken = withdraw_rows(connection, file_id)
     # Files that repeated this one take its place first, so that their objects go on.
     for step in (INGEST, IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS):
@@ -78,8 +89,9 @@ def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
     _unlink_empty(connection, taken.tracklet_ids)
     ownership.recount(connection, touched)
     ended = _end_unfounded(connection, touched)
-    _rename(connection, discredited - ended)
+    _rename(connection, discredited - ended, numbers)
     _restart_orbits(connection, file_id, touched - ended, discredited)
+    settle_dockings(connection, stacks | discredited, math.inf)
     forget_sightings(connection, {k: span for k, span in spans.items() if k not in ended})
     if by_sensor:
         rewind_clock(connection)
@@ -102,6 +114,15 @@ def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
     for table in _IMPORTS:  # another file's orbit of the same epoch went too, so it comes in again
         same_epoch = table.c.file_id != file_id, among(table.c.object_id, ids), is_given(table)
         connection.execute(sa.update(table).where(*same_epoch).values(object_id=None))
+    # An earlier ephemeris that this one replaced comes in again too.
+    plans = sa.select(state_vectors.c.object_id).join(ephemeris_pieces)
+    replanned = set(
+        filter(None, connection.scalars(plans.where(state_vectors.c.file_id == file_id)))
+    )
+    ids |= ownership.discredit(connection, among(orbits.c.object_id, replanned), IS_PIECE)
+    earlier = among(state_vectors.c.object_id, replanned), state_vectors.c.file_id != file_id
+    again = sa.update(state_vectors).where(*earlier, state_vectors.c.id == ephemeris_pieces.c.id)
+    connection.execute(again.values(object_id=None))
     had_prior = orbits.c.tracklets.between(1, SELF_SUPPORTING_TRACKLETS - 1)
     ownership.discredit(connection, among(orbits.c.object_id, ids), had_prior)
     never_up = objects.c.orbit_id.is_(None), objects.c.id.in_(sa.select(given.c.object_id))
@@ -200,25 +221,21 @@ def _end_unfounded(connection: Connection, ids: set[int]) -> set[int]:
     return ended
 
 
-def _rename(connection: Connection, ids: set[int]) -> None:
-    """Objects are called what the imports that are left call them. With none, they are unnamed."""
-    names = ("name", "designator")
-    rows = sa.union_all(
-        *(sa.select(*t.c["object_id", "epoch_s", "catalogue_number", *names]) for t in _IMPORTS)
-    ).subquery()
+def _rename(connection: Connection, ids: set[int], numbers: set[int]) -> None:
+    """Objects are called what the imports that are left call them. With none, they are unnamed.
 
-    def latest(name: str) -> sa.ScalarSelect[str]:
-        own = sa.select(rows.c[name]).where(
-            rows.c.object_id == objects.c.id,
-            rows.c.catalogue_number.is_not_distinct_from(objects.c.catalogue_number),
-            rows.c[name].is_not(None),
-        )
-        return own.order_by(rows.c.epoch_s.desc()).limit(1).scalar_subquery()
-
+    A provisional number that the file had given to a new object goes back to the earlier one.
+    """
     chosen = sa.update(objects).where(among(objects.c.id, ids))
-    connection.execute(chosen.where(_IMPORTED.exists()).values({k: latest(k) for k in names}))
-    unnamed: dict[str, Any] = dict.fromkeys(("catalogue_number", *names)) | {"to_identify": True}
-    connection.execute(chosen.where(~_IMPORTED.exists()).values(unnamed))
+    given = sa.exists().where(
+        IMPORTS.c.object_id == objects.c.id,
+        IMPORTS.c.catalogue_number == objects.c.catalogue_number,
+    )
+    connection.execute(chosen.where(~given | ~_IMPORTED.exists()).values(catalogue_number=None))
+    connection.execute(chosen.where(~_IMPORTED.exists()).values(to_identify=True))
+    earlier = [k for users in users_of(connection, numbers).values() for k in users]
+    settle_numbers(connection, ids.union(earlier))
+    settle_names(connection, ids)
 
 
 def _restart_orbits(
@@ -244,7 +261,9 @@ def _restart_orbits(
         sa.func.abs(orbits.c.epoch_s - objects.c.last_seen_s), orbits.c.id.desc()
     )
     imported = _IMPORTED.order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc())
-    newer = imported.where(orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -1e18))
+    newer = imported.where(
+        ~IS_PIECE, orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -1e18)
+    )
     best = sa.func.coalesce(*(q.limit(1).scalar_subquery() for q in (newer, nearest, imported)))
     connection.execute(chosen.where(set_aside).values(orbit_id=best))
     tracked = chosen.where(ownership.TRACKED)

@@ -3,11 +3,13 @@
 from sqlalchemy import Connection, func, insert, select, update
 
 from catalog.astro.constants import HOUR_S
+from catalog.pipeline.inputs.docking import settle_dockings
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.pipeline.windows.jumps import clock_for, notice_jump, review_jumps, warn_of_jump
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.clutter import IS_FREE_SINGLE_DETECTION
+from catalog.store.imported_orbits import choose_by_time
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import call_on_catalogue
 from catalog.store.tables.tracklets import tracklets, windows
@@ -30,6 +32,9 @@ def admit(connection: Connection, ids: list[int]) -> None:
     now_s = clock_for(connection, end_s)
     if end_s == now_s:
         notice_jump(connection, start_s)
+        lock_ownership(connection)
+        middle_s = 0.5 * (start_s + end_s)
+        settle_dockings(connection, choose_by_time(connection, middle_s), middle_s)
     window = insert(windows).values(
         start_s=start_s, end_s=end_s, clock_s=now_s, late=end_s < now_s, stage=WINDOW_STAGES[0]
     )

@@ -40,6 +40,7 @@ ephemeris_pieces = Table(
     Column("id", ForeignKey("state_vectors.id", ondelete="CASCADE"), primary_key=True),
     Column("first_epoch_s", Double, nullable=False),
     Column("first_state_gcrf", ARRAY(Double), nullable=False),
+    Column("orbit_id", ForeignKey("orbits.id")),  # the version that it was imported as
     Column("standing", Text, nullable=False, server_default="unchecked"),  # against tracklets
     one_of("standing", "unchecked", "confirmed", "contradicted"),
 )

@@ -1,0 +1,148 @@
+"""What a catalogue number is worth, and which orbits under provisional numbers are one object."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
+from catalog.astro.environment import environment_at
+from catalog.astro.parameters import DRAG, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.space_weather import SpaceWeather
+from catalog.estimation.long_term import predict_far
+from catalog.estimation.orbits import Orbits, orbit_rates, predict_each, predict_numerically
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.maintenance.orbit_correlation import correlate_orbits
+
+# A number gives way to one of a lower rank. Those of the 70,000s are given ahead of a launch. The
+# rest of the five-digit range, Alpha-5 from T0000 and the nine-digit numbers are analysts' and
+# amateurs', and are used again and again.
+OFFICIAL, PRELIMINARY, ANALYST, UNNUMBERED = range(4)
+_RANKS = (
+    (range(70_000, 80_000), PRELIMINARY),
+    (range(80_000, 100_000), ANALYST),
+    (range(270_000, 340_000), ANALYST),
+    (range(700_000_000, 1_000_000_000), ANALYST),
+)
+AT_ONCE_S = DAY_S  # sets of one file whose epochs are this close describe the same moment
+
+# How much one object's velocity may change between two of its sets, in km/s: at once, which also
+# stands for the sets' errors; in each day; and at most.
+IN_PLANE_KM_S, ACROSS_KM_S = (0.003, 0.015, 0.15), (0.01, 0.001, 0.1)
+PHASE_FLOOR_RAD, NODE_DRIFT_SHARE, SIGMAS = 0.003, 0.03, 4.0
+
+# Two orbits may be one under two numbers if a (km), e and i (rad) agree to this, and their planes.
+ALIKE = np.array([30.0, 0.004, 0.004])
+ALIKE_PLANE_RAD, LONGEST_GAP_S = 0.03, 30 * DAY_S
+# The rival is another satellite of the same launch. The widths of their spread are these, in the
+# mean motion (as a share), the eccentricity vector, the pole and the mean longitude.
+LAUNCH_SPREAD = (2e-3, 1e-3, 1e-3, 1e-3, 1e-3, 0.2)
+
+
+def rank_of(number: int | None) -> int:
+    """How provisional a catalogue number is."""
+    if number is None:
+        return UNNUMBERED
+    return next((rank for numbers, rank in _RANKS if number in numbers), OFFICIAL)
+
+
+def _inclination_rad(parameters: FloatArray) -> FloatArray:
+    return 2 * np.arctan(np.hypot(parameters[:, IX], parameters[:, IY]))
+
+
+def _plane_angle_rad(one: FloatArray, other: FloatArray) -> FloatArray:
+    """The angle between two poles, from the chord of their stereographic projections."""
+    first, second = one[:, IX : IY + 1], other[:, IX : IY + 1]
+    stretch = np.sqrt((1 + (first**2).sum(axis=1)) * (1 + (second**2).sum(axis=1)))
+    return 2 * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=1) / stretch, 1.0))
+
+
+def _pole_rate_rad_s(parameters: FloatArray) -> FloatArray:
+    """How fast J2 moves the pole: the node's drift times the sine of the inclination."""
+    motion, shape2 = parameters[:, MOTION], parameters[:, EX] ** 2 + parameters[:, EY] ** 2
+    flattening = J2 * (EARTH_RADIUS_KM / (np.cbrt(MU_KM3_S2 / motion**2) * (1 - shape2))) ** 2
+    return 0.75 * flattening * motion * np.abs(np.sin(2 * _inclination_rad(parameters)))
+
+
+def _budget_km_s(rule: tuple[float, float, float], elapsed_s: FloatArray) -> FloatArray:
+    return np.minimum(rule[0] + rule[1] * elapsed_s / DAY_S, rule[2])
+
+
+def discontinuity(
+    known: Orbits, given: Orbits, weather: SpaceWeather, *, by_inclination: bool = False
+) -> FloatArray:
+    """How far one given orbit is from each known one; over 1 if no object could have had both.
+
+    Each element's gap is divided by what manoeuvres could have done to it, by Gauss's equations
+    for a near-circular orbit, plus the prediction's own error. The largest share counts.
+    """
+    time_s, new = float(given.epoch_s[0]), given.parameters
+    environment, elapsed_s = environment_at(time_s, weather), np.abs(time_s - known.epoch_s)
+    speed_km_s = np.cbrt(MU_KM3_S2 * new[:, MOTION])
+    along = _budget_km_s(IN_PLANE_KM_S, elapsed_s) / speed_km_s
+    across = _budget_km_s(ACROSS_KM_S, elapsed_s) / speed_km_s
+    predicted = predict_far(known, time_s, environment, 1.0)
+    # An orbit that should have decayed may only have had too large a drag term.
+    if (down := np.isnan(predicted.parameters[:, MOTION])).any():
+        coasting = known.take(np.arange(len(down)))
+        coasting.parameters[down, DRAG] = 0.0
+        predicted = predict_far(coasting, time_s, environment, 1.0)
+    old = predicted.parameters
+    errors = SIGMAS * np.sqrt(np.diagonal(predicted.covariance, axis1=1, axis2=2))
+    tilt = across + 2 * np.hypot(errors[:, IX], errors[:, IY])
+    tilted = np.abs(_inclination_rad(old) - _inclination_rad(new))
+    if by_inclination:
+        return np.nan_to_num(tilted / tilt, nan=np.inf)
+
+    gap = np.abs(old - new)
+    # J2 turns the node at a rate that goes as the mean motion to the power of 7/3.
+    slipped = elapsed_s * _pole_rate_rad_s(new)
+    slipped *= NODE_DRIFT_SHARE + 7 / 3 * gap[:, MOTION] / new[:, MOTION]
+    shapes = np.hypot(old[:, EX], old[:, EY]) - np.hypot(new[:, EX], new[:, EY])
+    behind = np.abs((gap[:, MEAN_LONGITUDE] + math.pi) % TWO_PI - math.pi)
+    phase = PHASE_FLOOR_RAD + 3 * along * new[:, MOTION] * elapsed_s + errors[:, MEAN_LONGITUDE]
+    shares = (
+        tilted / tilt,
+        _plane_angle_rad(old, new) / (tilt + slipped),
+        gap[:, MOTION] / (3 * along * new[:, MOTION] + errors[:, MOTION]),
+        np.abs(shapes) / (2 * along + errors[:, EX]),
+        behind / phase,
+    )
+    return np.nan_to_num(np.max(shares, axis=0), nan=np.inf)
+
+
+def holder_of(first_s: FloatArray, last_s: FloatArray) -> int | None:
+    """Of the objects that a number has named, each over a span, the one that it names now.
+
+    That is the latest, unless another had the number at the same time: then it names neither.
+    """
+    latest = int(last_s.argmax())
+    shared = np.delete(last_s, latest) > first_s[latest] - AT_ONCE_S
+    return None if shared.any() else latest
+
+
+def alike_pairs(provisional: FloatArray, others: FloatArray) -> tuple[IntArray, IntArray]:
+    """Rows of two tables of (a, e, i) that nearly agree."""
+    trees = KDTree(provisional / ALIKE), KDTree(others / ALIKE)
+    found = trees[0].sparse_distance_matrix(trees[1], 1.0, p=np.inf, output_type="ndarray")
+    return found["i"].astype(np.int64), found["j"].astype(np.int64)
+
+
+def in_one_plane(ones: Orbits, others: Orbits, weather: SpaceWeather) -> IntArray:
+    """The rows in which two orbits share a plane, once the first has drifted to the second."""
+    rates = orbit_rates(ones.epoch_s, ones.parameters, weather)
+    drifted = predict_each(ones, rates, others.epoch_s).parameters
+    return np.flatnonzero(_plane_angle_rad(drifted, others.parameters) < ALIKE_PLANE_RAD)
+
+
+def log_odds_of_same(ones: Orbits, others: Orbits, weather: SpaceWeather) -> FloatArray:
+    """That the two orbits of each row are one object, rather than two from one launch."""
+    count = len(ones.epoch_s)
+    both = Orbits.joined(
+        predict_numerically(ones, np.arange(count), others.epoch_s, weather), others
+    )
+    log_odds = np.full(count, -np.inf)
+    usable = np.isfinite(both.parameters[:count]).all(axis=1)
+    for row in np.flatnonzero(usable & (np.abs(ones.epoch_s - others.epoch_s) < LONGEST_GAP_S)):
+        log_odds[row] = correlate_orbits(both, int(row), np.array([count + row])).log_density[0]
+    return log_odds + np.log(others.parameters[:, MOTION] * math.prod(LAUNCH_SPREAD))

@@ -1,0 +1,139 @@
+"""Merge an object with a temporary number, or with none, and the same object under a better one."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection, Row
+
+from catalog.jit.arrays import IntArray
+from catalog.maintenance.identification import decide
+from catalog.maintenance.numbering import (
+    AT_ONCE_S,
+    OFFICIAL,
+    alike_pairs,
+    in_one_plane,
+    log_odds_of_same,
+    rank_of,
+)
+from catalog.settings import current_policy
+from catalog.store.bulk import among
+from catalog.store.dockings import undock
+from catalog.store.imported_orbits import IS_IMPORTED
+from catalog.store.imports import add_note
+from catalog.store.numbers import IMPORTS, settle_names, settle_numbers
+from catalog.store.orbits import load_around, load_current
+from catalog.store.ownership import TRACKED, clock_s, merge, record_event
+from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.tables.tracklets import tracklets
+from catalog.store.tracklets import rows_of
+from catalog.store.weather import load_weather
+
+_SHAPE = ("semi_major_axis_km", "eccentricity", "inclination_rad")
+_WAS_IMPORTED = (
+    sa.exists().where(orbits.c.object_id == objects.c.id, IS_IMPORTED).correlate(objects)
+)
+_CURRENT = orbits.alias()
+_IMPORTED_OBJECTS = (
+    sa.select(*objects.c["id", "catalogue_number", "name", "designator", "status"])
+    .add_columns(*_CURRENT.c["epoch_s", *_SHAPE])
+    .join_from(objects, _CURRENT, _CURRENT.c.id == objects.c.orbit_id)
+    .where(TRACKED, objects.c.catalogue_number.is_not(None) | _WAS_IMPORTED)
+)
+
+
+def _in_like_orbits(
+    connection: Connection, rows: list[Row[Any]], changed: Collection[int]
+) -> IntArray:
+    """Pairs of rows, the more provisional first, of which an import has just changed one."""
+    ids = np.array([row.id for row in rows], dtype=np.int64)
+    ranks = np.array([rank_of(row.catalogue_number) for row in rows])
+    provisional, better = np.flatnonzero(ranks > OFFICIAL), np.flatnonzero(ranks < ranks.max())
+    if not (len(provisional) and len(better)):
+        return np.empty((0, 2), dtype=np.int64)
+    shapes = np.array([row[-len(_SHAPE) :] for row in rows])
+    one, other = alike_pairs(shapes[provisional], shapes[better])
+    pairs = np.column_stack([provisional[one], better[other]])
+    fresh = np.isin(ids[pairs], list(changed)).any(axis=1)
+    pairs = pairs[fresh & (ranks[pairs[:, 0]] > ranks[pairs[:, 1]])]
+    current = load_current(connection, among(objects.c.id, np.unique(ids[pairs])))
+    ones, others = (current.last.take(rows_of(current.object_ids, ids[side])) for side in pairs.T)
+    return pairs[in_one_plane(ones, others, load_weather(connection))]
+
+
+def _are_two(connection: Connection, one: Row[Any], other: Row[Any]) -> bool:
+    """Whether their designators, a file that lists both, or a sensor that saw both says so."""
+    if one.catalogue_number is None and one.designator and other.designator:
+        return bool(one.designator != other.designator)
+    ours, theirs = IMPORTS.alias(), IMPORTS.alias()
+    listed = sa.exists().where(
+        ours.c.object_id == one.id,
+        theirs.c.object_id == other.id,
+        ours.c.file_id == theirs.c.file_id,
+        sa.func.abs(ours.c.epoch_s - theirs.c.epoch_s) < AT_ONCE_S,
+    )
+    first, second = tracklets.alias(), tracklets.alias()
+    seen = sa.exists().where(
+        first.c.object_id == one.id,
+        second.c.object_id == other.id,
+        first.c.sensor_id == second.c.sensor_id,
+        first.c.start_s <= second.c.end_s,
+        second.c.start_s <= first.c.end_s,
+    )
+    return bool(connection.scalar(sa.select(listed | seen)))
+
+
+def _log_odds(connection: Connection, one: Row[Any], other: Row[Any]) -> float:
+    theirs = load_around(connection, [other.id], one.epoch_s).last
+    ours = load_around(connection, [one.id], float(theirs.epoch_s[0])).last
+    log_odds = float(log_odds_of_same(ours, theirs, load_weather(connection))[0])
+    return -np.inf if log_odds > -np.inf and _are_two(connection, one, other) else log_odds
+
+
+def _called(row: Row[Any]) -> str:
+    return str(row.catalogue_number or row.designator or row.name or f"object {row.id}")
+
+
+def _last_file_id(connection: Connection, *ids: int) -> int:
+    latest = sa.select(sa.func.max(IMPORTS.c.file_id)).where(among(IMPORTS.c.object_id, ids))
+    return int(connection.execute(latest).scalar_one())
+
+
+def _unite(connection: Connection, one: Row[Any], other: Row[Any], summary: str) -> int:
+    """The older id lasts, under the better number."""
+    kept_id, retired_id = sorted((one.id, other.id))
+    file_id = _last_file_id(connection, one.id, other.id)
+    undock(connection, [retired_id])
+    merge(connection, retired_id, kept_id)
+    settle_numbers(connection, [kept_id])
+    settle_names(connection, [kept_id])
+    time_s = clock_s(connection) or other.epoch_s
+    record_event(
+        connection, "merged", kept_id, time_s, summary, other_id=retired_id, file_id=file_id
+    )
+    add_note(connection, file_id, summary)
+    return int(kept_id)
+
+
+def renumber(connection: Connection, changed: Collection[int]) -> list[int]:
+    """Look into objects that have a new imported orbit. Returns those that took in another."""
+    rows = list(connection.execute(_IMPORTED_OBJECTS))
+    pairs = _in_like_orbits(connection, rows, changed) if rows else np.empty((0, 2), dtype=np.int64)
+    log_odds = np.array([_log_odds(connection, rows[j], rows[k]) for j, k in pairs])
+    pairs, log_odds = pairs[np.isfinite(log_odds)], log_odds[np.isfinite(log_odds)]
+    none = np.zeros(len(pairs))
+    decisions, kept, used = (
+        decide(pairs, log_odds, none, none > 0, current_policy()),
+        [],
+        set[int](),
+    )
+    for (j, k), clear, worth_review in zip(pairs.tolist(), *decisions[1:], strict=True):
+        one, other = rows[j], rows[k]
+        if clear and not used & {j, k}:
+            kept.append(_unite(connection, one, other, f"{_called(one)} is now {_called(other)}"))
+            used |= {j, k}
+        elif worth_review:
+            doubt = f"{_called(one)} may be {_called(other)}, but the orbits do not settle it"
+            add_note(connection, _last_file_id(connection, one.id, other.id), doubt)
+    return kept

@@ -1,0 +1,93 @@
+"""The pieces of operators' ephemerides, and predicting along them."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from catalog.estimation.orbits import Orbits
+from catalog.formats.oem_reader import Ephemeris
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.maintenance.ephemeris import Pieces, nearest_ends
+from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.imported_orbits import IS_PIECE, SINCE_SEEN
+from catalog.store.orbits import Versions, load_versions
+from catalog.store.ownership import discredit
+from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.tables.custody import ephemeris_pieces
+from catalog.store.tables.inputs import state_vectors
+
+PIECES = ephemeris_pieces.join(state_vectors).join(
+    orbits, orbits.c.id == ephemeris_pieces.c.orbit_id
+)
+
+
+def add_pieces(connection: Connection, file_id: int, ephemeris: Ephemeris, pieces: Pieces) -> None:
+    """Store the states at the ends of the pieces. The rest are in the file's original."""
+    count, time_s, states = len(pieces.last), ephemeris.time_s, ephemeris.states_gcrf
+    ids = reserve_ids(connection, state_vectors, count)
+    covariances = (ephemeris.covariance_gcrf.get(row) for row in pieces.last.tolist())
+    alike = {name: getattr(ephemeris, name) for name in ("catalogue_number", "name", "designator")}
+    drag = None if math.isnan(pieces.drag_m2_kg) else pieces.drag_m2_kg
+    alike |= {"file_id": file_id, "drag_m2_kg": drag}
+    ends: dict[str, Column] = {
+        "id": ids,
+        "epoch_s": time_s[pieces.last],
+        "state_gcrf": states[pieces.last],
+        "covariance_gcrf": [None if own is None else own.ravel() for own in covariances],
+    }
+    copy_rows(connection, state_vectors, ends | {k: [value] * count for k, value in alike.items()})
+    starts = {"first_epoch_s": time_s[pieces.first], "first_state_gcrf": states[pieces.first]}
+    copy_rows(connection, ephemeris_pieces, {"id": ids, **starts})
+
+
+def supersede(connection: Connection, object_ids: Iterable[int]) -> None:
+    """An ephemeris replaces, from its start on, those that start before it or came in before it."""
+    plan = state_vectors.c["object_id", "file_id"]
+    start_s = sa.func.min(ephemeris_pieces.c.first_epoch_s).label("start_s")
+    theirs = among(state_vectors.c.object_id, object_ids)
+    starts = sa.select(*plan, start_s).select_from(PIECES).where(theirs).group_by(*plan).cte()
+    own, newer = starts.alias(), starts.alias()
+    replaced = (
+        sa.select(orbits.c.id)
+        .select_from(PIECES)
+        .where(
+            own.c.object_id == state_vectors.c.object_id,
+            own.c.file_id == state_vectors.c.file_id,
+            newer.c.object_id == own.c.object_id,
+            sa.tuple_(newer.c.start_s, newer.c.file_id) > sa.tuple_(own.c.start_s, own.c.file_id),
+            ephemeris_pieces.c.first_epoch_s >= newer.c.start_s,
+            IS_PIECE,
+        )
+    )
+    discredit(connection, among(orbits.c.id, connection.scalars(replaced).all()))
+
+
+def load_plans(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Versions:
+    """The credible pieces that meet conditions on them and their objects, by object and time."""
+    query = sa.select(orbits.c.id).join_from(objects, orbits, orbits.c.object_id == objects.c.id)
+    found = load_versions(connection, connection.scalars(query.where(IS_PIECE, *conditions)).all())
+    return found.take(np.lexsort((found.last.epoch_s, found.object_ids)))
+
+
+def with_plans(
+    connection: Connection, ids: list[int], start: Orbits, which: IntArray, time_s: FloatArray
+) -> tuple[Orbits, IntArray]:
+    """Have predictions follow an ephemeris, burns included, after its object was last seen.
+
+    `start` has an orbit for each id, and `start[which[j]]` was to predict `time_s[j]`.
+    """
+    plans, which = load_plans(connection, among(objects.c.id, ids), SINCE_SEEN), which.copy()
+    seen = sa.select(*objects.c["id", "last_seen_s"]).where(among(objects.c.id, plans.object_ids))
+    parts, count = [start], len(ids)
+    for object_id, seen_s in zip(*fetch_arrays(connection, seen).values(), strict=True):
+        own, row = plans.take(np.flatnonzero(plans.object_ids == object_id)), ids.index(object_id)
+        asked = np.flatnonzero((which == row) & ~(time_s <= seen_s))
+        ends, outside_s = nearest_ends((own.first, own.last), time_s[asked])
+        nearer = outside_s < np.abs(time_s[asked] - start.epoch_s[row])
+        which[asked[nearer]] = count + ends[nearer]
+        parts += [own.first, own.last]
+        count += 2 * len(own.object_ids)
+    return Orbits.joined(*parts), which
