@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from catalog.astro.time import to_utc
 from catalog.jobs import records
 from catalog.store.census import take_census
+from catalog.store.freshness import measure_ages
 from catalog.store.limits import count_limited
 from orbcat.printing import plain, print_json, print_rows
 from orbcat.summary import (
@@ -30,6 +31,7 @@ def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> Non
     census, backlog = take_census(connection), records.backlog(connection)
     totals, set_aside = records.totals(connection), records.set_aside(connection)
     workers, limited = count_present(connection, WORKER), count_limited(connection)
+    ages = measure_ages(connection)
     if as_json:
         latest_s = census.latest_data_s
         document = {
@@ -39,6 +41,7 @@ def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> Non
             "objects": census.objects,
             "data_to": None if latest_s is None else to_utc(latest_s),
             "earth_orientation_age_days": orientation_age_days(census),
+            "input_ages": {name: age._asdict() for name, age in ages.items()},
             "ucts_at_limits": limited,
             "workers": workers,
             "open_jobs": backlog.jobs,
@@ -52,6 +55,8 @@ def _print_status(connection: sa.Connection, as_json: bool, errors: bool) -> Non
         return
 
     print_census(census)
+    print_fact("Weather", f"indices {ages['space_weather']}; measured density {ages['density']}")
+    print_fact("Earth", f"orientation measured {ages['earth_orientation']}")
     if limited:
         print_fact("Limits", f"UCTs whose search reached one: {counted(limited)}")
     print_fact("Workers", str(workers))

@@ -45,7 +45,7 @@ def print_census(census: Census) -> None:
         print_fact(
             "Warning",
             f"the data end {age_days:,.1f} days past the Earth-orientation table, whose last "
-            "values are held. Upgrade the package astropy-iers-data.",
+            "values are held. Ingest a fresh finals2000A.all.",
         )
 
 

@@ -25,6 +25,7 @@ from catalog.store.listings.inputs import FILES, FileFilter, files_query
 from catalog.store.listings.launches import LAUNCHES, launch_members_query
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
+from catalog.store.listings.reentries import ReentryFilter, reentries_query
 from catalog.store.listings.tracklets import TRACKLET, UctFilter, links_query, ucts_query
 from web.context import (
     commit_and_wake,
@@ -63,6 +64,7 @@ LISTINGS = {
         lambda wanted: approaches_query(wanted, settings().collision_threshold),
     ),
     "protected": Listing("Protected satellites.", Filter, lambda _: PROTECTED_OBJECTS),
+    "reentries": Listing("Re-entries, coming or past.", ReentryFilter, reentries_query),
     "events": Listing("Events, latest first.", EventFilter, events_query),
     "files": Listing("Files and their outcomes, latest first.", FileFilter, files_query),
     "review": Listing("Objects that await review, most urgent first.", QueueFilter, queue_query),

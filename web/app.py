@@ -9,6 +9,7 @@ from sqlalchemy import Engine
 from catalog.settings import Settings
 from web import api, api_approaches, context, errors, formatting, guards, login, openapi
 from web.charts import approaches as approach_charts
+from web.charts import atmosphere as atmosphere_charts
 from web.charts import catalogue as catalogue_charts
 from web.charts import objects as object_charts
 from web.charts import optical as optical_charts
@@ -16,6 +17,7 @@ from web.charts import sensors as sensor_charts
 from web.health import health_blueprint
 from web.pages import (
     approaches,
+    atmosphere,
     breakups,
     files,
     jobs,
@@ -41,11 +43,11 @@ def create_app(engine: Engine, settings: Settings) -> Flask:
     guards.install(app, engine, settings)
     errors.install(app)
     formatting.install(app)
-    pages = (overview, breakups, launches, review, objects, ring, ucts, sensors, files, jobs, login)
-    charts = (catalogue_charts, object_charts, optical_charts, sensor_charts)
-    for module in (*pages, *charts, api, openapi):
-        app.register_blueprint(module.blueprint)
-    for module in (approaches, approach_charts, api_approaches):
+    events = (breakups, launches, approaches, atmosphere, review)
+    pages = (overview, *events, objects, ring, ucts, sensors, files, jobs, login)
+    orbit_charts = (catalogue_charts, object_charts, approach_charts, atmosphere_charts)
+    charts = (*orbit_charts, optical_charts, sensor_charts)
+    for module in (*pages, *charts, api, api_approaches, openapi):
         app.register_blueprint(module.blueprint)
     app.register_blueprint(health_blueprint(engine, settings))
     app.jinja_env.globals["plotly_version"] = version("plotly")

@@ -1,6 +1,6 @@
 """`/healthz` for load balancers and people, and `/metrics` for Prometheus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import sqlalchemy as sa
 from flask import Blueprint, Response, jsonify
@@ -11,6 +11,7 @@ from catalog.errors import OperatorError
 from catalog.jobs import records
 from catalog.settings import Settings
 from catalog.store.census import take_census
+from catalog.store.freshness import measure_ages
 from catalog.store.tables.inputs import files
 from workers.broker import check_broker
 from workers.presence import BEAT, WORKER, count_present
@@ -57,7 +58,7 @@ def _gauge(name: str, meaning: str, value: float) -> Metric:
 
 
 def _labelled(
-    name: str, meaning: str, label: str, values: dict[str, int], kind: str = "gauge"
+    name: str, meaning: str, label: str, values: Mapping[str, float], kind: str = "gauge"
 ) -> Metric:
     metric = Metric(f"orbcat_{name}", meaning, kind)
     for key, value in values.items():
@@ -88,6 +89,8 @@ def _catalogue_figures(connection: sa.Connection) -> Iterator[Metric]:
     yield _labelled("tracklets", "Tracklets by fate.", "state", census.tracklets_by_fate)
     yield _labelled("objects", "Objects by status.", "status", census.objects)
     yield _gauge("detections", "Detections in all tracklets.", census.detections)
+    ages = {k: age.days for k, age in measure_ages(connection).items() if age.days is not None}
+    yield _labelled("input_age_days", "From the last measured value to the clock.", "input", ages)
 
 
 def _work_figures(connection: sa.Connection) -> Iterator[Metric]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.environment import drag_scales, environment_at
+from catalog.astro.environment import density_errors, drag_scales, environment_at
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import Forces, propagate
 from catalog.astro.parameters import DRAG, ELEMENTS, MEAN_LONGITUDE, PARAMETERS, RADIATION, THRUST
-from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
+from catalog.astro.secular import BY_DRAG, ForceEnvironment, drift_and_partials, surface_rates
 from catalog.astro.short_period import to_means, to_states
 from catalog.estimation.manoeuvres import HABITS, add_likely_manoeuvres
 from catalog.estimation.process_noise import NUMERICAL, Noise, noise_between, noise_on
@@ -76,11 +76,17 @@ def rates_in(
 
 
 def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather) -> FloatArray:
-    """`surface_rates` of each orbit, in the air that it meets at its epoch."""
+    """`surface_rates` of each orbit, in the air that it meets at its epoch.
+
+    A third row, BY_DENSITY_ERROR, has the rates that one sigma of error in that air would add.
+    """
     if not len(epoch_s):
-        return np.empty((0, 2, 3))
+        return np.empty((0, 3, 3))
     environment = environment_at(float(np.median(epoch_s)), weather)
-    return rates_in(parameters, environment, drag_scales(epoch_s, parameters, environment, weather))
+    scales = drag_scales(epoch_s, parameters, environment, weather)
+    rates = rates_in(parameters, environment, scales)
+    unsure = density_errors(epoch_s, parameters, weather)[:, None] * rates[:, BY_DRAG]
+    return np.concatenate([rates, unsure[:, None]], axis=1)
 
 
 @kernel

@@ -35,6 +35,7 @@ RADIATION_WANDER = 0.02
 # Electric thrust comes in arcs. Its daily mean strays and wanders by these shares, and this share
 # of it changes the eccentricity. Within a revolution, this share of the impulse is ahead or behind.
 THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.15, 0.2, 0.2
+BY_DENSITY_ERROR = 2  # the row that `orbit_rates` adds to `surface_rates`
 ROUND_ENOUGH = 0.05
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
@@ -78,13 +79,15 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     axis = semi_major_axis_km(motion)
     drag = math.hypot(orbit[DRAG], LEAST_DRAG_M2_KG)
     decay = drag * rates[BY_DRAG, MOTION]
+    unsure = drag * rates[BY_DENSITY_ERROR, MOTION] if len(rates) > BY_DENSITY_ERROR else 0.0
+    flicker = math.hypot(DRAG_FLICKER, unsure / decay) if decay > 0 else DRAG_FLICKER
     tide = error.tide_share * TIDE_PER_S2 * axis**3 / MU_KM3_S2  # relative to the Earth's pull
     eccentricity = math.hypot(orbit[EX], orbit[EY])
     tidal_walk = (0.5 + 1.5 * eccentricity) * tide * motion * DAY_S
     # The field's unevenness at perigee changes the energy as it would in low orbit.
     dive = 1 / (1 - eccentricity) ** 2 if eccentricity > ROUND_ENOUGH else 1.0
     pushed = DAY_S * math.hypot(
-        DRAG_FLICKER * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY]),
+        flicker * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY]),
         RADIATION_FLICKER
         * orbit[RADIATION]
         * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]),
@@ -105,7 +108,7 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
         periodic[k] += in_arcs2
     axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
     return Noise(
-        axis_walk2 / DAY_S + ((DRAG_FLICKER * decay) ** 2 + (THRUST_FLICKER * climb) ** 2) * DAY_S,
+        axis_walk2 / DAY_S + ((flicker * decay) ** 2 + (THRUST_FLICKER * climb) ** 2) * DAY_S,
         ((DRAG_WANDER * decay) ** 2 + (THRUST_WANDER * climb) ** 2) / DAY_S,
         (walk2 + pushed**2 + (THRUST_SHAPE_SHARE * climb_a_day) ** 2) / DAY_S,
         walk2 * tilt2 / DAY_S,

@@ -11,6 +11,8 @@ from catalog.pipeline.breakups.detect import DETECT_BREAKUPS
 from catalog.pipeline.breakups.gather import GATHER
 from catalog.pipeline.custody.assign import ASSIGN
 from catalog.pipeline.custody.associate import ASSOCIATE
+from catalog.pipeline.custody.decay import PREDICT_REENTRIES
+from catalog.pipeline.custody.density import MEASURE_DENSITY
 from catalog.pipeline.custody.enlist import ENLIST
 from catalog.pipeline.custody.update import UPDATE
 from catalog.pipeline.custody.watch import WATCH
@@ -34,6 +36,7 @@ STEPS: tuple[Step, ...] = (
     IMPORT_STATE_VECTORS,
     REDUCE,
     ASSIGN,
+    MEASURE_DENSITY,
     UPDATE,
     ENLIST,
     ASSOCIATE,
@@ -47,6 +50,7 @@ STEPS: tuple[Step, ...] = (
     WATCH,
     DETECT_BREAKUPS,
     CLOSE,
+    PREDICT_REENTRIES,
     GATHER,
     ADMIT,
     PREDICT,

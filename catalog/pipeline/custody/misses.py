@@ -24,7 +24,8 @@ from catalog.settings import current_policy
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.missed_passes import COUNTS, reach_km, replace_passes, report_times_s
 from catalog.store.orbits import Versions, load_current
-from catalog.store.ownership import lose
+from catalog.store.ownership import clock_s, lose
+from catalog.store.reentries import is_due
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.tables.custody import missed_passes
@@ -116,6 +117,7 @@ def lose_overdue(connection: Connection, ids: list[int]) -> None:
     overdue = sa.select(objects.c.id).where(
         among(objects.c.id, ids), objects.c.status == "confirmed", objects.c.missed_passes >= limit
     )
+    overdue = overdue.where(~is_due(clock_s(connection) or 0.0))
     ids = [k for k in connection.scalars(overdue).all() if not merge_duplicate(connection, k)]
     for object_id, count in Counter(_beyond_doubt(connection, ids).tolist() if ids else []).items():
         if count >= limit:
