@@ -23,6 +23,7 @@ from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tle import write_tle
 from catalog.jit.arrays import FloatArray
 from catalog.store.bulk import among
+from catalog.store.ephemerides import with_plans
 from catalog.store.orbits import load_current
 from catalog.store.states import nearest_orbits
 from catalog.store.tables.catalogue import objects
@@ -64,14 +65,23 @@ def orbit_batches(
             yield found[rows].tolist(), orbits.take(rows)
 
 
-def _epochs_s(orbits: Orbits, at_s: float | None) -> FloatArray:
-    return orbits.epoch_s if at_s is None else np.full(len(orbits.epoch_s), at_s)
+def _batches_at(
+    connection: Connection, ids: list[int], at_s: float | None
+) -> Iterator[tuple[list[int], Orbits, FloatArray]]:
+    """The objects, the orbits to predict them from, and the epoch that is wanted of each."""
+    for found, orbits in orbit_batches(connection, ids, at_s):
+        if at_s is None:
+            yield found, orbits, orbits.epoch_s
+        else:
+            epoch_s = np.full(len(found), at_s)
+            starts, which = with_plans(connection, found, orbits, np.arange(len(found)), epoch_s)
+            yield found, starts.take(which), epoch_s
 
 
 def _fit(connection: Connection, wanted: OrbitsAt, omitted: Omissions) -> Iterator[_Fitted]:
     names, weather = _chosen(connection, wanted), load_weather(connection)
-    for ids, orbits in orbit_batches(connection, list(names), wanted.at):
-        fitted = fit_sets(orbits, _epochs_s(orbits, wanted.at), weather)
+    for ids, orbits, epoch_s in _batches_at(connection, list(names), wanted.at):
+        fitted = fit_sets(orbits, epoch_s, weather)
         table = np.column_stack([*fitted.sets, *fitted[1:]])
         for object_id, row in zip(ids, table.tolist(), strict=True):
             if np.isfinite(row).all():
@@ -137,8 +147,7 @@ def _if_known(covariance: FloatArray) -> FloatArray | None:
 
 def export_opm(connection: Connection, wanted: Opm, write: Write) -> list[str]:
     names, weather, omitted = _chosen(connection, wanted), load_weather(connection), Omissions()
-    for ids, orbits in orbit_batches(connection, list(names), wanted.at):
-        epoch_s = _epochs_s(orbits, wanted.at)
+    for ids, orbits, epoch_s in _batches_at(connection, list(names), wanted.at):
         states, spreads = to_gcrf(
             predict_numerically(orbits, np.arange(len(ids)), epoch_s, weather)
         )
@@ -178,9 +187,10 @@ def export_oem(connection: Connection, wanted: Oem, write: Write) -> list[str]:
     size, cut_short = max(1, STATES_AT_ONCE // len(time_s)), []
     for ids, orbits in orbit_batches(connection, list(names), float(time_s.mean()), size):
         which, times_s = np.arange(len(ids)).repeat(len(time_s)), np.tile(time_s, len(ids))
-        states, spreads = trajectory_gcrf(orbits, which, times_s, weather), None
+        starts, which = with_plans(connection, ids, orbits, which, times_s)
+        states, spreads = trajectory_gcrf(starts, which, times_s, weather), None
         if wanted.covariance:
-            spreads = to_gcrf(predict_numerically(orbits, which, times_s, weather))[1]
+            spreads = to_gcrf(predict_numerically(starts, which, times_s, weather))[1]
         up = np.isfinite(states).all(axis=1).reshape(len(ids), -1)
         for k, object_id in enumerate(ids):
             name, rows = names[object_id], k * len(time_s) + np.flatnonzero(up[k])

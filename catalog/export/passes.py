@@ -15,12 +15,13 @@ from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf, traj
 from catalog.export.orbits import orbit_batches
 from catalog.export.requests import Passes
 from catalog.export.selection import present_s, selected
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.measurements.geometry import sky_axes_cirs
 from catalog.measurements.model import observe
 from catalog.measurements.observables import FIRST_ANGLE, RANGE, RANGE_RATE, SECOND_ANGLE
 from catalog.measurements.sensors import Sensor
 from catalog.measurements.visibility import Sightlines, Trajectories, grid_s, lines_of_sight
+from catalog.store.ephemerides import with_plans
 from catalog.store.sensors import load_sensors, require_sensor
 from catalog.store.tables.catalogue import objects
 from catalog.store.weather import load_weather
@@ -64,11 +65,11 @@ def _search(
 
 
 def _aims(
-    sensor: Sensor, orbits: Orbits, found: Sightlines, weather: SpaceWeather
+    sensor: Sensor, orbits: Orbits, which: IntArray, found: Sightlines, weather: SpaceWeather
 ) -> list[list[Any]]:
-    """The columns from `start` on."""
+    """The columns from `start` on. `which` gives the orbit of each pass."""
     time_s = np.round(found.highest_s, 3)
-    states, covariance = to_gcrf(predict_numerically(orbits, found.object, time_s, weather))
+    states, covariance = to_gcrf(predict_numerically(orbits, which, time_s, weather))
     local = observe(replace(sensor, kind="radar"), time_s, states)
     celestial = observe(replace(sensor, kind="optical"), time_s, states)
     own = local if sensor.kind == "radar" else celestial
@@ -98,8 +99,9 @@ def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
     time_s, weather, rows = grid_s(start_s, end_s), load_weather(connection), []
     size = max(1, STATES_AT_ONCE // len(time_s))
     for ids, orbits in orbit_batches(connection, list(named), start_s, size):
-        which = np.arange(len(ids)).repeat(len(time_s))
-        states = trajectory_gcrf(orbits, which, np.tile(time_s, len(ids)), weather)
+        which, times_s = np.arange(len(ids)).repeat(len(time_s)), np.tile(time_s, len(ids))
+        starts, which = with_plans(connection, ids, orbits, which, times_s)
+        states = trajectory_gcrf(starts, which, times_s, weather)
         paths = Trajectories(time_s, states[:, :3].reshape(len(ids), -1, 3))
         for sensor in sensors:
             found = lines_of_sight(sensor, paths)
@@ -107,7 +109,9 @@ def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
                 first = np.unique(found.object, return_index=True)[1]
                 found = Sightlines._make(column[first] for column in found)
             if len(found.object):
-                aims = zip(found.object, _aims(sensor, orbits, found, weather), strict=True)
+                step = np.searchsorted(time_s, found.highest_s).clip(max=len(time_s) - 1)
+                own = which.reshape(len(ids), -1)[found.object, step]
+                aims = zip(found.object, _aims(sensor, starts, own, found, weather), strict=True)
                 rows += [[*named[ids[k]], sensor.id, *aim] for k, aim in aims]
     status, start = PASS_COLUMNS.index("status"), PASS_COLUMNS.index("start")
     rows.sort(key=lambda row: (URGENCY.index(row[status]), row[start]))

@@ -30,7 +30,7 @@ _SECONDS = {"h": 3600, "hr": 3600, "hrs": 3600, "hours": 3600, "min": 60, "mins"
 _UNIT = rf"(?:_(?P<unit>{'|'.join(_SECONDS)}))?"
 # What a column, or a key in a comment, may be called. The last two could mean something else.
 _NAMES = {
-    kind: re.compile(pattern + _UNIT)
+    kind: re.compile(f"(?:{pattern}){_UNIT}")
     for kind, pattern in {
         "zone": r"(?:\w+_)?(?:time_?zone|tz|(?:utc|gmt|tz|zone|time_?zone)_?(?:offset|diff))"
         r"(?:_name|_id)?|offset_(?:from_|to_)?(?:utc|gmt)|tzinfo|tzid",

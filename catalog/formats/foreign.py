@@ -8,7 +8,7 @@ _UNPACK = "unpack it, or use zip, tar, gzip, bzip2 or xz"
 _SHEET = "save it as .xlsx or CSV"
 _TABLE = "give its detections as CSV"
 _TEXT = "save its records as plain text"
-_ORBITS = "give orbits as two-line sets, OMM or OPM"
+_ORBITS = "give orbits as two-line sets, OMM, OPM or OEM"
 _ANGLES = "give its angles as CSV, TDM or IOD"
 
 # A pattern, the format's name and the remedy.

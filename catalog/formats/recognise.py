@@ -56,9 +56,10 @@ def recognise(text: Text) -> str:
         raise FormatError("the file is empty")
     if message := _CCSDS.search(head):
         kind = message[1].upper()
-        if kind not in ("TDM", "OMM", "OPM"):
+        if kind not in ("TDM", "OMM", "OPM", "OEM"):
             raise FormatError(
-                f"a CCSDS {kind} is not read: give observations as TDM, and orbits as OMM or OPM",
+                f"a CCSDS {kind} is not read: give observations as TDM, and orbits as OMM, OPM "
+                "or OEM",
                 head.count("\n", 0, message.start()) + 1,
             )
         return kind.lower()
@@ -72,7 +73,7 @@ def recognise(text: Text) -> str:
     first = head.strip().partition("\n")[0]
     raise FormatError(
         f"the format is not recognised from {quoted(first)}. Known are sensors.toml, CSV with a "
-        "header (time, sensor, track, ...), TDM, B3, IOD, CRD, UDL, TLE, OMM, OPM, space weather "
-        "and finals2000A",
+        "header (time, sensor, track, ...), TDM, B3, IOD, CRD, UDL, TLE, OMM, OPM, OEM, space "
+        "weather and finals2000A",
         1,
     )

@@ -138,8 +138,24 @@ def _triples(positions: Positions, onward: IntArray, trust: Trust) -> IntArray:
         )
         trio = (near[rows], far[rows], beyond[rows])[::step]
         good[rows] = _moves_as_one(positions, *trio, trust)
-    order = np.lexsort((misfit, np.round(before_s + after_s, 1)))
-    return np.column_stack([first, second, third])[order[good[order]]]
+    triples = np.column_stack([first, second, third])[good]
+    span_s = np.round(before_s + after_s, 1)[good]
+    return triples[np.lexsort((misfit[good], -_chain_lengths(triples), span_s))]
+
+
+def _chain_lengths(triples: IntArray) -> IntArray:
+    """For each triple, the longest run of overlapping ones that holds it. They are in time order.
+
+    Three objects in a row can line up by chance in three frames, but seldom in more.
+    """
+    lengths = np.zeros(len(triples), np.int64)
+    for direction in (1, -1):
+        reached: dict[tuple[int, int], int] = {}
+        for k, (a, b, c) in list(enumerate(triples[:, ::direction].tolist()))[::direction]:
+            length = reached.get((a, b), 0) + 1
+            reached[b, c] = max(reached.get((b, c), 0), length)
+            lengths[k] += length
+    return lengths
 
 
 def _moves_as_one(

@@ -80,6 +80,8 @@ def with_plans(
     `start` has an orbit for each id, and `start[which[j]]` was to predict `time_s[j]`.
     """
     plans, which = load_plans(connection, among(objects.c.id, ids), SINCE_SEEN), which.copy()
+    if not len(plans.object_ids):
+        return start, which
     seen = sa.select(*objects.c["id", "last_seen_s"]).where(among(objects.c.id, plans.object_ids))
     parts, count = [start], len(ids)
     for object_id, seen_s in zip(*fetch_arrays(connection, seen).values(), strict=True):

@@ -39,7 +39,7 @@ PIECE_BYTES, MOST_PIECES = 2 * 2**20, 16
 # Observations need their sensors, and the designators in them need the catalogue.
 READING_TURN = case(
     (files.c.format == "sensors", 0),
-    (files.c.format.in_(("weather", "finals", "tle", "omm", "opm")), 1),
+    (files.c.format.in_(("weather", "finals", "tle", "omm", "opm", "oem")), 1),
     else_=2,
 )
 

@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, Connection
 
 from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.store.ephemerides import with_plans
 from catalog.store.orbits import load_around, load_current
 from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
@@ -40,10 +41,9 @@ def orbits_at(
 ) -> tuple[IntArray, Orbits]:
     """The objects' orbits at a time."""
     ids, start = nearest_orbits(connection, time_s, *conditions)
-    every = np.arange(len(ids))
-    return ids, predict_numerically(
-        start, every, np.full(len(ids), time_s), load_weather(connection)
-    )
+    times_s = np.full(len(ids), time_s)
+    start, which = with_plans(connection, ids.tolist(), start, np.arange(len(ids)), times_s)
+    return ids, predict_numerically(start, which, times_s, load_weather(connection))
 
 
 def states_at(connection: Connection, time_s: float, *conditions: ColumnElement[bool]) -> States:

@@ -6,6 +6,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
+from catalog.pipeline.custody.outside_orbits import match_by_time
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
@@ -77,6 +78,7 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
         )
         found = find_matches(searches, pool, load_weather(connection), may_manoeuvre=whole)
         _store(connection, source, pool, found)
+    match_by_time(connection, ids, pool)
 
 
 def _check_names(connection: Connection, ids: list[int]) -> None:

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Row, func, select, update
 
 from catalog.formats.errors import FormatError, UndescribedSensorError
 from catalog.formats.observations import read_passes
+from catalog.formats.oem_reader import read_oem
 from catalog.formats.omm import read_omm
 from catalog.formats.opm import read_opm
 from catalog.formats.passes import Passes
@@ -105,6 +106,11 @@ def _store(connection: Connection, file: _File, text: Text, span: Span | None) -
             yield store_element_sets(connection, file.id, read_omm(text, file.date_order))
         case "opm":
             yield store_state_vectors(connection, file.id, read_opm(text))
+        case "oem":
+            # Cutting it into pieces takes the propagator, which is slow to import.
+            from catalog.pipeline.inputs.ephemerides import store_ephemerides
+
+            yield store_ephemerides(connection, file.id, read_oem(text))
         case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
             sensors, aberrated = load_sensors(connection), aberrated_sensors(connection)
