@@ -11,7 +11,12 @@ from catalog.review import batches, decisions
 from catalog.review.decisions import Undoing
 from catalog.review.queue import QueueFilter, queue_query
 from catalog.store.files import receive
-from catalog.store.listings.approaches import PROTECTED_OBJECTS, ApproachFilter, approaches_query
+from catalog.store.listings.approaches import (
+    PROTECTED_OBJECTS,
+    ApproachFilter,
+    approaches_query,
+    threatened_query,
+)
 from catalog.store.listings.breakups import (
     EVERY_BREAKUP,
     BreakupFilter,
@@ -116,10 +121,11 @@ def one_tracklet(tracklet_id: int) -> Record:
 
 @blueprint.get("/breakups/<id:breakup_id>")
 def one_breakup(breakup_id: int) -> Record:
-    """A breakup with its `members` and the `history` of its counts."""
+    """A breakup with its `members`, the `history` of its counts, and the most `threatened`."""
     return one_by_id(EVERY_BREAKUP, breakup_id, "breakup") | {
         "members": fetch(database(), members_query(breakup_id)),
         "history": fetch(database(), curve_query(breakup_id)),
+        "threatened": fetch(database(), threatened_query(breakup_id).limit(USUAL_PAGE)),
     }
 
 

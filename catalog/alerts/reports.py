@@ -19,6 +19,7 @@ from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.events import EVENTS
 from catalog.store.listings.records import fetch
 from catalog.store.tables.catalogue import events
+from catalog.store.tables.health import sensor_faults
 from catalog.store.tables.inputs import files
 from catalog.store.tables.operators import NOT_ROUTINE, alerts
 
@@ -31,6 +32,7 @@ KINDS = {
     "burn": "Unusual burn",
     "re-entry": "Re-entry",
     "loss": "Lost object",
+    "sensor-fault": "Sensor fault",
     "silence": "Silent sensor",
     "refused-file": "Refused file",
 }
@@ -84,6 +86,11 @@ def _events(connection: sa.Connection, since: datetime) -> Iterator[Report]:
         yield Report(_KINDS_OF_EVENTS[event["kind"]], subject, summary, event["id"])
 
 
+def _sensor_faults(connection: sa.Connection) -> Iterator[Report]:
+    for fault in connection.execute(sa.select(sensor_faults).order_by(sensor_faults.c.id)):
+        yield Report("sensor-fault", str(fault.id), f"{fault.summary} {fault.action}")
+
+
 def _silences(connection: sa.Connection) -> Iterator[Report]:
     for sensor_id, since_s, lasted_s in silent_sensors(connection):
         since = minute(to_utc(since_s))
@@ -104,6 +111,7 @@ def reports(connection: sa.Connection, since: datetime) -> list[Report]:
         *_clouds(connection),
         *_approaches(connection),
         *_events(connection, since),
+        *_sensor_faults(connection),
         *_silences(connection),
         *_refused_files(connection),
     ]

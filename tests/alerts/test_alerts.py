@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from catalog.alerts import receivers, sending
@@ -13,7 +14,12 @@ from catalog.alerts.reports import KINDS
 from catalog.alerts.silence import silent_sensors
 from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
+from catalog.estimation.calibration import Estimate
+from catalog.estimation.sensor_faults import Fault
+from catalog.measurements.noise import Calibration
+from catalog.store.calibrations import store_calibration, store_faults
 from catalog.store.ownership import record_event
+from catalog.store.sensors import require_sensor
 from tests.web.conftest import SENSOR
 from tests.web.test_bulk_review import add_breakup, add_cloud
 
@@ -185,6 +191,21 @@ def test_a_bad_receiver_is_refused_without_repeating_its_address(
     with pytest.raises(OperatorError, match=cause) as refusal:
         receivers.save(connection, name, url, [kind], replace=False)
     assert "secret" not in str(refusal.value)
+
+
+def test_a_sensors_fault_is_told_once_however_it_is_refined(seeded, engine, hook):
+    hook.start()
+    subscribe(seeded, hook.url, kinds=["sensor-fault"])
+    sensor = require_sensor(seeded.connection, "RADAR")
+    neutral = Estimate(Calibration.unknown(), np.zeros(5))
+    store_calibration(seeded.connection, "RADAR", neutral, [])
+    for size_m in (80, 85):
+        fault = Fault("range bias", f"range bias of {size_m} m", "It is taken off.")
+        store_faults(seeded.connection, sensor, [fault], seeded.at(60))
+        seeded.connection.commit()
+        deliver(engine, at_once=True)
+    assert titles(hook) == ["Sensor fault"]
+    assert "Sensor RADAR: range bias of 80 m" in hook.messages[0]["message"]
 
 
 def add_sensor(seeded, sensor_id, kind, last_s, file_hours):

@@ -99,7 +99,6 @@ def test_a_slow_encounter_in_the_ring_is_followed_through_time(radius_km):
             share = (-(before * chord).sum(axis=1) / (chord**2).sum(axis=1)).clip(0, 1)
             hit |= np.linalg.norm(before + share[:, None] * chord, axis=1) < radius_km
         before = line
-    print(found, hit.mean())
     assert found.probability[0] == pytest.approx(hit.mean(), rel=0.15)
 
 

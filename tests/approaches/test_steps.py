@@ -134,7 +134,6 @@ def test_a_collision_is_reported_a_day_before_from_radar_tracks_alone(engine, dr
     with engine.connect() as connection:
         alarms = fetch(connection, described(1e-4).where(above_threshold(1e-4)))
         start_s = connection.scalar(sa.text("SELECT start_s FROM screenings"))
-    print(alarms)
     assert start_s <= tca_s - DAY_S and len(alarms) == 1
     assert from_utc(alarms[0]["tca"]) == pytest.approx(tca_s, abs=0.1, rel=0)
 

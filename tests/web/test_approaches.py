@@ -52,7 +52,7 @@ def test_the_api_lists_filters_protects_and_exports(meetings, client, tokens):
         assert client.get(path).status_code == 404
 
 
-def test_a_cloud_threatens_others_but_not_itself(meetings, connection):
+def test_a_cloud_threatens_others_but_not_itself(meetings, connection, client):
     place = {"latitude_rad": 0, "longitude_rad": 0, "height_km": 800, "state_gcrf": []}
     connection.execute(breakups.insert().values(time_s=0, noticed_s=0, spread_km_s=0.1, **place))
     kick = {"breakup_id": 1, "probability": 1, "radial_km_s": 0, "along_km_s": 0, "across_km_s": 0}
@@ -61,6 +61,10 @@ def test_a_cloud_threatens_others_but_not_itself(meetings, connection):
     assert [it["id"] for it in threatened] == [1, 3]
     total = meetings.rows("SELECT sum(probability) FROM approaches WHERE second_id = 2")[0][0]
     assert threatened[0]["probability"] == pytest.approx(total)
+    connection.execute(breakups.update().values(parent_id=3))
+    connection.commit()
+    assert [it["id"] for it in client.get("/api/v1/breakups/1").json["threatened"]] == [1]
+    assert "SAT 1" in client.get("/breakups/1").text.partition("threatens most")[2]
 
 
 def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, page):
@@ -70,7 +74,6 @@ def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, 
     page.get_by_label("Radius (m)").fill("6.5")
     page.get_by_role("button", name="Protect", exact=True).click()
     expect(page.locator("#protected")).to_contain_text("SAT 1")
-    page.screenshot(path="/tmp/approaches/list.png", full_page=True)
     likeliest = page.locator("#list tbody tr").first
     expect(likeliest).to_contain_text("above threshold")
     likeliest.get_by_role("link").first.click()
@@ -79,4 +82,3 @@ def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, 
     assert np.hypot(x["Second object"], y["Second object"]) == pytest.approx(5, abs=0.1)
     assert np.hypot(x["Hard body"], y["Hard body"]) == pytest.approx(4)
     assert len(series(page, "trend")["Probability"]) == 2
-    page.screenshot(path="/tmp/approaches/one.png", full_page=True)

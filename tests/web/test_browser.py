@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from catalog.simulate.scenarios import simulate_breakup
+from catalog.store.ownership import record_event
 
 PATIENCE_MS = 900_000  # a first run compiles the kernels
 expect.set_options(timeout=60_000)
@@ -56,6 +57,27 @@ def test_an_objects_charts_show_its_residuals_and_where_it_goes(seeded, site, pa
     along_km = series(page, "uncertainty")["Along track"]
     drift_km = 1e-10 * 7 * 86400 * 7300  # what the mean motion's sigma alone gives in a week
     assert along_km[0] < drift_km < along_km[-1]
+
+
+def test_an_objects_manoeuvres_are_drawn_on_its_element_history(seeded, site, page, connection):
+    seeded.add_orbit(3, 50, 7310.0)
+    told = {
+        32: ("Burn of 0.10 m/s", {"unusual": False}),
+        36: ("Unusual burn of 3.00 m/s", {"unusual": True}),
+        40: ("Climbed under thrust", {"unusual": False, "until_s": seeded.at(48)}),
+    }
+    for hours, (summary, evidence) in told.items():
+        record_event(connection, "manoeuvred", 3, seeded.at(hours), summary, **evidence)
+    record_event(connection, "manoeuvred", 4, seeded.at(33), "Another's burn")
+    connection.commit()
+    page.goto(site + "/objects/3")
+    times = series(page, "elements", "x")
+    hours = [[time[11:13] for time in times[kind]] for kind in ("Burn", "Unusual burn", "Thrust")]
+    assert hours == [["08"], ["12"], ["16"]]
+    band = page.locator("#elements .plot").evaluate("plot => plot.layout.shapes[0]")
+    assert (band["x0"][:13], band["x1"][:13]) == ("2025-09-02T16", "2025-09-03T00")
+    page.locator("#elements .scatterlayer .point").nth(-2).hover(force=True)
+    expect(page.locator("#elements .hoverlayer")).to_contain_text("3.00 m/s")
 
 
 def test_a_rival_is_chosen_beside_its_evidence_and_a_stale_page_conflicts(seeded, site, page):

@@ -4,25 +4,46 @@ import math
 import threading
 from collections.abc import Callable
 from functools import wraps
+from typing import Any
 
 import numpy as np
 from flask import Blueprint, abort, request
 
 from catalog.astro.constants import DAY_S, WGS84_FLATTENING
-from catalog.astro.time import to_utc_strings
+from catalog.astro.time import to_utc, to_utc_strings
 from catalog.jit.arrays import FloatArray
+from catalog.store.listings.events import EventFilter, events_query
 from catalog.store.listings.objects import orbits_query
-from catalog.store.listings.records import fetch
+from catalog.store.listings.records import Record, fetch
 from catalog.store.listings.tracklets import RESIDUALS, links_query
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
-from web.charts.figures import TIME, Figure, axis, column, dots, figure, line, links
+from web.charts.figures import (
+    COLOURS,
+    TIME,
+    Figure,
+    Trace,
+    as_text,
+    axis,
+    column,
+    dots,
+    figure,
+    line,
+    links,
+)
 from web.charts.world import path, world_figure
 from web.context import database
 
 blueprint = Blueprint("object_charts", __name__, url_prefix="/charts/objects/<id:object_id>")
 
 MOST_POINTS = 1000  # the latest orbit versions or tracklets
+MOST_SHAPES = 60  # earlier manoeuvres have only their marks: more lines would hide the elements
+# The series and the symbol of each kind.
+MANOEUVRES = {
+    "Burn": (2, "triangle-up"),
+    "Unusual burn": (3, "star"),
+    "Thrust": (4, "triangle-right"),
+}
 TRACK_REVOLUTIONS = np.linspace(0, 3, 361)
 AHEAD_S = np.linspace(0, 7 * DAY_S, 57)
 PHASES = 8  # the uncertainty swings within a revolution, so each point is a mean over one
@@ -56,6 +77,37 @@ def chosen(choices: list[str]) -> str:
     return choice
 
 
+def _manoeuvre_kind(event: Record) -> str:
+    evidence = event["evidence"]
+    return (
+        "Thrust" if "until_s" in evidence else "Unusual burn" if evidence.get("unusual") else "Burn"
+    )
+
+
+def _manoeuvre_marks(told: list[Record]) -> list[Trace]:
+    """A row of marks along the foot of the chart, each of which tells its size when pointed at."""
+    marks = []
+    for kind, (series, symbol) in MANOEUVRES.items():
+        if own := [event for event in told if _manoeuvre_kind(event) == kind]:
+            mark = dots(kind, column(own, "time"), [0.03] * len(own), series, yaxis="y2")
+            mark["marker"] |= {"symbol": symbol, "size": 10, "opacity": 1}
+            summaries = [as_text(event["summary"]) for event in own]
+            marks.append(mark | {"hovertext": summaries, "hoverinfo": "x+text"})
+    return marks
+
+
+def _manoeuvre_shape(event: Record) -> dict[str, Any]:
+    """A line at an impulse, and a band over an episode of thrust."""
+    kind = _manoeuvre_kind(event)
+    colour = COLOURS[MANOEUVRES[kind][0]]
+    shape = {"x0": event["time"], "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    if kind == "Thrust":
+        band = {"fillcolor": colour, "opacity": 0.15, "line": {"width": 0}}
+        return shape | band | {"type": "rect", "x1": to_utc(event["evidence"]["until_s"])}
+    dotted = {"color": colour, "width": 1, "dash": "dot"}
+    return shape | {"type": "line", "x1": event["time"], "line": dotted}
+
+
 @blueprint.get("/elements")
 def elements(object_id: int) -> Figure:
     title, names = ELEMENTS[chosen(list(ELEMENTS))]
@@ -64,7 +116,16 @@ def elements(object_id: int) -> Figure:
         line(name, column(found, "epoch"), column(found, key), series, mode="lines+markers")
         for series, (key, name) in enumerate(names.items())
     ]
-    return figure(traces, TIME, axis(title), "No orbit has been fitted or imported yet.")
+    if not found:
+        return {"empty": "No orbit has been fitted or imported yet."}
+    # Older versions than are drawn may have had manoeuvres too, which would stretch the axis.
+    since = min(column(found, "epoch")) if len(found) == MOST_POINTS else None
+    wanted = EventFilter(kind="manoeuvred", object=object_id, since=since)
+    told = fetch(database(), events_query(wanted).limit(MOST_POINTS))
+    marks = _manoeuvre_marks(told)
+    strip = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    shapes = [_manoeuvre_shape(event) for event in told[:MOST_SHAPES]]
+    return figure(traces + marks, TIME, axis(title), NO_ORBIT, yaxis2=strip, shapes=shapes)
 
 
 @blueprint.get("/residuals")

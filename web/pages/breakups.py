@@ -8,6 +8,7 @@ from catalog.astro.time import from_utc
 from catalog.breakups.outlook import HORIZON_S, YEAR_S
 from catalog.errors import OperatorError
 from catalog.pipeline.breakups.declare import declare_breakup, retract_breakup
+from catalog.store.listings.approaches import LATEST_SCREENING, threatened_query
 from catalog.store.listings.breakups import (
     EVERY_BREAKUP,
     BreakupFilter,
@@ -15,12 +16,12 @@ from catalog.store.listings.breakups import (
     members_query,
     totals_query,
 )
-from catalog.store.listings.records import Id, fetch_one
+from catalog.store.listings.records import Id, fetch, fetch_one
 from web.context import commit_and_wake, database, one_by_id, page_of, parse
 
 blueprint = Blueprint("breakups", __name__)
 
-MEMBERS_ON_A_PAGE = 20
+MEMBERS_ON_A_PAGE, MOST_THREATENED = 20, 10
 
 
 class Declaration(BaseModel):
@@ -77,5 +78,7 @@ def show(breakup_id: int) -> str:
         other=other_id and one_by_id(EVERY_BREAKUP, other_id, "breakup"),
         horizon_years=HORIZON_S / YEAR_S,
         totals=fetch_one(database(), totals_query(breakup_id)),
+        screening=fetch_one(database(), LATEST_SCREENING),
+        threatened=fetch(database(), threatened_query(breakup_id).limit(MOST_THREATENED)),
         page=page_of(members_query(breakup_id), MEMBERS_ON_A_PAGE),
     )

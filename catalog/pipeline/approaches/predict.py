@@ -7,8 +7,8 @@ from catalog.approaches.ephemeris import make_ephemerides, span_at
 from catalog.pipeline.approaches.rounds import next_round
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.screened import store_ephemerides
 from catalog.store.orbits import load_versions
+from catalog.store.screened import store_ephemerides
 from catalog.store.screenings import latest_screening
 from catalog.store.tables.approaches import screened_objects
 from catalog.store.weather import load_weather

@@ -5,6 +5,7 @@ from typing import Literal
 import sqlalchemy as sa
 from pydantic import Field
 
+from catalog.store.breakups import IS_FRAGMENT
 from catalog.store.listings.records import Filter, Id, Query, instant
 from catalog.store.tables.approaches import (
     approach_history,
@@ -14,10 +15,11 @@ from catalog.store.tables.approaches import (
     screened_spans,
     screenings,
 )
-from catalog.store.tables.breakups import breakup_members
+from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import objects
 
 _FIRST, _SECOND, _NAMED = objects.alias("first"), objects.alias("second"), objects.alias("named")
+_FRAGMENTS = sa.select(breakup_members.c.object_id).where(IS_FRAGMENT)
 IS_OPEN = approaches.c.state == sa.literal_column("'open'")
 
 # Protection passes to the object that a protected one was merged into.
@@ -89,7 +91,7 @@ def described(threshold: float) -> Query:
 
 
 def _fragments(breakup_id: int) -> Query:
-    return sa.select(breakup_members.c.object_id).where(breakup_members.c.breakup_id == breakup_id)
+    return _FRAGMENTS.where(breakup_members.c.breakup_id == breakup_id)
 
 
 def approaches_query(wanted: ApproachFilter, threshold: float) -> Query:
@@ -127,12 +129,16 @@ def history_query(approach_id: int) -> Query:
 
 
 def threatened_query(breakup_id: int) -> Query:
-    """The objects that a breakup's fragments will pass, by the sum of those probabilities."""
+    """The objects that a breakup's fragments will pass, by the sum of those probabilities.
+
+    Its parent is left out, and so are the fragments of every cloud.
+    """
     own, fragments = approaches.c, _fragments(breakup_id)
+    is_parent = sa.exists().where(breakups.c.id == breakup_id, breakups.c.parent_id == objects.c.id)
     meetings = sa.union_all(
         *(
             sa.select(other.label("id"), *own["tca_s", "miss_km", "probability"]).where(
-                IS_OPEN, fragment.in_(fragments), other.not_in(fragments)
+                IS_OPEN, fragment.in_(fragments), other.not_in(_FRAGMENTS)
             )
             for fragment, other in ((own.first_id, own.second_id), (own.second_id, own.first_id))
         )
@@ -149,6 +155,7 @@ def threatened_query(breakup_id: int) -> Query:
             instant(sa.func.min(meetings.c.tca_s), "next_tca"),
         )
         .join_from(meetings, objects, objects.c.id == meetings.c.id)
+        .where(~is_parent)
         .group_by(objects.c.id)
         .order_by(total.desc(), nearest_km, objects.c.id)
     )
