@@ -6,7 +6,6 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import (
     DAY_S,
     EARTH_RADIUS_KM,
-    EARTH_ROTATION_RAD_S,
     HOUR_S,
     M_S_DAY_KM_S2,
     MU_KM3_S2,
@@ -63,7 +62,6 @@ LIGHTEST_SATELLITE_M2_KG = 0.15  # an object that sinks fast under more drag tha
 # A set that gains height faster than the first is of a working satellite, and faster than the
 # second, of one that is climbing. Sunlight and poor fits give less.
 WORKING_M_S_DAY, CLIMBING_M_S_DAY = 0.02, 0.3
-ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
 PACE_SPAN_S = 7 * HOUR_S
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
@@ -96,10 +94,7 @@ def _typical_covariance(parameters: FloatArray, sigma_drag_m2_kg: FloatArray) ->
 
 def _with_habits(orbits: Orbits, working: BoolArray | bool) -> Orbits:
     """Nothing is known of an imported object's manoeuvres, but its orbit may show that it works."""
-    own = orbits.parameters
-    on_station = np.abs(own[:, MOTION] / EARTH_ROTATION_RAD_S - 1) < ON_STATION_MOTION_SHARE
-    on_station &= np.hypot(own[:, EX], own[:, EY]) < ON_STATION_ECCENTRICITY
-    orbits.habits[:, PRIOR_COUNT] = np.where(on_station | working, WORKING_COUNT, UNKNOWN_COUNT)
+    orbits.habits[:, PRIOR_COUNT] = np.where(working, WORKING_COUNT, UNKNOWN_COUNT)
     return orbits
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.constants import DAY_S
+from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
 from catalog.astro.elements import semi_major_axis_km
 from catalog.astro.parameters import (
     DRAG,
@@ -29,6 +29,7 @@ from catalog.astro.parameters import (
     THRUST,
 )
 from catalog.astro.secular import BY_DRAG, BY_RADIATION, motion_rate_by_thrust, zonal_rates_rad_s
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
 
@@ -37,7 +38,8 @@ class Mode(NamedTuple):
     """Sigmas of the change, and the mode's share of a working satellite's manoeuvres."""
 
     name: str
-    share: float
+    low_share: float
+    high_share: float
     radial_m_s: float = 0.0
     along_m_s: float = 0.0
     across_m_s: float = 0.0
@@ -47,15 +49,15 @@ class Mode(NamedTuple):
 # Electric fleets in low orbit keep station by about 0.1 m/s every day or two, and climb by up to
 # 10 m/s a day. In the ring, east-west burns are about 0.1 m/s and north-south ones 1 to 3 m/s.
 TABLE = (
-    Mode("trim", 0.25, 0.01, 0.025, 0.01),
-    Mode("keep station", 0.35, 0.03, 0.13, 0.03),
-    Mode("change height", 0.06, 0.2, 0.8, 0.1),
-    Mode("change orbit", 0.005, 4.0, 6.0, 4.0),
-    Mode("trim the plane", 0.06, 0.03, 0.03, 0.25),
-    Mode("turn the plane", 0.06, 0.15, 0.08, 2.0),
-    Mode("throttle", 0.12, 0.03, 0.1, 0.03, 0.8),
-    Mode("start thrusting", 0.045, 0.1, 0.3, 0.05, 5.0),
-    Mode("stop thrusting", 0.05, 0.03, 0.1, 0.03),
+    Mode("trim", 0.25, 0.2, 0.01, 0.025, 0.01),
+    Mode("keep station", 0.35, 0.35, 0.03, 0.13, 0.03),
+    Mode("change height", 0.06, 0.04, 0.2, 0.8, 0.1),
+    Mode("change orbit", 0.005, 0.01, 4.0, 6.0, 4.0),
+    Mode("trim the plane", 0.06, 0.15, 0.03, 0.03, 0.25),
+    Mode("turn the plane", 0.06, 0.22, 0.15, 0.08, 2.0),
+    Mode("throttle", 0.12, 0.01, 0.03, 0.1, 0.03, 0.8),
+    Mode("start thrusting", 0.045, 0.01, 0.1, 0.3, 0.05, 5.0),
+    Mode("stop thrusting", 0.05, 0.01, 0.03, 0.1, 0.03),
 )
 MANOEUVRES = len(TABLE)
 STOP = MANOEUVRES - 1
@@ -63,9 +65,8 @@ STOP = MANOEUVRES - 1
 COAST, SURGE = MANOEUVRES, MANOEUVRES + 1
 MODES = SURGE + 1
 SURGES_A_DAY, SURGE_DRAG_SHARE, SURGE_RADIATION_SHARE = 0.05, 0.8, 0.5
-SHARES, RADIAL_M_S, ALONG_M_S, ACROSS_M_S, THRUST_M_S_DAY = np.array(
-    [m[1:] for m in TABLE]
-).T.copy()
+_COLUMNS = np.array([mode[1:] for mode in TABLE]).T.copy()
+LOW_SHARES, HIGH_SHARES, RADIAL_M_S, ALONG_M_S, ACROSS_M_S, THRUST_M_S_DAY = _COLUMNS
 
 # Habits are a count for each manoeuvre, then these.
 # An element set smooths over its last days, so a manoeuvre may hide in them.
@@ -77,6 +78,7 @@ PRIOR_DAYS = 1.0
 BORROWED_DAYS = 3.0  # a mode's own count outweighs the others' after this long
 MEMORY_DAYS = 30.0
 ACTIVE_COUNT = 0.5
+ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
 LEAST_THRUST_M_S_DAY = 1e-3  # an inert object's is held a thousand times nearer to zero
 STOPS_A_DAY = 0.15  # of an object that thrusts, whatever its habits
 UNLIKELY_COUNT = 0.03  # a mode that is rarer than this within a prediction is left out of it
@@ -95,20 +97,40 @@ def are_active(parameters: FloatArray, habits: FloatArray) -> BoolArray:
 
 
 @lean_kernel
+def prior_count(orbit: FloatArray, habits: FloatArray) -> float:
+    """The manoeuvres that an object is credited with. One that thrusts or holds a slot works."""
+    on_station = (
+        abs(orbit[MOTION] / EARTH_ROTATION_RAD_S - 1) < ON_STATION_MOTION_SHARE
+        and math.hypot(orbit[EX], orbit[EY]) < ON_STATION_ECCENTRICITY
+    )
+    least = WORKING_COUNT if on_station or is_thrusting(orbit) else DEBRIS_COUNT
+    return float(max(habits[PRIOR_COUNT], least))
+
+
+@kernel
+def are_working(parameters: FloatArray, habits: FloatArray) -> BoolArray:
+    """Whether each object is active, or looks like a satellite that soon will be."""
+    working = np.empty(len(habits), dtype=np.bool_)
+    for row, own in enumerate(habits):
+        seen = own[:MANOEUVRES].sum() > ACTIVE_COUNT
+        working[row] = seen or prior_count(parameters[row], own) >= WORKING_COUNT
+    return working
+
+
+@lean_kernel
 def unseen_s(habits: FloatArray, elapsed_s: float) -> float:
     """The time in which an object may have manoeuvred unseen, signed as that since its epoch."""
     return elapsed_s + math.copysign(habits[HIDDEN_DAYS] * DAY_S, elapsed_s)
 
 
 @lean_kernel
-def rate_a_day(habits: FloatArray, mode: int, prior_count: float) -> float:
-    """How often an object makes one kind of manoeuvre."""
-    total, days = prior_count, habits[WATCHED_DAYS] + PRIOR_DAYS
+def rate_a_day(orbit: FloatArray, habits: FloatArray, mode: int, credited: float) -> float:
+    """How often an object makes one kind of manoeuvre, if it is `credited` with some unseen."""
+    share = LOW_SHARES[mode] if orbit[MOTION] > SLOWEST_LOW_RAD_S else HIGH_SHARES[mode]
+    total, days = credited, habits[WATCHED_DAYS] + PRIOR_DAYS
     for other in range(MANOEUVRES):
         total += habits[other]
-    return float(
-        (habits[mode] + BORROWED_DAYS * SHARES[mode] * total / days) / (days + BORROWED_DAYS)
-    )
+    return float((habits[mode] + BORROWED_DAYS * share * total / days) / (days + BORROWED_DAYS))
 
 
 @lean_kernel
@@ -116,10 +138,10 @@ def log_mode_probabilities(
     orbit: FloatArray, habits: FloatArray, elapsed_s: float, result: FloatArray
 ) -> None:
     """Of each mode, in a gap. Where there are several manoeuvres, one mode stands for their sum."""
-    prior_count = max(habits[PRIOR_COUNT], WORKING_COUNT if is_thrusting(orbit) else DEBRIS_COUNT)
+    credited = prior_count(orbit, habits)
     total = result[SURGE] = SURGES_A_DAY
     for mode in range(MANOEUVRES):
-        result[mode] = rate_a_day(habits, mode, prior_count)
+        result[mode] = rate_a_day(orbit, habits, mode, credited)
         if mode == STOP:
             result[mode] = result[mode] + STOPS_A_DAY if is_thrusting(orbit) else 0.0
         total += result[mode]
@@ -250,7 +272,7 @@ def add_likely_manoeuvres(
     """Widen a prediction by the manoeuvres that the object's own record makes likely."""
     change, spread = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     for mode in range(MANOEUVRES):
-        count = rate_a_day(habits, mode, 0.0) * abs(elapsed_s) / DAY_S - UNLIKELY_COUNT
+        count = rate_a_day(orbit, habits, mode, 0.0) * abs(elapsed_s) / DAY_S - UNLIKELY_COUNT
         if mode == STOP:
             count = max(count, 0.0) + STOPS_A_DAY * abs(elapsed_s) / DAY_S
             count = min(count, 1.0) if is_thrusting(orbit) else 0.0

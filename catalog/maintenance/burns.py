@@ -10,11 +10,10 @@ from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, THR
 from catalog.estimation.manoeuvres import (
     ACROSS_M_S,
     ALONG_M_S,
-    DEBRIS_COUNT,
     MANOEUVRES,
     MEMORY_DAYS,
     MODES,
-    PRIOR_COUNT,
+    prior_count,
     rate_a_day,
 )
 from catalog.estimation.multiple_model import Run
@@ -89,11 +88,10 @@ def _speed_m_s(orbit: FloatArray) -> float:
     return 1e3 * float(MU_KM3_S2 * orbit[MOTION]) ** (1 / 3)
 
 
-def _is_unusual(habits: FloatArray, size_m_s: float) -> bool:
+def _is_unusual(orbit: FloatArray, habits: FloatArray, size_m_s: float) -> bool:
     modes = np.flatnonzero(2.5 * np.hypot(ALONG_M_S, ACROSS_M_S) > size_m_s)
-    rate = sum(
-        rate_a_day(habits, mode, max(habits[PRIOR_COUNT], DEBRIS_COUNT)) for mode in modes.tolist()
-    )
+    credited = prior_count(orbit, habits)
+    rate = sum(rate_a_day(orbit, habits, mode, credited) for mode in modes.tolist())
     return bool(rate * MEMORY_DAYS < UNUSUAL_COUNT)
 
 
@@ -123,7 +121,7 @@ def _impulse(gaps: Gaps, row: int) -> Manoeuvre:
     ago_s, sigma_s, radial, across, along = impulse_for(
         gaps.orbit[row], gaps.change[row], to_s - from_s
     )
-    unusual = _is_unusual(gaps.habits[row], math.hypot(along, across))
+    unusual = _is_unusual(gaps.orbit[row], gaps.habits[row], math.hypot(along, across))
     return Manoeuvre(
         to_s - ago_s,
         sigma_s,
@@ -150,7 +148,7 @@ def _thrust(gaps: Gaps, row: int) -> Manoeuvre | None:
     )
     begun = abs(before) < STEADY_M_S_DAY
     start_s = max(from_s, to_s - abs(along / orbit[THRUST]) * DAY_S) if begun else from_s
-    unusual = begun and _is_unusual(gaps.habits[row], abs(along))
+    unusual = begun and _is_unusual(orbit - change, gaps.habits[row], abs(along))
     sigma_s = (to_s - from_s) / math.sqrt(12)
     return Manoeuvre(
         float(start_s), sigma_s, from_s, to_s, 0.0, 0.0, float(along), True, bool(unusual), 1.0

@@ -9,7 +9,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.differential_correction import LONGEST_ARC_S
-from catalog.estimation.manoeuvres import are_active
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.tracklets import Tracklets
@@ -102,7 +102,7 @@ def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pai
     recent = since_s - last_s < (LONGEST_ARC_S if high else LONGEST_BURN_GAP_S)
     # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
     sibling = (in_cloud & catalogue.unnamed[near]) | (high & ~follows)
-    working = are_active(now.parameters, now.habits)
+    working = are_working(now.parameters, now.habits)
     active = working[row] | working[near]
     columns = (
         near,

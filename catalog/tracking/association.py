@@ -10,7 +10,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, MOTION
 from catalog.estimation.abreast import behind_rad
 from catalog.estimation.kalman import new_linearised
-from catalog.estimation.manoeuvres import are_active, unseen_s
+from catalog.estimation.manoeuvres import are_working, unseen_s
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates, predict, predict_each
 from catalog.estimation.process_noise import ANALYTIC, NUMERICAL, noise_on
 from catalog.estimation.state_estimate import StateEstimate
@@ -165,7 +165,7 @@ def _after_manoeuvres(
     index = index_passes(tracklets, np.flatnonzero(tracklets.iod.kind <= ANGLES))
     keys = np.unique(_widely_gated(searches, rows, rates, tracklets, index))
     which, seen = np.divmod(keys, count)
-    active = are_active(orbits.parameters, orbits.habits)[which]
+    active = are_working(orbits.parameters, orbits.habits)[which]
     crowded = in_a_cloud(
         which, tracklets.points.epoch_s[seen], orbits.parameters[which, MOTION], active
     )

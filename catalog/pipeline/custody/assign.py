@@ -4,6 +4,7 @@ import numpy as np
 from sqlalchemy import Connection, Double, and_, case, delete, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.pipeline.custody.enlist import weigh_crowding
 from catalog.pipeline.custody.outside_orbits import follow_planned_burns
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among, fetch_arrays
@@ -68,11 +69,12 @@ def assign(connection: Connection, _: list[int]) -> None:
     if sure.any():
         give(connection, *(found[name][sure] for name in ("tracklet_id", "object_id", "log_odds")))
         follow_planned_burns(connection, found["tracklet_id"][sure], found["object_id"][sure])
-        # With those placed, the objects that were in doubt have fewer rivals.
-        call_on_catalogue(
-            connection,
-            among(objects.c.id, np.setdiff1d(found["object_id"], found["object_id"][sure])),
-        )
+        # With those placed, the objects that were in doubt have fewer rivals, and fewer of the
+        # tracklets around can be unknown objects'.
+        placed = np.isin(found["tracklet_id"], found["tracklet_id"][sure])
+        weigh_crowding(connection, np.unique(found["tracklet_id"][~placed]).tolist())
+        in_doubt = np.setdiff1d(found["object_id"], found["object_id"][sure])
+        call_on_catalogue(connection, among(objects.c.id, in_doubt))
 
 
 _ANY_MATCH = PendingQuery(select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1))

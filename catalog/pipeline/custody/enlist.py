@@ -14,13 +14,20 @@ from catalog.store.tracklets import load_pool_near
 from catalog.store.updates import update_rows
 
 
-def enlist(connection: Connection, ids: list[int]) -> None:
-    """Send the tracklets on to the gate, which the catalogue's objects get to search first."""
+def weigh_crowding(connection: Connection, ids: list[int], **others: str) -> None:
+    """Store the density of unknown objects about these tracklets, and set `others` of theirs."""
+    if not ids:
+        return
     pool = load_pool_near(connection, ids, DENSITY_SPAN_S, None)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
     new_density = log_new_density(pool.points.epoch_s, pool.iod, rows)
     passed = {"id": pool.ids[rows], "log_crowding": new_density}
-    update_rows(connection, tracklets, {**passed, "stage": ["gate"] * len(rows)})
+    update_rows(connection, tracklets, passed | {k: [v] * len(rows) for k, v in others.items()})
+
+
+def enlist(connection: Connection, ids: list[int]) -> None:
+    """Send the tracklets on to the gate, which the catalogue's objects get to search first."""
+    weigh_crowding(connection, ids, stage="gate")
     paired = or_(
         among(candidate_pairs.c.tracklet_id, ids), among(candidate_pairs.c.partner_id, ids)
     )
