@@ -17,7 +17,7 @@ from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, MEAN_LONGITUDE, MOT
 from catalog.astro.secular import BY_DRAG
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.kalman import linearise, new_linearised, update
-from catalog.estimation.manoeuvres import PRIOR_COUNT, WORKING_COUNT, are_active
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
@@ -63,8 +63,7 @@ def choose_probes(orbits: Orbits, weather: SpaceWeather) -> IntArray:
     """The rows of the orbits to measure by, spread over heights and drags. Early rows go first."""
     elements, height_km = orbits.parameters, perigee_heights_km(orbits.parameters)
     rows = np.flatnonzero(
-        ~are_active(elements, orbits.habits)
-        & (orbits.habits[:, PRIOR_COUNT] < WORKING_COUNT)
+        ~are_working(elements, orbits.habits)
         & (height_km > LOWEST_KM)
         & (height_km < HIGHEST_KM)
         & (np.hypot(elements[:, EX], elements[:, EY]) < MOST_ECCENTRIC)

@@ -5,8 +5,8 @@ near-circular orbit of speed v, an impulse Δv along the track changes n by -3 �
 eccentricity vector by 2 Δv/v; one across the track tilts the plane by Δv/v; and a radial one
 changes the eccentricity vector by Δv/v and λ by -2 Δv/v. All of that is linear in mean elements.
 
-An object's habits are its counts of each mode and the days over which they were counted. They give
-the modes' rates as the mean of a Gamma-Poisson model, in which each mode borrows from the others.
+An object's habits are its counts of each mode and the days over which they were counted. Its rate
+of manoeuvres is the mean of a Gamma-Poisson model, which a Dirichlet one shares among the modes.
 """
 
 import math
@@ -75,7 +75,7 @@ HABITS = HIDDEN_DAYS + 1
 # The manoeuvres that an object is credited with, in one day, before any is seen.
 DEBRIS_COUNT, UNKNOWN_COUNT, WORKING_COUNT = 0.001, 0.05, 0.5
 PRIOR_DAYS = 1.0
-BORROWED_DAYS = 3.0  # a mode's own count outweighs the others' after this long
+TYPICAL_COUNT = 3.0  # an object's own mix of modes outweighs the table's after this many
 MEMORY_DAYS = 30.0
 ACTIVE_COUNT = 0.5
 ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
@@ -127,10 +127,11 @@ def unseen_s(habits: FloatArray, elapsed_s: float) -> float:
 def rate_a_day(orbit: FloatArray, habits: FloatArray, mode: int, credited: float) -> float:
     """How often an object makes one kind of manoeuvre, if it is `credited` with some unseen."""
     share = LOW_SHARES[mode] if orbit[MOTION] > SLOWEST_LOW_RAD_S else HIGH_SHARES[mode]
-    total, days = credited, habits[WATCHED_DAYS] + PRIOR_DAYS
+    seen = 0.0
     for other in range(MANOEUVRES):
-        total += habits[other]
-    return float((habits[mode] + BORROWED_DAYS * share * total / days) / (days + BORROWED_DAYS))
+        seen += habits[other]
+    own_share = (habits[mode] + TYPICAL_COUNT * share) / (seen + TYPICAL_COUNT)
+    return float(own_share * (seen + credited) / (habits[WATCHED_DAYS] + PRIOR_DAYS))
 
 
 @lean_kernel

@@ -35,6 +35,7 @@ CLOUD_INCLINATION_RAD, CLOUD_NODE_RAD = 0.01, 0.06
 INTERLEAVED_CHI2, SMALL_BURN_M_S = 60.0, 0.5
 # Few objects burn on any one day, but one that has gone missing probably did.
 MISSED_PASS_LOG_ODDS, MOST_TELLING_MISSES = 1.5, 3
+MOST_TELLING_ABSENCES = 6  # from the very passes that showed the newcomer
 # A known orbit that is this far off matches only by the tails of its errors. There the density of
 # unknown objects from the same old breakup is poorly known, so more is asked.
 TAIL_CHI2, TAIL_ODDS_FACTOR = 25.0, 10.0
@@ -128,7 +129,8 @@ def explain(
         return -math.inf, None
     # While a newcomer on nearly its orbit was seen, a working satellite should have been too.
     unseen = catalogue.arc_tracklets[pairing.new] * (pairing.active and pairing.follows)
-    missed = min(max(catalogue.missed_passes[pairing.known], unseen), MOST_TELLING_MISSES)
+    missed = min(catalogue.missed_passes[pairing.known], MOST_TELLING_MISSES)
+    missed = max(missed, min(unseen, MOST_TELLING_ABSENCES))
     return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 

@@ -17,6 +17,7 @@ from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import ANGLES, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
+from catalog.measurements.sensors import DETECTION_PROBABILITY
 from catalog.tracking.gating import is_near, match
 from catalog.tracking.manoeuvre_gate import (
     GATE_WIDTHS,
@@ -34,6 +35,8 @@ VAGUEST_LONGITUDE_RAD = 0.05
 VAGUEST_NAMED_RAD = 0.15
 LEAST_LOG_ODDS = 0.0
 LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
+# A working satellite is large. If a tracklet beside its place is not its own, it has been missed.
+DUE_LOG_ODDS = -math.log(1 - DETECTION_PROBABILITY)
 PLAIN_CHI2 = 10.0  # a tracklet that fits a coasting orbit this well gains little from other modes
 WAITING_LOG_ODDS = -20.0  # of a tracklet in a crowded gate, which waits until the others are placed
 LONGEST_PASS_S = 3600.0
@@ -165,9 +168,9 @@ def _after_manoeuvres(
     index = index_passes(tracklets, np.flatnonzero(tracklets.iod.kind <= ANGLES))
     keys = np.unique(_widely_gated(searches, rows, rates, tracklets, index))
     which, seen = np.divmod(keys, count)
-    active = are_working(orbits.parameters, orbits.habits)[which]
+    working = are_working(orbits.parameters, orbits.habits)[which]
     crowded = in_a_cloud(
-        which, tracklets.points.epoch_s[seen], orbits.parameters[which, MOTION], active
+        which, tracklets.points.epoch_s[seen], orbits.parameters[which, MOTION], working
     )
     worth = np.isin(keys, coasting)
     odds = _analytic_mixture_odds(orbits, rates, tracklets, which[~worth], seen[~worth])
@@ -208,6 +211,7 @@ def find_matches(
     found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
     elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
     _weigh_numerically(predicted, rates[which], elapsed_s, may_burn, tracklets, vaguest_rad, found)
+    found.log_odds[may_burn & are_working(orbits.parameters, orbits.habits)[which]] += DUE_LOG_ODDS
     kept = found.log_odds > LEAST_LOG_ODDS
     which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), max(count, 1))
     later = due[which], rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows))

@@ -29,7 +29,7 @@ VAGUEST_GATE_RAD = 0.3
 VAGUEST_MODE_RAD = 0.25  # a mode that may put the object further off than this claims nothing
 # Every fragment of a fresh cloud looks like its parent after a burn. An object whose gate holds
 # this many tracklets within a share of a revolution claims none of them by a manoeuvre.
-CLOUD_TRACKLETS, ACTIVE_CLOUD_TRACKLETS, CLOUD_REVOLUTIONS = 8, 30, 0.1
+CLOUD_TRACKLETS, WORKING_CLOUD_TRACKLETS, CLOUD_REVOLUTIONS = 8, 30, 0.1
 
 
 class Prediction(NamedTuple):
@@ -83,7 +83,7 @@ def mixture_log_odds(
 
 
 def in_a_cloud(
-    search: IntArray, time_s: FloatArray, motion_rad_s: FloatArray, active: BoolArray
+    search: IntArray, time_s: FloatArray, motion_rad_s: FloatArray, working: BoolArray
 ) -> BoolArray:
     """For each gated tracklet, whether its search has gated too many others at about that time."""
     turns = time_s * motion_rad_s / TWO_PI
@@ -92,4 +92,4 @@ def in_a_cloud(
     beside = np.searchsorted(ordered, keys + CLOUD_REVOLUTIONS) - np.searchsorted(
         ordered, keys - CLOUD_REVOLUTIONS
     )
-    return beside >= np.where(active, ACTIVE_CLOUD_TRACKLETS, CLOUD_TRACKLETS)
+    return beside >= np.where(working, WORKING_CLOUD_TRACKLETS, CLOUD_TRACKLETS)
