@@ -63,13 +63,13 @@ def store_faults(
     """Add, refine and take back a sensor's faults. One that is refined keeps its row."""
     own = sa.select(*sensor_faults.c["id", "kind"]).where(sensor_faults.c.sensor_id == sensor.id)
     told = defaultdict(list)
-    for row in connection.execute(own.order_by(sensor_faults.c.since_s)):
+    for row in connection.execute(own.order_by(sensor_faults.c.since_s.nulls_first())):
         told[row.kind].append(row.id)
     first = sa.select(tracklets.c.start_s).where(tracklets.c.sensor_id == sensor.id)
     first_s = connection.scalar(first.order_by(tracklets.c.end_s).limit(1)) or now_s
     for fault in faults:
         values = {
-            "since_s": fault.began.time_s if fault.began else first_s,
+            "since_s": fault.began.time_s if fault.began else None,
             "until_s": fault.ended.time_s if fault.ended else None,
             "summary": fault.summary(sensor, first_s),
             "action": fault.action,

@@ -24,11 +24,12 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger, autoincrement=False, nullable=False),
         sa.Column("sensor_id", sa.Text, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
-        sa.Column("since_s", sa.Double, nullable=False),
+        sa.Column("since_s", sa.Double),
         sa.Column("until_s", sa.Double),
         sa.Column("found_s", sa.Double, nullable=False),
         sa.Column("summary", sa.Text, nullable=False),
         sa.Column("action", sa.Text, nullable=False),
+        sa.Column("taken_back", sa.Integer, nullable=False, server_default="0"),
         sa.Column(
             "recorded_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()
         ),

@@ -72,13 +72,14 @@ def objects(
 @app.command()
 def events(
     kind: Annotated[
-        str | None, typer.Option(help="new, lost, recovered, merged, manoeuvred or re-entered.")
+        str | None,
+        typer.Option(help="new, lost, recovered, merged, manoeuvred, re-entered or sensor-fault."),
     ] = None,
     object_id: Annotated[int | None, typer.Option("--object", help="An object's id.")] = None,
     since: Annotated[str | None, typer.Option(help="A UTC date or time.")] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List what has happened to objects, latest first. JSON and CSV hold the evidence."""
+    """List what has happened to objects and sensors, latest first. JSON and CSV have evidence."""
     from catalog.store.listings.events import EventFilter, events_query
 
     wanted = checked(EventFilter, kind=kind, object=object_id, since=since)

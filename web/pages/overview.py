@@ -13,7 +13,7 @@ from catalog.review.clouds import load_clouds
 from catalog.review.queue import IS_NEWS, count_concerns
 from catalog.review.shift import changes_since
 from catalog.store.listings.breakups import BREAKUPS
-from catalog.store.listings.events import EventFilter, events_query
+from catalog.store.listings.events import latest_events
 from catalog.store.listings.inputs import FILES, FileFilter, files_query
 from catalog.store.listings.records import count, fetch, fetch_one, instant
 from catalog.store.listings.tracklets import UctFilter, count_ucts
@@ -74,7 +74,7 @@ def show() -> str:
         alarms=alarms[-LATEST_BREAKUPS:],
         silent=silent_sensors(connection),
         failing=[row for row in fetch(connection, RECEIVERS) if row["owed"] and row["failures"]],
-        events=fetch(connection, events_query(EventFilter()).where(IS_NEWS).limit(LATEST_EVENTS)),
+        events=latest_events(connection, LATEST_EVENTS, IS_NEWS),
         breakups=fetch(connection, BREAKUPS.limit(LATEST_BREAKUPS)),
         reach=fetch_one(connection, reach),
         last_file=fetch_one(connection, FILES),

@@ -61,10 +61,11 @@ sensor_faults = Table(
     Column("id", BigInteger, primary_key=True, autoincrement=False),  # numbered among the events
     Column("sensor_id", ForeignKey("calibrations.sensor_id", ondelete="CASCADE"), nullable=False),
     Column("kind", Text, nullable=False),
-    Column("since_s", Double, nullable=False),
+    Column("since_s", Double),  # empty if it is as old as the data
     Column("until_s", Double),  # empty while it lasts
     Column("found_s", Double, nullable=False),  # the catalogue's clock when it was found
     Column("summary", Text, nullable=False),  # what is wrong, and since when
     Column("action", Text, nullable=False),  # what is done about it
+    Column("taken_back", Integer, nullable=False, server_default="0"),  # events that it had caused
     Column("recorded_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
 )
