@@ -23,6 +23,7 @@ from workers.worker import worker_parts
 
 LOOK_S = 0.1  # how soon the end is noticed; the workers go from step to step without waiting
 SWEEP_S = 0.5
+STALLED_S = 5.0
 OUTAGE_S = 60.0  # how long a server may be away
 MOST_INTERRUPTIONS = 20  # of one job: the trouble, such as a full disk, is not passing
 MOST_IDLE_DEATHS = 10  # for each worker, with no job finished: they cannot even start
@@ -51,7 +52,7 @@ def work_until_done(servers: Servers, progress: Progress, only: Step | None = No
             except Exception as error:
                 if not is_outside_trouble(error):
                     raise
-                if time.monotonic() - well > OUTAGE_S:
+                if time.monotonic() - well > OUTAGE_S or "No space left" in str(error):
                     cause = first_line(error)
                     raise OperatorError(f"The database failed: {cause}\n{KEPT}") from error
             time.sleep(LOOK_S)
@@ -65,7 +66,7 @@ class _Shift:
     def __init__(self, servers: Servers, progress: Progress, only: Step | None) -> None:
         self._servers, self._progress, self._only = servers, progress, only
         self._steps = STEPS if only is None else (only,)
-        self._swept = time.monotonic()
+        self._swept = self._advanced = time.monotonic()
         self._begun, self._idle = False, True
         self._last_finished: object = None
         self.app = create_app(servers.settings)
@@ -121,5 +122,8 @@ class _Shift:
             finished = connection.scalar(sa.select(sa.func.max(jobs.c.finished_at)))
         if finished != self._last_finished:
             self._last_finished, self.supervisor.deaths = finished, 0
+            self._advanced = time.monotonic()
+        elif time.monotonic() - self._advanced > STALLED_S:
+            engine.dispose()  # the server may be refusing new connections, which workers need
         if self.supervisor.deaths > MOST_IDLE_DEATHS * settings.workers:
             raise OperatorError(f"The workers keep dying; the cause should be above.\n{KEPT}")

@@ -15,11 +15,13 @@ from catalog.tabular import csv_lines
 
 def _export_objects(connection: Connection, wanted: Objects, write: Write) -> list[str]:
     query, numbers = selected(connection, wanted), numbers_in_use(connection)
-    records = [one | {"analyst_number": numbers.get(one["id"])} for one in fetch(connection, query)]
+    columns = list(query.selected_columns.keys())
+    columns.insert(columns.index("orbit_source") + 1, "analyst_number")  # its released place
+    found = (one | {"analyst_number": numbers.get(one["id"])} for one in fetch(connection, query))
+    records = [{name: one[name] for name in columns} for one in found]
     if wanted.format == "json":
         write("objects.json", json.dumps(records, indent=1) + "\n")
     else:
-        columns = [*query.selected_columns.keys(), "analyst_number"]
         write("objects.csv", "".join(csv_lines(columns, (list(one.values()) for one in records))))
     return []
 

@@ -14,6 +14,7 @@ from catalog.formats.ascii_names import ascii_ids
 from catalog.formats.tdm import TdmTrack, write_segment, write_tdm
 from catalog.store.bulk import among
 from catalog.store.listings.objects import OBJECTS
+from catalog.store.recall import archive_remarks
 from catalog.store.sensors import load_sensors, require_sensor
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
@@ -69,4 +70,5 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
                 track = TdmTrack(*named, found.time_s[own], found.values[own])
                 write("tracks.tdm", write_segment(track))
     changes = [("sensor", one, sensors[one].id) for one in labels]
-    return respelt(changes + [("track", *pair) for own in labels.values() for pair in own.items()])
+    changes += [("track", *pair) for own in labels.values() for pair in own.items()]
+    return archive_remarks(connection) + respelt(changes)

@@ -28,6 +28,7 @@ from catalog.pipeline.sensors.calibrate import CALIBRATE
 from catalog.pipeline.sensors.reduce import REDUCE
 from catalog.pipeline.step import Step
 from catalog.pipeline.windows.admit import ADMIT
+from catalog.pipeline.windows.archive import ARCHIVE
 from catalog.pipeline.windows.close import CLOSE
 
 STEPS: tuple[Step, ...] = (
@@ -56,4 +57,5 @@ STEPS: tuple[Step, ...] = (
     PREDICT,
     SCREEN,
     BEGIN_SCREENING,
+    ARCHIVE,
 )

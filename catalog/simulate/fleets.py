@@ -140,6 +140,9 @@ def trains(count: int, span_s: Span, random: np.random.Generator) -> Objects:
     height_km = height_km - TRAIN_BELOW_KM * random.uniform(1, 3, launches)
     node, phase = random.uniform(0, TWO_PI, (2, launches))[:, train]
     states = _abreast(
-        height_km[train], np.radians(inclination_deg)[train], node, phase + TRAIN_SPACING_RAD * place
+        height_km[train],
+        np.radians(inclination_deg)[train],
+        node,
+        phase + TRAIN_SPACING_RAD * place,
     )
     return _climbing(make_objects(span_s[0], states), np.arange(count), span_s, random)

@@ -19,7 +19,10 @@ from catalog.simulate.tracks import Tracks
 STORM_RISE_S, STORM_FALL_S = 6 * HOUR_S, 18 * HOUR_S
 STORM_HEIGHT_KM = 450.0  # a storm's strength is that at this height; it grows with the height
 MEMORY_S = 2 * DAY_S  # of the wander of the air, and of each object's drag
-STEADY_S, LOOK_S = 6 * HOUR_S, 300.0  # a drag is constant for the first; a fall is dated to the other
+STEADY_S, LOOK_S = (
+    6 * HOUR_S,
+    300.0,
+)  # a drag is constant for the first; a fall is dated to the other
 
 
 def wander(shape: tuple[int, ...], step_s: float, random: np.random.Generator) -> FloatArray:

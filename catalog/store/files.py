@@ -29,6 +29,7 @@ from catalog.store.bulk import among
 from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
+from catalog.store.recall import recall_sensors
 from catalog.store.tables.atmosphere import space_weather
 from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
 from catalog.store.tables.tracklets import tracklets
@@ -214,6 +215,7 @@ def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
 
 def read_again(connection: Connection, sensor_ids: Collection[str]) -> None:
     """Take back the files that hold these sensors' detections, and leave them pending."""
+    recall_sensors(connection, sensor_ids)
     own = select(tracklets.c.id).where(tracklets.c.sensor_id.in_(sorted(sensor_ids)))
     holders = select(measurements.c.file_id).where(measurements.c.tracklet_id.in_(own)).distinct()
     file_ids = sorted(connection.scalars(holders)) if sensor_ids else []

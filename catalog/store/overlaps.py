@@ -20,6 +20,7 @@ from catalog.formats.passes import PASS_GAP_S, SAME_TIME_S, Passes, clash, same_
 from catalog.formats.records import NO_NUMBER
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.recall import recall_around
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import tracklets
 
@@ -40,6 +41,7 @@ class Overlap(NamedTuple):
 
 def compare_with_stored(connection: Connection, file_id: int, passes: Passes) -> Overlap:
     """Find what the passes of a file repeat, and what they continue."""
+    recall_around(connection, passes.detections.time_s)
     nearby = _nearby_tracklets(connection, passes)
     continued = _continued_tracklets(nearby, file_id, passes)
     earlier = _earlier_measurements(

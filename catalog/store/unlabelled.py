@@ -13,6 +13,7 @@ from catalog.jit.arrays import BoolArray, IntArray
 from catalog.measurements.forming import form_tracklets, longest_silence_s
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.overlaps import VALUE_COLUMNS, Overlap, simultaneous
+from catalog.store.recall import recall_around
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import tracklets
 
@@ -34,6 +35,7 @@ def form_passes(connection: Connection, file_id: int, found: Detections) -> tupl
     Stored tracklets that were formed are formed again with the new detections, and one goes on if
     it falls whole into a pass. So a tracklet can grow or be merged, but is never taken apart.
     """
+    recall_around(connection, found.time_s)
     stored = _stored_nearby(connection, found)
     stored_s, owner = stored["time_s"], stored["tracklet_id"]
     stored_values = np.column_stack([stored[name] for name in VALUE_COLUMNS])

@@ -32,10 +32,13 @@ def links() -> None:
 def detections() -> None:
     """CSV with a row for each detection: its lasting id, its track and its object."""
     from catalog.store.listings.detections import DETECTION_COLUMNS, detection_rows
+    from catalog.store.recall import archive_remarks
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.connect() as connection:
         print_rows(DETECTION_COLUMNS, detection_rows(connection), Format.CSV)
+        for text in archive_remarks(connection):
+            remark(text)
 
 
 @app.command()

@@ -124,7 +124,7 @@ def test_orekit_reads_our_message_and_finds_the_same_probability(tmp_path):
     assert run.returncode == 0, run.stderr.decode()
     theirs = json.loads(run.stdout)
     assert theirs["tca_s"] == pytest.approx(MESSAGE.tca_s, abs=1e-6, rel=0)
-    assert (theirs["miss_m"], theirs["name"]) == (40.0, "?N (km) X = 1")
+    assert (theirs["miss_m"], theirs["name"]) == (40.0, "YaN (km) X = 1")
     assert theirs["position_m"] == pytest.approx(1e3 * MESSAGE.states_gcrf[1, :3], abs=1e-6, rel=0)
     assert np.array(theirs["covariance"])[:6, :6] == pytest.approx(1e6 * MESSAGE.covariance_rtn[1])
     assert [theirs["stated"], theirs["probability"]] == pytest.approx([PLANAR] * 2, rel=1e-4)

@@ -32,7 +32,10 @@ def test_arcs_agree_with_lamberthub(inclination_deg, angle_deg, revolutions):
         expected = gooding1990(
             MU_KM3_S2, *ends, elapsed_s, revolutions, prograde, upper, 100, 1e-12, 1e-12
         )
-        np.testing.assert_allclose(np.vstack(arcs), expected, atol=1e-7)
+        if expected[0] @ expected[0] > 2 * MU_KM3_S2 / np.linalg.norm(ends[0]):
+            assert np.isnan(np.vstack(arcs)).all()  # no satellite is on a hyperbola
+        else:
+            np.testing.assert_allclose(np.vstack(arcs), expected, atol=1e-7)
 
 
 def test_the_pole_settles_a_polar_plane_and_a_half_turn():

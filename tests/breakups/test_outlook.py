@@ -46,7 +46,9 @@ def test_the_perigee_decides_and_high_orbits_outlast_the_horizon():
 
 
 def test_a_clouds_deciles_rise(cloud):
-    deciles_s = lifetime_deciles_s(cloud.after, cloud.origin.time_s)
+    lower = cloud.after.take(np.arange(len(cloud.after.epoch_s)))
+    lower.parameters[:, MOTION] *= 1.08  # from 900 km to 540, where the air brings it down
+    deciles_s = lifetime_deciles_s(lower, cloud.origin.time_s)
     assert len(deciles_s) == 9 and (np.diff(deciles_s) >= 0).all() and deciles_s[0] < deciles_s[-1]
 
 

@@ -1,18 +1,45 @@
-"""Which orbits have decayed."""
+"""When decaying orbits come down."""
 
 import numpy as np
 
 from catalog.astro.constants import DAY_S, MU_KM3_S2
-from catalog.astro.environment import environment_at
-from catalog.astro.parameters import completed
-from catalog.estimation.orbits import Orbits
-from catalog.maintenance.decay import has_decayed
+from catalog.astro.numerical import Forces, propagate
+from catalog.astro.parameters import DRAG, PARAMETERS, RADIATION, THRUST, completed
+from catalog.estimation.orbits import Orbits, to_gcrf
+from catalog.maintenance.decay import predict_reentries
 from tests.sky import START_S, WEATHER
 
 
-def test_a_month_brings_down_an_orbit_at_200_km_and_not_one_at_600():
-    elements = [[np.sqrt(MU_KM3_S2 / (6378.0 + km) ** 3), 0, 0, 0.5, 0, 0] for km in (200, 600)]
-    orbits = Orbits.of(np.full(2, START_S), completed(np.array(elements)))
-    environment = environment_at(START_S, WEATHER)
-    assert has_decayed(orbits, START_S + 30 * DAY_S, environment).tolist() == [True, False]
-    assert not has_decayed(orbits, START_S - 30 * DAY_S, environment).any()
+def round_orbits(*heights_km, sigma_drag=0.002):
+    elements = [[np.sqrt(MU_KM3_S2 / (6378.0 + km) ** 3), 0, 0, 0.5, 0, 0] for km in heights_km]
+    parameters, sigmas = completed(np.array(elements)), np.full(PARAMETERS, 1e-9)
+    parameters[:, DRAG], sigmas[DRAG] = 0.02, sigma_drag
+    return Orbits.of(np.full(len(heights_km), START_S), parameters, np.diag(sigmas**2))
+
+
+def test_a_low_orbit_comes_down_when_the_full_force_model_says_and_a_high_one_stays():
+    orbits = round_orbits(220, 600)
+    found = predict_reentries(orbits, START_S, WEATHER)
+    assert np.isnan(found.time_s[1]) and found.earliest_s[0] < found.time_s[0] < found.latest_s[0]
+    time_s = START_S + np.arange(0, 10 * DAY_S, 600.0)
+    drag, radiation = orbits.parameters[:, [DRAG, RADIATION]].T.copy()
+    start, which = to_gcrf(orbits)[0], np.zeros(len(time_s), dtype=np.int64)
+    states = propagate(
+        orbits.epoch_s, start, drag, radiation, which, time_s, Forces(weather=WEATHER)
+    )
+    life_s = time_s[np.isfinite(states[:, 0])][-1] - START_S
+    assert abs(found.time_s[0] - START_S - life_s) < 0.03 * life_s
+
+
+def test_a_vaguer_drag_widens_the_window():
+    sharp, vague = (
+        predict_reentries(round_orbits(220, sigma_drag=sigma), START_S, WEATHER)
+        for sigma in (0.0002, 0.008)
+    )
+    assert vague.earliest_s < sharp.earliest_s and sharp.latest_s < vague.latest_s
+
+
+def test_an_object_that_climbs_has_no_reentry():
+    orbits = round_orbits(280, 280)
+    orbits.parameters[1, THRUST] = 8.0
+    assert np.isfinite(predict_reentries(orbits, START_S, WEATHER).time_s).tolist() == [True, False]

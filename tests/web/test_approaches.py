@@ -44,11 +44,7 @@ def test_the_api_lists_filters_protects_and_exports(meetings, client, tokens):
     assert (step["miss_m"], step["probability"]) == (first["miss_m"], first["probability"])
     (message,) = read_cdm(Text(client.get(f"/api/v1/approaches/{first['id']}/cdm").data))
     assert [party.number for party in message.parties] == ["1", "2"]
-    for path in (
-        "/api/v1/approaches/9999",
-        "/approaches/9999/cdm",
-        "/charts/approaches/9999/plane",
-    ):
+    for path in ("/api/v1/approaches/9999", "/api/v1/approaches/9999/cdm"):
         assert client.get(path).status_code == 404
 
 

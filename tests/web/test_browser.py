@@ -118,7 +118,7 @@ def test_uploaded_tracks_grow_a_breakup_whose_fragments_can_be_reviewed(orbcat, 
     fragments = page.request.get(site + "api/v1/breakups/1").json()["fragments"]
     assert len(series(page, "gabbard")["Apogee"]) == fragments >= 10
 
-    page.get_by_role("link", name="Review").click()
+    page.get_by_role("link", name="Review", exact=True).click()
     page.locator("#queue").get_by_role("link", name=f"New {confirmed}").click()
     expect(page.locator("#queue")).to_contain_text(f"New {confirmed}")
     page.get_by_label("Reason, or a note").fill("A clean fit")

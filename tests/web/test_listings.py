@@ -75,7 +75,7 @@ def test_answers_hold_what_the_description_promises(seeded, client):
     kinds = {bool: "boolean", int: "integer", float: "number", str: "string", list: "array"}
     paths = client.get("/api/v1/openapi.json").json["paths"]
     exports = [paths.pop(path) for path in list(paths) if "/export/" in path]  # these are files
-    assert (len(exports), sum(map(len, paths.values()))) == (6, 19)
+    assert (len(exports), sum(map(len, paths.values()))) == (6, 30)
     for path, operation in ((path, ways["get"]) for path, ways in paths.items() if "get" in ways):
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         answer = client.get(path.format(object_id=2, breakup_id=1, file_id=1, tracklet_id=20)).json

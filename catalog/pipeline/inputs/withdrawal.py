@@ -21,12 +21,14 @@ from catalog.pipeline.inputs.unfounded_events import Spans, forget_misses, forge
 from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
 from catalog.store.bulk import among
+from catalog.store.calibrations import forget_steps
 from catalog.store.dockings import hosts, undock
 from catalog.store.files import members_of, withdraw_rows
 from catalog.store.imported_orbits import IS_PIECE
 from catalog.store.locks import lock_ownership
 from catalog.store.missed_passes import COUNTS
 from catalog.store.numbers import IMPORTS, settle_names, settle_numbers, users_of
+from catalog.store.recall import recall_file
 from catalog.store.rewinding import (
     OUR_OWN,
     forget_endings,
@@ -72,6 +74,7 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
 
 
 def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
+    recall_file(connection, file_id)
     discredited = _discredit_imports(connection, file_id)
     spans = _discredit_fits(connection, file_id)
     touched = discredited | spans.keys() | _refit_for_weather(connection, file_id)
@@ -97,6 +100,8 @@ def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
         rewind_clock(connection)
         forget_misses(connection, by_sensor)
         recount_days(connection, by_sensor)
+        for sensor_id, span_s in by_sensor.items():
+            forget_steps(connection, sensor_id, *span_s)
     notice_jumps_again(connection)
     kept = _drop_sensors(connection, file_id)
     return Withdrawn(sorted(touched - ended), sorted(ended), kept)

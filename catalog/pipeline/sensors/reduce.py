@@ -27,6 +27,7 @@ from catalog.store.clutter import IS_SINGLE_DETECTION
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import readable_elements
 from catalog.store.ownership import call_on_catalogue, recount
+from catalog.store.recall import recall_tracklets
 from catalog.store.reduction_layout import pack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurement_details, measurements
@@ -78,6 +79,7 @@ def _optical_columns(
 
 
 def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> None:
+    recall_tracklets(connection, wanted)
     ids, found = load_measurements(connection, wanted)
     if not len(ids):
         return

@@ -2,28 +2,34 @@
 
 from catalog.store.tables import (
     approaches,
+    archives,
     atmosphere,
     breakups,
     catalogue,
+    custody,
     health,
     inputs,
     jobs,
     limits,
     operators,
+    tallies,
     tracklets,
 )
 from catalog.store.tables.schema import metadata
 
 __all__ = [
     "approaches",
+    "archives",
     "atmosphere",
     "breakups",
     "catalogue",
+    "custody",
     "health",
     "inputs",
     "jobs",
     "limits",
     "metadata",
     "operators",
+    "tallies",
     "tracklets",
 ]
