@@ -107,11 +107,20 @@ def _variances(covariance: FloatArray, scores: FloatArray) -> FloatArray:
     return np.asarray(np.maximum(np.diagonal(covariance), ((scores @ covariance) ** 2).sum(axis=0)))
 
 
+def _best_to_hold(values: FloatArray, covariance: FloatArray, needed: float) -> FloatArray:
+    """For each correction, how much is left to explain if it is held at zero; the least is best."""
+    variances = np.diagonal(covariance)
+    gains = covariance / variances[:, None]
+    left2 = (values - gains * values[:, None]) ** 2
+    spread = np.maximum(variances - gains * covariance, 1e-12 * variances)
+    return np.asarray(values**2 / variances + np.minimum(left2 / spread, needed**2).sum(axis=1))
+
+
 def select(fit: BiasFit, terms: Sequence[Term]) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Each term's estimate and sigma, and whether the data contradict its applied value.
 
-    By backward elimination: the least significant correction is held at zero until only sure ones
-    are left, and known errors are the last to be held. Orbits absorb an error that all clocks
+    By backward elimination: one unsure correction after another is held at zero, until only sure
+    ones are left, and known errors are the last to be held. Orbits absorb an error that all clocks
     share, so this also makes the clocks that agree set the time. A term that is held reports what
     it would be if it alone were freed.
     """
@@ -126,7 +135,8 @@ def select(fit: BiasFit, terms: Sequence[Term]) -> tuple[FloatArray, FloatArray,
             sigmas = np.abs(values[rows]) / np.sqrt(_variances(covariance, scores)[rows])
             if sigmas.min() > needed:
                 break
-            free[weakest := rows[sigmas.argmin()]] = False
+            costs = _best_to_hold(values[rows], covariance[np.ix_(rows, rows)], needed)
+            free[weakest := rows[np.where(sigmas > needed, np.inf, costs).argmin()]] = False
             values, covariance = _held(values, covariance, weakest)
     estimates, variances = applied + values, _variances(covariance, scores)
     pull = information @ (fit.corrections[:count] - values)

@@ -23,6 +23,9 @@ from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 SURE, DISPROVED = 0.995, 0.5  # to tell of a manoeuvre, and to take that back
 SMALLEST_M_S = 0.02
 SMALLEST_AFTER_IMPORT_M_S = 0.3  # the tails of an element set's errors look like less
+# The first tracklets after a burn give its change of eccentricity to about this share. The rest
+# shows later, and is neither a radial part nor a second burn.
+SHAPE_ERROR_SHARE, SETTLING_S = 0.1, DAY_S
 STEADY_M_S_DAY = 0.5  # thrust of this much is an episode
 EPISODE_PAUSE_S = DAY_S  # thrust that resumes within this belongs to the same episode
 UNUSUAL_COUNT = 0.2  # an object's habits give fewer burns of this size than this in a month
@@ -111,7 +114,8 @@ def impulse_for(orbit: FloatArray, change: FloatArray, span_s: float) -> Impulse
         ago_s = np.clip(ago_s + (past_node - math.pi / 2) / motion, 0, span_s)
     to_burn = np.exp(-1j * ((orbit[MEAN_LONGITUDE] - ago_s * motion) % TWO_PI))
     shape = speed_m_s * complex(change[EX], change[EY]) * to_burn
-    radial = math.copysign(math.sqrt(max(abs(shape) ** 2 - 4 * along**2, 0.0)), -shape.imag)
+    beyond2 = abs(shape) ** 2 - (2 * along * (1 + SHAPE_ERROR_SHARE)) ** 2
+    radial = math.copysign(math.sqrt(max(beyond2, 0.0)), -shape.imag)
     across = math.copysign(abs(tilt), (tilt * to_burn).real)
     return Impulse._make(map(float, (ago_s, sigma_s, radial, across, along)))
 
@@ -183,7 +187,9 @@ def revise(told: list[Manoeuvre], gaps: Gaps, rows: IntArray, imported: bool) ->
             and not _has_moved(result, gaps, rows, row)
         ):
             least = SMALLEST_AFTER_IMPORT_M_S if imported and row == rows[0] else SMALLEST_M_S
-            if (burn := _impulse(gaps, row)).delta_v_m_s > least:
+            lately = (old for old in result if 0 <= gaps.from_s[row] - old.to_s < SETTLING_S)
+            along = max((abs(old.along_m_s) for old in lately if not old.episode), default=0.0)
+            if (burn := _impulse(gaps, row)).delta_v_m_s > least + 2 * SHAPE_ERROR_SHARE * along:
                 result.append(burn)
     return sorted(result)
 

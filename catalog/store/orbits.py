@@ -140,11 +140,13 @@ def load_current(connection: Connection, *conditions: ColumnElement[bool]) -> Ve
     )
 
 
-def load_imported(connection: Connection, object_ids: list[int]) -> Versions:
-    """The latest imported orbit of each object that has one."""
-    latest = _VERSIONS.where(among(orbits.c.object_id, object_ids), orbits.c.source == "imported")
-    order = (orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
-    return _load(connection, latest.ext(distinct_on(orbits.c.object_id)).order_by(*order))
+def load_imported(connection: Connection, near_s: Mapping[int, float]) -> Versions:
+    """For each object that has imported orbits, the nearest to its time."""
+    asked = staged(orbits, {"object_id": list(near_s), "epoch_s": list(near_s.values())})
+    own = _VERSIONS.join(asked, asked.c.object_id == orbits.c.object_id)
+    order = (orbits.c.object_id, func.abs(orbits.c.epoch_s - asked.c.epoch_s), orbits.c.id.desc())
+    nearest = own.where(orbits.c.source == "imported").ext(distinct_on(orbits.c.object_id))
+    return _load(connection, nearest.order_by(*order))
 
 
 def load_around(connection: Connection, object_ids: list[int], time_s: float) -> Versions:

@@ -29,7 +29,6 @@ def upgrade() -> None:
         sa.Column("found_s", sa.Double, nullable=False),
         sa.Column("summary", sa.Text, nullable=False),
         sa.Column("action", sa.Text, nullable=False),
-        sa.Column("taken_back", sa.Integer, nullable=False, server_default="0"),
         sa.Column(
             "recorded_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()
         ),

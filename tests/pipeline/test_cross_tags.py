@@ -12,7 +12,7 @@ from tests.sky import START_S
 
 
 def test_twins_are_near_in_every_element_even_across_the_turn_of_the_longitude():
-    orbits = np.tile([1e-3, 0.001, 0.0, 0.5, 0.2, np.pi - 1e-4, 0.02, 0.02], (9, 1))
+    orbits = np.tile([1e-3, 0.001, 0.0, 0.5, 0.2, np.pi - 1e-4, 0.02, 0.02, 0.0], (9, 1))
     orbits[1, 5] *= -1
     orbits[2:8, :6] += np.diag([1e-7, 0.01, 0.01, 0.01, 0.01, 0.1])
     orbits[8] = np.nan

@@ -89,7 +89,7 @@ def fit_arcs(
         if len(chosen[row]) < SELF_SUPPORTING_TRACKLETS
     ]
     if thin:
-        imported = load_imported(connection, ids[thin].tolist())
+        imported = load_imported(connection, {int(ids[k]): chosen[k][-1].start_s for k in thin})
         for row, source in zip(thin, rows_of(imported.object_ids, ids[thin]), strict=True):
             with_prior[row] = source >= 0 and any(
                 abs(imported.last.epoch_s[source] - member.start_s) < FITTED_REACH_S

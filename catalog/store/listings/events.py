@@ -27,7 +27,7 @@ def _listed(rows: sa.FromClause) -> Query:
 
 
 def _evidence(*columns: sa.ColumnElement[Any]) -> sa.ColumnElement[Any]:
-    pairs = (part for column in columns for part in (sa.literal(column.name), column))
+    pairs = (part for column in columns for part in (sa.literal(str(column.name), sa.Text), column))
     return sa.func.jsonb_build_object(*pairs, type_=events.c.evidence.type)
 
 
@@ -41,7 +41,7 @@ _FAULTS = sa.select(
     sensor_faults.c.summary + " " + sensor_faults.c.action,
     _evidence(
         sensor_faults.c.kind.label("fault"),
-        *sensor_faults.c["sensor_id", "since_s", "until_s", "found_s", "taken_back"],
+        *sensor_faults.c["sensor_id", "since_s", "until_s", "found_s"],
     ),
 )
 _SHARED = "id", "time_s", "kind", "object_id", "other_id", "summary", "evidence"

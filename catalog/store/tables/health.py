@@ -66,6 +66,5 @@ sensor_faults = Table(
     Column("found_s", Double, nullable=False),  # the catalogue's clock when it was found
     Column("summary", Text, nullable=False),  # what is wrong, and since when
     Column("action", Text, nullable=False),  # what is done about it
-    Column("taken_back", Integer, nullable=False, server_default="0"),  # events that it had caused
     Column("recorded_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
 )
