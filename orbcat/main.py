@@ -25,6 +25,7 @@ COMMANDS = (
     "breakups",
     "launches",
     "approaches",
+    "reentries",
     "review",
     "alerts",
     "passes",
@@ -33,6 +34,7 @@ COMMANDS = (
     "service",
     "user",
     "database",
+    "archive",
     "demo",
 )
 # There is a worker for each core already. The libraries read these when they are first imported.

@@ -9,7 +9,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.store.tables.tracklets import hypotheses
+from catalog.store.tables.tracklets import hypotheses, refusals, tracklets
 from catalog.store.tracklets import rows_of
 from catalog.store.updates import staged
 from catalog.tracking.growth import MOST_MEMBERS, Hypotheses
@@ -69,3 +69,18 @@ def load_open(connection: Connection, pool_ids: IntArray) -> Open:
     for group in barred:
         whole &= np.isin(ids, group).sum(axis=1) < 2
     return Open(members[whole], np.array([row.score for row in found], dtype=float)[whole])
+
+
+def reject_founders(connection: Connection, object_id: int, fewest: int) -> None:
+    """Reject the hypotheses that would make a failed object again.
+
+    They share the `fewest` tracklets that confirm one with those that it holds, or has let go.
+    """
+    held = select(tracklets.c.id).where(tracklets.c.object_id == object_id)
+    let_go = select(refusals.c.tracklet_id).where(refusals.c.object_id == object_id)
+    own = set(connection.scalars(held.union(let_go)))
+    near = hypotheses.c.members.overlap(sorted(own)), hypotheses.c.rejected_by.is_(None)
+    for members in connection.scalars(select(hypotheses.c.members).where(*near)).all():
+        if len(own.intersection(members)) >= fewest:
+            same = hypotheses.update().where(hypotheses.c.members == members)
+            connection.execute(same.values(rejected_by="fit"))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from catalog.store.tables.archives import archived_detections
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.inputs import element_sets, files, measurements, state_vectors
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -27,9 +28,13 @@ def find_breaches(connection: sa.Connection) -> list[Breach]:
 
 
 def _miscounted(table: sa.Table, expected: sa.ColumnElement[Any], reference: sa.Column[Any]) -> Ids:
-    """The rows of a table that are not referred to as often as they say."""
-    counted = sa.select(reference.label("id"), sa.func.count().label("rows")).group_by(reference)
-    found = counted.subquery()
+    """The rows of a table that are not referred to as often as they say, archives included."""
+    each: Any = sa.select(reference.label("id"), sa.func.count().label("rows")).group_by(reference)
+    if reference.table is measurements:
+        each = each.union_all(sa.select(*archived_detections.c[reference.name, "detections"]))
+    parts = each.subquery()
+    total = sa.select(parts.c.id, sa.func.sum(parts.c.rows).label("rows")).group_by(parts.c.id)
+    found = total.subquery()
     return (
         sa.select(table.c.id)
         .outerjoin(found, found.c.id == table.c.id)

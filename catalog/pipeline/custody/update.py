@@ -21,6 +21,7 @@ from catalog.store import ownership
 from catalog.store.arcs import late_arcs, recent_members, sliding_arcs
 from catalog.store.bulk import among
 from catalog.store.database import many_rows
+from catalog.store.hypotheses import reject_founders
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions, load_around, load_current
 from catalog.store.tables.catalogue import objects, orbits
@@ -80,6 +81,7 @@ def _fall_back(connection: Connection, ids: list[int]) -> None:
     )
     for object_id, status, count, imported_id in connection.execute(query).all():
         if count < FEWEST_TRACKLETS and imported_id is None:
+            reject_founders(connection, object_id, current_policy().tracklets_to_confirm)
             ownership.dissolve(connection, [object_id], "too few tracklets are left", "enlist")
         elif count == 0:
             connection.execute(
