@@ -37,6 +37,9 @@ RADIATION_WANDER = 0.02
 THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.15, 0.2, 0.2
 BY_DENSITY_ERROR = 2  # the row that `orbit_rates` adds to `surface_rates`
 ROUND_ENOUGH = 0.05
+# The harmonics that the numerical model leaves out grow as a high power of 1/r. `NUMERICAL` holds
+# at this radius; below it, the errors grow by that power, up to a limit.
+SMOOTH_RADIUS_KM, ROUGH_DEGREE, MOST_ROUGH = 7130.0, 28, 4.0
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
 
@@ -94,9 +97,12 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     )
     climb = orbit[THRUST] * motion_rate_by_thrust(orbit)
     climb_a_day = 2 / 3 * climb * DAY_S / motion  # as a share of the semi-major axis
-    walk2 = (error.shape_walk_km / axis) ** 2 + tidal_walk**2
+    rough = min((SMOOTH_RADIUS_KM / (axis * (1 - eccentricity))) ** ROUGH_DEGREE, MOST_ROUGH)
+    shape_walk_km = max(error.shape_walk_km, rough * NUMERICAL.shape_walk_km)
+    periodic_km = max(error.periodic_km, rough * NUMERICAL.periodic_km)
+    walk2 = (shape_walk_km / axis) ** 2 + tidal_walk**2
     tilt2 = (0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)) ** 2  # from an angle to tan(i/2)
-    short_period2 = (error.periodic_km / axis) ** 2 + (2 * tide) ** 2
+    short_period2 = (periodic_km / axis) ** 2 + (2 * tide) ** 2
     periodic = np.empty(ELEMENTS)
     periodic[MOTION] = short_period2 * (dive * motion) ** 2
     periodic[EX] = periodic[EY] = short_period2

@@ -26,7 +26,7 @@ class ErrorSummary(NamedTuple):
 
 def summarise(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummary:
     """Robust statistics of residuals that each have their own sigma."""
-    usable = np.isfinite(residuals) & (sigmas < 1e6)
+    usable = np.isfinite(residuals) & (sigmas > 0) & (sigmas < 1e6)
     if usable.sum() < FEWEST_RESIDUALS:
         return ErrorSummary(*[math.nan] * 5)
     # The sharper half knows most about an error that all share.

@@ -42,6 +42,7 @@ TAIL_CHI2, TAIL_ODDS_FACTOR = 25.0, 10.0
 SAME_INCLINATION_RAD = 0.05  # no orbit that is further off than this need be looked at
 PROBABLY_KNOWN = 0.5  # a newcomer that is this likely to be some known object is not called new
 WORTH_REVIEW = 0.05
+HOPELESS_LOG_ODDS = -5.0  # far short of that, and so not worth a fit
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
 
@@ -118,6 +119,12 @@ def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pai
     return [Pairing(row, *rest) for rest in zip(*(c[worth].tolist() for c in columns), strict=True)]
 
 
+def needs_joint_fit(catalogue: Catalogue, pairing: Pairing) -> bool:
+    """Whether the two are one by coasting only if a single orbit fits the tracklets of both."""
+    seen = not math.isnan(catalogue.first_seen_s[pairing.known])
+    return pairing.recent and seen and math.isfinite(pairing.log_density) and not pairing.active
+
+
 def explain(
     catalogue: Catalogue, pairing: Pairing, joined: Bridge | None
 ) -> tuple[float, Bridge | None]:
@@ -134,11 +141,14 @@ def explain(
     return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 
-def log_null_density(catalogue: Catalogue, pairing: Pairing, own: Tracklets) -> float:
-    """The density of objects that are unknown, about a new one that has the tracklets `own`."""
+def log_null_density(
+    catalogue: Catalogue, pairing: Pairing, tracklets: Tracklets, own: IntArray
+) -> float:
+    """The density of unknown objects about a new one, which has the rows `own` of the tracklets."""
     orbit, near = catalogue.last.take(np.array([pairing.new])), nearby(catalogue.now, pairing.new)
-    members = np.arange(len(own.ids))
-    unknown = log_unknown_density(own, members, orbit.parameters[0], orbit.covariance[0], math.inf)
+    unknown = log_unknown_density(
+        tracklets, own, orbit.parameters[0], orbit.covariance[0], math.inf
+    )
     rivals = log_rival_density(catalogue.now, pairing.known, near[near != pairing.known])
     return float(np.logaddexp(unknown, rivals))
 

@@ -119,7 +119,8 @@ def _tail_weight(sigmas: float, freedom: float) -> float:
 
     It is that of maximum likelihood, scaled so that its mean square is the Fisher information.
     """
-    return (freedom + 1) / math.sqrt((freedom + 3) * (freedom - 2 + sigmas**2))
+    # None gains: what looks like a narrow core in real passes is noise that detections share.
+    return min(1.0, (freedom + 1) / math.sqrt((freedom + 3) * (freedom - 2 + sigmas**2)))
 
 
 @kernel

@@ -16,7 +16,7 @@ from catalog.simulate.tracks import FALSE_ALARM, Tracks
 PURITY = 0.8  # a catalogue object stands for a true one if this share of its tracks is that one's
 ENOUGH_TRACKS = 4  # a true object with fewer is not expected to be found
 
-StateEstimate = tuple[str, str]  # the sensor, and its label
+Track = tuple[str, str]  # the sensor, and its label
 
 
 class Score(NamedTuple):
@@ -43,15 +43,13 @@ class FormingScore(NamedTuple):
     spurious: int  # tracklets of several false alarms and nothing else
 
 
-def read_truth(folder: Path) -> dict[StateEstimate, str]:
+def read_truth(folder: Path) -> dict[Track, str]:
     """The true object of each track of the simulation in this folder."""
     with gzip.open(folder / "truth" / "tracks.csv.gz", "rt", encoding="utf-8", newline="") as rows:
         return {(row["sensor"], row["track"]): row["object"] for row in csv.DictReader(rows)}
 
 
-def read_formed_truth(
-    folder: Path, detections: Iterable[Mapping[str, str]]
-) -> dict[StateEstimate, str]:
+def read_formed_truth(folder: Path, detections: Iterable[Mapping[str, str]]) -> dict[Track, str]:
     """The same for the tracks in `orbcat export detections`, by most of their detections."""
 
     def key(row: Mapping[str, str]) -> tuple[str, str, float]:
@@ -62,7 +60,7 @@ def read_formed_truth(
     for path in folder.glob("truth/labelled-*.csv.gz"):
         with gzip.open(path, "rt", encoding="utf-8", newline="") as rows:
             origins |= {key(r): truth.get((r["sensor"], r["track"])) for r in csv.DictReader(rows)}
-    votes: defaultdict[StateEstimate, Counter[str | None]] = defaultdict(Counter)
+    votes: defaultdict[Track, Counter[str | None]] = defaultdict(Counter)
     for row in detections:
         votes[row["sensor"], row["track"]][origins[key(row)]] += 1
     return {
@@ -94,7 +92,7 @@ def _pairs(counts: Iterable[int]) -> int:
     return sum(math.comb(count, 2) for count in counts)
 
 
-def score_links(truth: Mapping[StateEstimate, str], links: Iterable[Mapping[str, str]]) -> Score:
+def score_links(truth: Mapping[Track, str], links: Iterable[Mapping[str, str]]) -> Score:
     """Score the rows of `orbcat export links`. A track that the truth lacks is a false alarm."""
     origins: defaultdict[str, Counter[str]] = defaultdict(Counter)
     sizes: Counter[str] = Counter()

@@ -30,9 +30,9 @@ from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
 from catalog.store.recall import recall_sensors
-from catalog.store.tables.atmosphere import space_weather
 from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
 from catalog.store.tables.tracklets import tracklets
+from catalog.store.weather import withdraw_weather
 
 # The driver holds three copies of a value that travels whole. The server may have to expand a
 # file from its start to find a piece, so the pieces that it is read in are few.
@@ -197,7 +197,7 @@ def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
                 delete(table).where(table.c.file_id == file_id).returning(table.c.object_id)
             )
         )
-    connection.execute(delete(space_weather).where(space_weather.c.file_id == file_id))
+    withdraw_weather(connection, file_id)
     withdrawn_format = connection.scalar(
         update(files)
         .where(files.c.id == file_id)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -29,7 +30,23 @@ _CORRECTION = sa.select(*density_corrections.c[DensityCorrection._fields]).order
 
 
 def load_weather(connection: sa.Connection) -> SpaceWeather:
-    """Every stored day, with the whole history and forecast of the correction."""
+    """Every stored day, with the whole history and forecast of the correction.
+
+    A transaction reads them once, unless it changes them through this module.
+    """
+    transaction, weather = connection.info.get("weather", (None, None))
+    if weather is None or transaction is not connection.get_transaction():
+        weather = _read_weather(connection)
+        connection.info["weather"] = connection.get_transaction(), weather
+    return cast(SpaceWeather, weather)
+
+
+def _changing(connection: sa.Connection) -> sa.Connection:
+    connection.info.pop("weather", None)
+    return connection
+
+
+def _read_weather(connection: sa.Connection) -> SpaceWeather:
     days, nodes = fetch_arrays(connection, _DAYS), fetch_arrays(connection, _CORRECTION)
     correction = DensityCorrection(**nodes) if len(nodes["time_s"]) else DensityCorrection()
     if not len(days["mjd"]):
@@ -46,7 +63,14 @@ def store_weather(connection: sa.Connection, file_id: int, days: Sequence[Weathe
         where=space_weather.c.predicted | ~statement.excluded.predicted,
     )
     rows = {day.day: {"file_id": file_id, **day._asdict()} for day in days}
-    return len(connection.execute(upsert.returning(space_weather.c.day), [*rows.values()]).all())
+    stored = _changing(connection).execute(upsert.returning(space_weather.c.day), [*rows.values()])
+    return len(stored.all())
+
+
+def withdraw_weather(connection: sa.Connection, file_id: int) -> None:
+    _changing(connection).execute(
+        sa.delete(space_weather).where(space_weather.c.file_id == file_id)
+    )
 
 
 def measured_until_s(connection: sa.Connection) -> float | None:
@@ -58,18 +82,19 @@ def measured_until_s(connection: sa.Connection) -> float | None:
 def store_correction(connection: sa.Connection, part: DensityCorrection, *, measured: bool) -> None:
     """Replace the correction from this part's first time on."""
     later = density_corrections.c.time_s >= part.time_s[0]
-    connection.execute(sa.delete(density_corrections).where(later))
+    _changing(connection).execute(sa.delete(density_corrections).where(later))
     flags = np.full(len(part.time_s), measured)
     copy_rows(connection, density_corrections, part._asdict() | {"measured": flags})
 
 
 def revise_correction(connection: sa.Connection, part: DensityCorrection) -> None:
     """Change the values of stored nodes."""
-    update_rows(connection, density_corrections, part._asdict(), keys=["time_s"])
+    update_rows(_changing(connection), density_corrections, part._asdict(), keys=["time_s"])
 
 
 def forget_correction(connection: sa.Connection, from_s: float) -> None:
     """Drop what was measured from a time on, because the data or the indices were wrong."""
-    connection.execute(sa.delete(density_corrections).where(density_corrections.c.time_s >= from_s))
+    later = density_corrections.c.time_s >= from_s
+    _changing(connection).execute(sa.delete(density_corrections).where(later))
     connection.execute(sa.delete(density_estimates).where(density_estimates.c.until_s >= from_s))
     connection.execute(sa.delete(reentry_progress))

@@ -11,6 +11,7 @@ from catalog.store.listings.records import fetch
 from catalog.store.tables.breakups import breakup_members, breakups
 from tests.approaches.conftest import Meetings
 from tests.approaches.planted import crossing
+from tests.web.description import compare_with_description
 from tests.web.test_browser import series
 
 
@@ -34,6 +35,8 @@ def test_the_api_lists_filters_protects_and_exports(meetings, client, tokens):
     assert client.post("/api/v1/protected/99", json={"radius_m": 1}).status_code == 404
     assert client.post("/api/v1/protected/3", json={"radius_m": 9}).json["radius_m"] == 9
     assert pairs(protected="true") == {(3, 4)}
+    ids = {"approach_id": client.get("/api/v1/approaches").json["items"][0]["id"]}
+    compare_with_description(client, lambda path: "approaches" in path or "protected" in path, ids)
     client.post("/api/v1/protected/3/end")
     assert client.get("/api/v1/protected").json["total"] == 0
     assert client.post("/api/v1/screenings").status_code == 202

@@ -3,8 +3,11 @@
 import csv
 import io
 import json
+import re
 
 import pytest
+
+from tests.web.description import compare_with_description
 
 PAGES = ("/", "/breakups", "/review", "/objects", "/ring", "/ucts", "/sensors", "/files", "/jobs")
 CHARTS = ("growth", "ucts", "pool", "sensors/coverage", "sensors/volume", "sensors/residuals")
@@ -71,20 +74,17 @@ def test_answers_hold_what_the_description_promises(seeded, client):
     seeded.add("receivers", name="duty", url="json://127.0.0.1", kinds=["loss"])
     seeded.add("alerts", kind="loss", subject="1", summary="Lost")
     seeded.add("deliveries", alert_id=1, receiver="duty")
+    shape = {"inclination_rad": 1.0, "height_km": 500.0, "spread_km_s": 0.001}
+    seeded.add("launches", noticed_s=8e8, first_seen_s=8e8, **shape)
+    window = dict.fromkeys(("orbit_epoch_s", "time_s", "earliest_s", "latest_s"), 9e8)
+    seeded.add("reentries", object_id=2, elements=[1e-3, 0.0, 0.0, 0.5, 0.0, 0.0], **window)
     seeded.connection.commit()
-    kinds = {bool: "boolean", int: "integer", float: "number", str: "string", list: "array"}
     paths = client.get("/api/v1/openapi.json").json["paths"]
     exports = [paths.pop(path) for path in list(paths) if "/export/" in path]  # these are files
     assert (len(exports), sum(map(len, paths.values()))) == (6, 30)
-    for path, operation in ((path, ways["get"]) for path, ways in paths.items() if "get" in ways):
-        schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
-        answer = client.get(path.format(object_id=2, breakup_id=1, file_id=1, tracklet_id=20)).json
-        if "items" in answer:
-            schema, answer = schema["properties"]["items"]["items"], answer["items"][0]
-        assert set(answer) == set(schema["required"]), path
-        for name, value in answer.items():
-            kind = "null" if value is None else kinds.get(type(value), "object")
-            assert kind in schema["properties"][name]["type"], (path, name)
+    ids = {"object_id": 2, "breakup_id": 1, "launch_id": 1, "file_id": 1, "tracklet_id": 20}
+    # Close approaches need a screening, and are compared where one is made.
+    compare_with_description(client, lambda path: not re.search("approaches|protected", path), ids)
 
 
 def test_an_uploaded_file_is_read_or_refused_with_its_line(seeded, client, engine, drain):

@@ -1,6 +1,8 @@
 """Load what identification asks for: the catalogue, and each pairing's tracklets and orbits."""
 
 import math
+from collections import defaultdict
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,22 +13,25 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.environment import environment_at
 from catalog.estimation.long_term import predict_far
 from catalog.estimation.orbits import Orbits
+from catalog.jit.arrays import IntArray
 from catalog.maintenance.identification import (
     CLOUD_INCLINATION_RAD,
     CLOUD_NODE_RAD,
     CLOUD_S,
     CLOUD_TRACKLETS,
+    HOPELESS_LOG_ODDS,
     SAME_INCLINATION_RAD,
     Catalogue,
     Pairing,
     explain,
     log_null_density,
+    needs_joint_fit,
     shortlist,
 )
 from catalog.maintenance.orbit_correlation import Bridge, bridge
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
-from catalog.store.bulk import among
+from catalog.store.bulk import among, fetch_arrays
 from catalog.store.orbits import Versions, load_around, load_before, load_current
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
@@ -107,42 +112,63 @@ def in_a_cloud(connection: Connection, new: Row[Any]) -> bool:
     return len(connection.execute(beside.limit(CLOUD_TRACKLETS)).all()) == CLOUD_TRACKLETS
 
 
-def _fit_together(connection: Connection, new: Versions, known_id: int) -> bool:
-    """Whether one orbit, with no burn, holds the latest tracklets of both objects."""
-    new_id = int(new.object_ids[0])
-    arcs = latest_arcs(connection, [new_id, known_id])
-    both = sorted((member for arc in arcs.values() for member in arc), key=lambda m: m.start_s)
-    return bool(fit_arcs(connection, {new_id: both}, new).result.kept.all())
+def _ids(loaded: Loaded, pairing: Pairing) -> tuple[int, int]:
+    return loaded.rows[pairing.new].id, loaded.rows[pairing.known].id
 
 
-def _seen_with(connection: Connection, object_id: int, others: list[int]) -> set[int]:
-    """Those of the others that one sensor held together with the object, and so are not it."""
-    one, other = tracklets.alias(), tracklets.alias()
-    overlap = (
-        one.c.start_s <= other.c.end_s,
-        other.c.start_s <= one.c.end_s,
-        one.c.sensor_id == other.c.sensor_id,
-    )
-    pairs = one.c.object_id == object_id, among(other.c.object_id, others)
-    return set(connection.scalars(sa.select(other.c.object_id).where(*pairs, *overlap).distinct()))
+def _fit_together(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> list[bool]:
+    """Whether one orbit, with no burn, holds the latest tracklets of both objects of each."""
+    if not pairings:
+        return []
+    pairs = [_ids(loaded, pairing) for pairing in pairings]
+    arcs = latest_arcs(connection, sorted({k for pair in pairs for k in pair}))
+    # Each joint arc goes by a number that no object has.
+    numbers = -1 - np.arange(len(pairs))
+    joint = {
+        number: sorted([*arcs.get(new, ()), *arcs.get(known, ())], key=lambda m: m.start_s)
+        for number, (new, known) in zip(numbers.tolist(), pairs, strict=True)
+    }
+    start = loaded.versions.take(np.array([pairing.new for pairing in pairings]))
+    fitted = fit_arcs(connection, joint, start._replace(object_ids=numbers))
+    return list(np.bincount(fitted.members.owners, ~fitted.result.kept, len(pairs)) == 0)
 
 
-def _bridges(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> dict[int, Bridge]:
-    """By the known object's row: how the one that was seen first may have become the other."""
-    ends, joined = [], []
+def _seen_together(connection: Connection, pairs: list[tuple[int, int]]) -> set[tuple[int, int]]:
+    """Those pairs of ids that one sensor held at once, and so are two objects."""
+    ids = {k for pair in pairs for k in pair}
+    query = sa.select(*tracklets.c["object_id", "sensor_id", "start_s", "end_s"])
+    news = among(tracklets.c.object_id, {new for new, _ in pairs})
+    since_s = sa.select(sa.func.min(tracklets.c.start_s)).where(news).scalar_subquery()
+    lately = tracklets.c.end_s >= since_s.correlate(None)
+    held = fetch_arrays(connection, query.where(among(tracklets.c.object_id, ids), lately))
+    own = {k: np.flatnonzero(held["object_id"] == k) for k in ids}
+    sensors = np.unique(held["sensor_id"], return_inverse=True)[1]
+
+    def overlap(ours: IntArray, theirs: IntArray) -> bool:
+        during = held["start_s"][ours, None] <= held["end_s"][theirs]
+        during &= held["start_s"][theirs] <= held["end_s"][ours, None]
+        return bool((during & (sensors[ours, None] == sensors[theirs])).any())
+
+    return {(new, known) for new, known in pairs if overlap(own[new], own[known])}
+
+
+def _bridges(
+    connection: Connection, loaded: Loaded, pairings: list[Pairing]
+) -> dict[tuple[int, int], Bridge]:
+    """By the rows of each pairing: how the one that was seen first may have become the other."""
+    by_later, joined = defaultdict(list), []
     for pairing in pairings:
         new, known = loaded.rows[pairing.new], loaded.rows[pairing.known]
-        ends.append(
-            (new, known) if (known.first_seen_s or -math.inf) > new.first_seen_s else (known, new)
-        )
-    for late in {late.id: late for _, late in ends}.values():
-        places = [k for k, pair in enumerate(ends) if pair[1] is late]
-        early_ids = [ends[k][0].id for k in places]
-        before = load_before(connection, early_ids, late.first_seen_s)
-        after = load_around(connection, [late.id], late.first_seen_s).first
-        for place, row in zip(places, rows_of(before.object_ids, early_ids), strict=True):
+        is_later = (known.first_seen_s or -math.inf) > new.first_seen_s
+        early, late = (new, known) if is_later else (known, new)
+        by_later[late.id, late.first_seen_s].append((pairing, early.id))
+    for (late_id, seen_s), own in by_later.items():
+        early_ids = [early_id for _, early_id in own]
+        before = load_before(connection, early_ids, seen_s)
+        after = load_around(connection, [late_id], seen_s).first
+        for (pairing, _), row in zip(own, rows_of(before.object_ids, early_ids), strict=True):
             if row >= 0 and len(after.epoch_s):
-                joined.append((pairings[place], before.last.take(np.array([row])), after))
+                joined.append((pairing, before.last.take(np.array([row])), after))
     if not joined:
         return {}
     found, befores, afters = zip(*joined, strict=True)
@@ -150,45 +176,49 @@ def _bridges(connection: Connection, loaded: Loaded, pairings: list[Pairing]) ->
     bridges = bridge(
         Orbits.joined(*befores), Orbits.joined(*afters), active, load_weather(connection)
     )
-    return {pairing.known: one for pairing, one in zip(found, bridges, strict=True)}
+    return {(one.new, one.known): way for one, way in zip(found, bridges, strict=True)}
+
+
+def _nulls(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> list[float]:
+    """`log_null_density` of each pairing."""
+    theirs = among(tracklets.c.object_id, {_ids(loaded, pairing)[0] for pairing in pairings})
+    held = load_tracklets(connection, theirs)
+    owners = fetch_arrays(connection, sa.select(*tracklets.c["id", "object_id"]).where(theirs))
+    owner = owners["object_id"][rows_of(owners["id"], held.ids)]
+    return [
+        log_null_density(loaded.catalogue, one, held, np.flatnonzero(owner == _ids(loaded, one)[0]))
+        for one in pairings
+    ]
 
 
 def matches_of(
-    connection: Connection, loaded: Loaded, row: int, barred: set[frozenset[int]]
+    connection: Connection, loaded: Loaded, rows: list[int], barred: set[frozenset[int]]
 ) -> list[Match]:
-    """The matches of one object of the catalogue, leaving out the `barred` pairs of ids."""
-    new, pairings = loaded.rows[row], []
-    listed = shortlist(loaded.catalogue, row, load_weather(connection))
-    listed = [one for one in listed if one.may_burn or math.isfinite(one.log_density)]
-    apart = (
-        _seen_with(connection, new.id, [loaded.rows[one.known].id for one in listed])
-        if listed
-        else set()
-    )
-    for pairing in listed:
-        known = loaded.rows[pairing.known]
-        if known.id in apart or frozenset((new.id, known.id)) in barred:
-            continue
-        if (
-            pairing.recent
-            and known.tracklets
-            and math.isfinite(pairing.log_density)
-            and not pairing.active
-        ):
-            whole = _fit_together(connection, loaded.versions.take(np.array([row])), known.id)
-            pairing = (
-                pairing._replace(may_burn=False)
-                if whole
-                else pairing._replace(log_density=-math.inf)
-            )
-        pairings.append(pairing)
-    bridges = _bridges(connection, loaded, [one for one in pairings if one.may_burn])
-    explained = [(one, *explain(loaded.catalogue, one, bridges.get(one.known))) for one in pairings]
-    if not (explained := [item for item in explained if math.isfinite(item[1])]):
+    """The matches of some objects of the catalogue, leaving out the `barred` pairs of ids."""
+    weather = load_weather(connection)
+    listed = [
+        one
+        for row in rows
+        for one in shortlist(loaded.catalogue, row, weather)
+        if (one.may_burn or math.isfinite(one.log_density))
+        and frozenset(_ids(loaded, one)) not in barred
+    ]
+    apart = _seen_together(connection, [_ids(loaded, one) for one in listed]) if listed else set()
+    if not (listed := [one for one in listed if _ids(loaded, one) not in apart]):
         return []
-    own, found = load_tracklets(connection, tracklets.c.object_id == new.id), []
-    for pairing, log_density, joined in explained:
-        log_odds = float(log_density - log_null_density(loaded.catalogue, pairing, own))
-        evidence = {"log_odds": log_odds, "chi2": pairing.chi2, "age_days": pairing.age_s / DAY_S}
-        found.append(Match(new, loaded.rows[pairing.known], log_odds, evidence, joined))
+    nulls = _nulls(connection, loaded, listed)
+    doubted = [k for k, one in enumerate(listed) if needs_joint_fit(loaded.catalogue, one)]
+    worth = [k for k in doubted if listed[k].log_density - nulls[k] > HOPELESS_LOG_ODDS]
+    fits = _fit_together(connection, loaded, [listed[k] for k in worth])
+    whole = set(compress(worth, fits))
+    for k in doubted:
+        settled = {"may_burn": False} if k in whole else {"log_density": -math.inf}
+        listed[k] = listed[k]._replace(**settled)  # type: ignore[arg-type]
+    bridges, found = _bridges(connection, loaded, [one for one in listed if one.may_burn]), []
+    for one, null in zip(listed, nulls, strict=True):
+        log_density, joined = explain(loaded.catalogue, one, bridges.get((one.new, one.known)))
+        if math.isfinite(log_odds := float(log_density - null)):
+            evidence = {"log_odds": log_odds, "chi2": one.chi2, "age_days": one.age_s / DAY_S}
+            new, known = loaded.rows[one.new], loaded.rows[one.known]
+            found.append(Match(new, known, log_odds, evidence, joined))
     return found

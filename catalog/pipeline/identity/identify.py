@@ -104,14 +104,13 @@ def _find_matches(connection: Connection, loaded: Loaded, waiting: list[int]) ->
         identifications.c.rejected
     )
     barred = {frozenset(pair) for pair in connection.execute(rejected)}
-    found = [match for k in waiting for match in matches_of(connection, loaded, k, barred)]
+    found = matches_of(connection, loaded, waiting, barred)
     # Any other unnamed orbit near a known object, a candidate too, may have the better claim.
     wanted = {match.known.id for match in found if match.log_odds > math.log(WORTH_REVIEW)}
     claimed = rows_of(loaded.versions.object_ids, sorted(wanted))
     rivals = {k for row in claimed for k in nearby(loaded.catalogue.now, row).tolist()}
-    for k in sorted(rivals.difference(waiting)):
-        if loaded.catalogue.unnamed[k]:
-            found += matches_of(connection, loaded, k, barred)
+    others = [k for k in sorted(rivals.difference(waiting)) if loaded.catalogue.unnamed[k]]
+    found += matches_of(connection, loaded, others, barred)
     # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
     parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
     return [match for match in found if match.known.id not in parents]

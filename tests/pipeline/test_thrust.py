@@ -1,0 +1,115 @@
+"""Custody of satellites that manoeuvre: each kind of burn, slot-mates, and a train in a shell."""
+
+import numpy as np
+import pytest
+from sgp4.api import Satrec
+
+from catalog.astro.constants import DAY_S, HOUR_S
+from catalog.export.requests import Tle
+from catalog.export.run import export
+from catalog.simulate.campaigns import RING_SENSORS, fleet_survey
+from catalog.simulate.fleets import thrusting
+from catalog.simulate.fragments import break_up
+from catalog.simulate.known_objects import known_objects
+from catalog.simulate.objects import Burn, make_objects, states_at, with_burn
+from catalog.simulate.population import geostationary_population, keplerian_states
+from catalog.simulate.stripes import survey_ring
+from catalog.simulate.telescope import Telescope
+from tests.sky import START_S
+
+MANOEUVRES = """SELECT catalogue_number, time_s, evidence FROM events
+    JOIN objects o ON o.id = object_id WHERE kind = 'manoeuvred' ORDER BY 1, 2"""
+BURN_S = START_S + 1.6 * DAY_S
+
+
+def satellites(count):
+    """In planes of their own at 600 km, with their element sets."""
+    turns = np.linspace(0, 5, count)
+    objects = make_objects(START_S, keplerian_states(600, 0.001, 1.3, turns, 0, 3 * turns))
+    return objects, known_objects(objects, np.arange(count), START_S)
+
+
+def held(world, known):
+    """Check that each satellite has one object, with its number, and return the share of tracks."""
+    score, numbers = world.score(), world.numbers()
+    assert (score.false, score.duplicates, score.precision) == (0, 0, 1)
+    assert [numbers[k] for k in known.object] == known.catalogue_number.tolist()
+    assert not world.rows("SELECT 1 FROM events WHERE kind IN ('lost', 'recovered', 'merged')")
+    return score.recall
+
+
+def test_each_kind_of_impulse_is_one_event_with_its_size_and_direction(world):
+    objects, known = satellites(6)
+    kicks_m_s = {0: (0, 0.15, 0), 1: (0, -1.5, 0), 2: (0, 0, 2.5), 3: (0, 0.4, 0)}
+    burns = [Burn(k, BURN_S, tuple(1e-3 * np.array(kick))) for k, kick in kicks_m_s.items()]
+    second_half = Burn(3, BURN_S + 2900, (0, 0.0004, 0))  # of a Hohmann transfer, in the same gap
+    world.observe(with_burn(objects, *burns, second_half), 3.5, known).feed()
+    assert held(world, known) > 0.99
+    told = world.rows(MANOEUVRES)
+    assert [row.catalogue_number for row in told] == known.catalogue_number[:4].tolist()
+    assert [row.evidence["along_m_s"] for row in told] == pytest.approx(
+        [0.15, -1.5, 0, 0.8], abs=0.06
+    )
+    assert abs(told[2].evidence["across_m_s"]) == pytest.approx(2.5, abs=0.5)
+    assert all(row.evidence["from_s"] < BURN_S < row.evidence["to_s"] for row in told)
+    assert told[1].time_s == pytest.approx(BURN_S, abs=HOUR_S / 2)
+
+
+def test_days_of_thrust_are_one_episode_and_the_element_set_climbs_too(world):
+    objects, known = satellites(3)
+    objects = thrusting(objects, 0, (START_S + DAY_S, START_S + 3.5 * DAY_S), 4.0)
+    objects = thrusting(objects, 1, (START_S + 2 * DAY_S, START_S + 7 * DAY_S), 4.0)
+    world.observe(objects, 5.5, known).feed()
+    assert held(world, known) > 0.95
+    episodes = [row for row in world.rows(MANOEUVRES) if row.evidence.get("until_s")]
+    assert [row.catalogue_number for row in episodes] == known.catalogue_number[:2].tolist()
+    assert len(world.rows(MANOEUVRES)) <= 4  # an end of the thrust may look like a small burn
+    assert episodes[0].time_s == pytest.approx(START_S + DAY_S, abs=DAY_S / 2)
+    assert episodes[0].evidence["along_m_s"] == pytest.approx(10, rel=0.25)
+
+    parts = []
+    with world.engine.connect() as connection:
+        export(connection, Tle(), lambda _, text: parts.append(text))
+    lines = [
+        line for line in "".join(parts).splitlines() if line[2:7] == str(known.catalogue_number[1])
+    ]
+    later_s = START_S + 6 * DAY_S
+    place_km = Satrec.twoline2rv(*lines).sgp4(2451545.0, (later_s - 37) / DAY_S)[1]
+    true_km = states_at(objects, np.array([1]), np.array([later_s]))[0, :3]
+    # SGP4's axes are those of the day, 0.36° from GCRF's. Coasting would be 200 km further off.
+    assert np.linalg.norm(place_km - true_km) < 70
+
+
+def test_slot_mates_that_burn_on_the_same_night_keep_their_numbers(world):
+    sector_rad, end_s = (0.1, 0.13), START_S + 6 * DAY_S
+    objects = geostationary_population(10, START_S, world.random, sector_rad)
+    objects.states_gcrf[1] = objects.states_gcrf[0] + [0, 0, 25, 0, 0, 0.002]
+    known, night_s = known_objects(objects, np.arange(3), START_S), START_S + 3 * DAY_S
+    objects = with_burn(
+        objects, Burn(0, night_s, (0, 0, 0.0015)), Burn(1, night_s + HOUR_S, (0, 0.00012, 0))
+    )
+    telescopes = [Telescope(sensor) for sensor in RING_SENSORS]
+    tracks = survey_ring(objects, telescopes, START_S, end_s, world.random, sector_rad)
+    world.take((objects, tracks, START_S, end_s, known)).feed()
+    assert held(world, known) > 0.97
+    told = world.rows(MANOEUVRES)
+    assert [row.catalogue_number for row in told] == known.catalogue_number[:2].tolist()
+    assert [row.time_s for row in told] == pytest.approx([night_s] * 2, abs=DAY_S)
+    assert abs(told[0].evidence["across_m_s"]) == pytest.approx(1.5, abs=0.4)
+    assert told[1].evidence["along_m_s"] == pytest.approx(0.12, abs=0.04)
+
+
+def test_a_new_train_is_confirmed_while_it_climbs_through_a_shell(world):
+    simulation = fleet_survey(START_S, count=20, train=5, days=4)
+    world.take(simulation).feed()
+    assert held(world, simulation.known) > 0.95
+    assert [world.numbers()[k] for k in range(20, 25)] == [0] * 5
+    assert world.rows("SELECT count(*) FROM events WHERE kind = 'new'") == [(5,)]
+    assert not world.rows("SELECT 1 FROM breakups")
+
+
+def test_no_fragment_is_taken_for_its_parent_after_a_burn(world):
+    objects, known = satellites(3)
+    world.observe(break_up(objects, 0, START_S + DAY_S, 40, world.random), 3, known).feed()
+    assert not world.rows(MANOEUVRES)
+    assert {number for k, number in world.numbers().items() if k >= 3} == {0}
