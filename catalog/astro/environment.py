@@ -69,8 +69,10 @@ def perigee_heights_km(orbits: FloatArray) -> FloatArray:
     return np.asarray(axis_km * (1 - np.hypot(orbits[:, EX], orbits[:, EY])) - EARTH_RADIUS_KM)
 
 
-def density_errors(epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeather) -> FloatArray:
-    """How wrong each orbit's drag at its epoch may be for the day around it, as a share of it.
+def density_errors(
+    epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeather, *, ahead: bool = True
+) -> FloatArray:
+    """How wrong each orbit's drag may be, as a share, in the day before its epoch or that `ahead`.
 
     One part is the uncertainty of the measured correction. The other is the density's own change,
     which the analytic rates and partials leave out, and which is large only in a storm.
@@ -82,4 +84,4 @@ def density_errors(epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeathe
     sigma = np.einsum("nth,nh->nt", weather.correction.at(time_s).sigma, weights)
     squares = (ratio - 1) ** 2 + (ratio * sigma) ** 2
     before, after = squares[:, _AROUND_EPOCH_S < 0], squares[:, _AROUND_EPOCH_S > 0]
-    return np.asarray(np.sqrt(np.maximum(before.mean(axis=1), after.mean(axis=1))))
+    return np.asarray(np.sqrt(np.maximum(before.mean(axis=1), ahead * after.mean(axis=1))))

@@ -255,7 +255,9 @@ def correct_orbits(
     for _ in range(MOST_PROPAGATIONS):
         places = np.flatnonzero(~result.settled[owner])
         reference[places] = numerical_means(result.last, owner[places], time_s[places], weather)
-        rates = orbit_rates(result.last.epoch_s[rows], result.last.parameters[rows], weather)
+        rates = orbit_rates(
+            result.last.epoch_s[rows], result.last.parameters[rows], weather, ahead=False
+        )
         before = result.last.parameters[rows, RADIATION]
         _correct_arcs(tracklets, arcs, rows, reference, rates, start, result)
         for end in (result.last, result.first):

@@ -65,6 +65,7 @@ STOP = MANOEUVRES - 1
 COAST, SURGE = MANOEUVRES, MANOEUVRES + 1
 MODES = SURGE + 1
 SURGES_A_DAY, SURGE_DRAG_SHARE, SURGE_RADIATION_SHARE = 0.05, 0.8, 0.5
+SURGE_RADIATION_M2_KG = 0.3  # a fragment may be far lighter than its first nights showed
 _COLUMNS = np.array([mode[1:] for mode in TABLE]).T.copy()
 LOW_SHARES, HIGH_SHARES, RADIAL_M_S, ALONG_M_S, ACROSS_M_S, THRUST_M_S_DAY = _COLUMNS
 
@@ -232,7 +233,7 @@ def mode_moments(
     if mode == SURGE:
         braking2 = (SURGE_DRAG_SHARE * orbit[DRAG]) ** 2
         add_step(DRAG, braking2, rates[BY_DRAG, MOTION], elapsed_s, covariance)
-        pushing2 = (SURGE_RADIATION_SHARE * orbit[RADIATION]) ** 2
+        pushing2 = (SURGE_RADIATION_SHARE * orbit[RADIATION]) ** 2 + SURGE_RADIATION_M2_KG**2
         covariance[RADIATION, RADIATION] += pushing2
         for k in (EX, EY):
             pushed = rates[BY_RADIATION, k] * elapsed_s / 2

@@ -75,17 +75,20 @@ def rates_in(
     return rates
 
 
-def orbit_rates(epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather) -> FloatArray:
+def orbit_rates(
+    epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather, *, ahead: bool = True
+) -> FloatArray:
     """`surface_rates` of each orbit, in the air that it meets at its epoch.
 
     A third row, BY_DENSITY_ERROR, has the rates that one sigma of error in that air would add.
+    A fit does not look `ahead`, where the air is not yet measured.
     """
     if not len(epoch_s):
         return np.empty((0, 3, 3))
     environment = environment_at(float(np.median(epoch_s)), weather)
     scales = drag_scales(epoch_s, parameters, environment, weather)
     rates = rates_in(parameters, environment, scales)
-    unsure = density_errors(epoch_s, parameters, weather)[:, None] * rates[:, BY_DRAG]
+    unsure = density_errors(epoch_s, parameters, weather, ahead=ahead)[:, None] * rates[:, BY_DRAG]
     return np.concatenate([rates, unsure[:, None]], axis=1)
 
 

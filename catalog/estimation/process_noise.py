@@ -30,8 +30,7 @@ from catalog.jit.compiled import kernel, lean_kernel
 DRAG_FLICKER = 0.08  # a day's mean drag strays from the trend by this share
 DRAG_WANDER = 0.10  # and the trend itself moves by this share in a day
 LEAST_DRAG_M2_KG = 0.005  # a fitted drag near zero does not mean that there is none
-RADIATION_FLICKER = 0.1
-RADIATION_WANDER = 0.02
+RADIATION_FLICKER, RADIATION_WANDER = 0.15, 0.07  # likewise, as a light object tumbles
 # Electric thrust comes in arcs. Its daily mean strays and wanders by these shares, and this share
 # of it changes the eccentricity. Within a revolution, this share of the impulse is ahead or behind.
 THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.15, 0.2, 0.2
@@ -39,7 +38,7 @@ BY_DENSITY_ERROR = 2  # the row that `orbit_rates` adds to `surface_rates`
 ROUND_ENOUGH = 0.05
 # The harmonics that the numerical model leaves out grow as a high power of 1/r. `NUMERICAL` holds
 # at this radius; below it, the errors grow by that power, up to a limit.
-SMOOTH_RADIUS_KM, ROUGH_DEGREE, MOST_ROUGH = 7130.0, 28, 4.0
+SMOOTH_RADIUS_KM, ROUGH_DEGREE, MOST_ROUGH = 7040.0, 28, 4.0
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
 
@@ -89,15 +88,15 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     tidal_walk = (0.5 + 1.5 * eccentricity) * tide * motion * DAY_S
     # The field's unevenness at perigee changes the energy as it would in low orbit.
     dive = 1 / (1 - eccentricity) ** 2 if eccentricity > ROUND_ENOUGH else 1.0
-    pushed = DAY_S * math.hypot(
-        flicker * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY]),
-        RADIATION_FLICKER
-        * orbit[RADIATION]
-        * math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY]),
-    )
+    shone = math.hypot(rates[BY_RADIATION, EX], rates[BY_RADIATION, EY])
+    shone *= RADIATION_FLICKER * orbit[RADIATION]
+    braked = flicker * drag * math.hypot(rates[BY_DRAG, EX], rates[BY_DRAG, EY])
+    pushed = DAY_S * math.hypot(braked, shone)
     climb = orbit[THRUST] * motion_rate_by_thrust(orbit)
     climb_a_day = 2 / 3 * climb * DAY_S / motion  # as a share of the semi-major axis
-    rough = min((SMOOTH_RADIUS_KM / (axis * (1 - eccentricity))) ** ROUGH_DEGREE, MOST_ROUGH)
+    rough = min(
+        (SMOOTH_RADIUS_KM / (axis * max(1 - eccentricity, 1e-3))) ** ROUGH_DEGREE, MOST_ROUGH
+    )
     shape_walk_km = max(error.shape_walk_km, rough * NUMERICAL.shape_walk_km)
     periodic_km = max(error.periodic_km, rough * NUMERICAL.periodic_km)
     walk2 = (shape_walk_km / axis) ** 2 + tidal_walk**2
@@ -113,6 +112,8 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     for k in (EX, EY, MEAN_LONGITUDE):
         periodic[k] += in_arcs2
     axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
+    # Sunlight swings n by twice the rate of e in each revolution. A change leaves part of a swing.
+    axis_walk2 += 2 * shone**2
     return Noise(
         axis_walk2 / DAY_S + ((flicker * decay) ** 2 + (THRUST_FLICKER * climb) ** 2) * DAY_S,
         ((DRAG_WANDER * decay) ** 2 + (THRUST_WANDER * climb) ** 2) / DAY_S,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.atmosphere import mean_log_density
-from catalog.astro.constants import DAY_S, HOUR_S, WGS84_FLATTENING
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, HOUR_S, MU_KM3_S2, WGS84_FLATTENING
 from catalog.astro.elements import is_ellipse, stays_up
 from catalog.astro.environment import perigee_heights_km
 from catalog.astro.frames import cirs_to_itrf, rotate_states
@@ -40,6 +40,9 @@ from catalog.estimation.orbits import Orbits, means_of, to_gcrf
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel
 
+ENTRY_KM = (
+    120.0  # the entry interface: an orbit whose perigee is lower has a revolution or two left
+)
 HORIZON_S = 60 * DAY_S  # a later re-entry is not predicted
 HIGHEST_PERIGEE_KM = 900.0  # nothing comes down from higher within years
 DUE_S = 2 * DAY_S  # an object whose window opens this soon is expected to go missing
@@ -57,7 +60,7 @@ _PROFILE_DAYS = np.concatenate([-_SAMPLED_DAYS[::-1], [0.0], _SAMPLED_DAYS[_SAMP
 
 
 class Reentries(NamedTuple):
-    """For each orbit, when it passes 100 km, and the 95% window of that. NaN if it stays up."""
+    """For each orbit, when it reaches `ENTRY_KM`, and the 95% window of that. NaN if it stays up."""
 
     time_s: FloatArray
     earliest_s: FloatArray
@@ -98,6 +101,14 @@ def _fall(
     return math.nan
 
 
+def _osculating_perigees_km(states: FloatArray) -> FloatArray:
+    position, velocity = states[:, :3], states[:, 3:]
+    latus_km = (np.cross(position, velocity) ** 2).sum(axis=1) / MU_KM3_S2
+    inverse_axis = 2 / np.linalg.norm(position, axis=1) - (velocity**2).sum(axis=1) / MU_KM3_S2
+    eccentricity = np.sqrt(np.maximum(1 - latus_km * inverse_axis, 0.0))
+    return np.asarray(latus_km / (1 + eccentricity) - EARTH_RADIUS_KM)
+
+
 def _integrate(orbits: Orbits, span_s: FloatArray, weather: SpaceWeather) -> Reentries:
     """The time and the elements by integration; NaN for an orbit that outlasts its span."""
     counts = (span_s // LOOK_S).astype(np.int64) + 2
@@ -107,7 +118,8 @@ def _integrate(orbits: Orbits, span_s: FloatArray, weather: SpaceWeather) -> Ree
     forces = Forces(GRAVITY_DEGREE, bool(eccentric.any()), weather)
     drag, radiation = orbits.parameters[:, [DRAG, RADIATION]].T.copy()
     states = propagate(orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, forces)
-    up = np.bincount(which, np.isfinite(states[:, 0])).astype(np.int64)
+    below = np.cumsum(~(_osculating_perigees_km(states) > ENTRY_KM))
+    up = np.bincount(which, below == np.append(0, below)[firsts][which]).astype(np.int64)
     last = firsts + np.maximum(up - 1, 0)
     down_s = np.where((up > 0) & (up < counts), time_s[last] + LOOK_S, np.nan)
     elements = means_of(time_s[last], states[last])
@@ -157,7 +169,7 @@ def predict_reentries(orbits: Orbits, now_s: float, weather: SpaceWeather) -> Re
 def ground_track_rad(
     elements: FloatArray, reentry_s: float, time_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The longitude and latitude below the last revolution's orbit, if it were flown at these times."""
+    """The longitude and latitude below the last revolution, if it were flown at these times."""
     orbit, means = np.zeros(PARAMETERS), np.empty((len(time_s), ELEMENTS))
     orbit[:ELEMENTS] = elements
     for mean, at_s in zip(means, time_s, strict=True):

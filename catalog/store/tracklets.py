@@ -19,10 +19,14 @@ from catalog.store.database import BINARY_ROWS
 from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.inputs import measurements
-from catalog.store.tables.tracklets import attributables, tracklets
+from catalog.store.tables.tracklets import attributables, matches, tracklets
+from catalog.tracking.assignment import SURE
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
+# A tracklet that is surely of some catalogue object, though of which is in doubt, founds no other.
+_HELD = select(matches.c.tracklet_id).group_by(matches.c.tracklet_id)
+LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > SURE))
 # Most single detections by a sensor that has false alarms are noise, so their normal points are
 # not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)
@@ -85,9 +89,14 @@ def load_tracklets(connection: Connection, *conditions: ColumnElement[bool]) -> 
 
 
 def load_pool_near(
-    connection: Connection, ids: list[int], reach_s: float, single_reach_s: float | None
+    connection: Connection,
+    ids: list[int],
+    reach_s: float,
+    single_reach_s: float | None,
+    *,
+    with_held: bool = False,
 ) -> Tracklets:
-    """The pool, as far as some time either side of the given tracklets.
+    """The `LINKABLE` pool, as far as some time either side of the given tracklets.
 
     Single detections have their own reach, and None leaves them out.
     """
@@ -98,7 +107,7 @@ def load_pool_near(
         return tracklets.c.start_s.between(first_s - margin_s, last_s + margin_s)
 
     wanted = REDUCED if single_reach_s is None else REDUCED | within(single_reach_s)
-    return load_tracklets(connection, IN_POOL, within(reach_s), wanted)
+    return load_tracklets(connection, IN_POOL if with_held else LINKABLE, within(reach_s), wanted)
 
 
 def rows_of(known: IntArray, ids: Any) -> IntArray:

@@ -11,6 +11,7 @@ from scipy.special import expit
 from catalog.jit.arrays import FloatArray, IntArray
 
 SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
+WORTH_STANDING = 0.01  # a match that is likelier keeps its claim while the tracklet waits
 LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
 SWEEPS = 40
 LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times over

@@ -42,6 +42,7 @@ from catalog.tracking.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
 MOST_MEMBERS = 10  # enough to confirm; the catalogue's own search finds the rest
 LONGEST_REACH_S = 25 * DAY_S
 SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
+COASTING_MEMBERS = 4  # a proposal that grows this far by coasting is not tried with thrust
 MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
 AMPLE_GAIN = 4.0  # with a radar pass this promising, lesser tracklets are left for later
 THRUSTING_ECCENTRICITY = 0.008  # satellites that climb from a launch keep their orbits this round
@@ -198,6 +199,7 @@ def _grow_all(
                 for k in grown.members[count - 1]:
                     if k >= 0:
                         settled_in[k] = row
+            if count > before and grown.members[count - 1, COASTING_MEMBERS - 1] >= 0:
                 break
             start[THRUST] = NEW_THRUST_M_S_DAY
     return count

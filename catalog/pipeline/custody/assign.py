@@ -1,9 +1,10 @@
 """Give matched tracklets to their objects, where one assignment is clearly right."""
 
 import numpy as np
-from sqlalchemy import Connection, Double, and_, case, delete, exists, func, select
+from sqlalchemy import Connection, Double, case, delete, exists, func, select, true, update
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.pipeline.custody.enlist import weigh_crowding
 from catalog.pipeline.custody.outside_orbits import follow_planned_burns
 from catalog.pipeline.step import PendingQuery, Step
@@ -14,7 +15,16 @@ from catalog.store.tables.catalogue import objects
 from catalog.store.tables.custody import dockings
 from catalog.store.tables.tracklets import matches, refusals, tracklets
 from catalog.store.tracklets import IN_POOL
-from catalog.tracking.assignment import LABEL_LOG_ODDS, SURE, match_probabilities, pass_numbers
+from catalog.store.updates import update_rows
+from catalog.tracking.assignment import (
+    LABEL_LOG_ODDS,
+    SURE,
+    WORTH_STANDING,
+    match_probabilities,
+    pass_numbers,
+)
+
+_UNWEIGHED = matches.c.probability.is_(None)
 
 
 def _pass_to_hosts(connection: Connection) -> None:
@@ -36,7 +46,8 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
     already_seen = exists().where(
         held.c.object_id == matches.c.object_id,
         held.c.sensor_id == tracklets.c.sensor_id,
-        and_(held.c.start_s <= tracklets.c.end_s, held.c.end_s >= tracklets.c.start_s),
+        held.c.start_s <= tracklets.c.end_s + func.abs(matches.c.late_s),
+        held.c.end_s >= tracklets.c.start_s - func.abs(matches.c.late_s),
     )
     labelled = case(
         (tracklets.c.claimed_number == objects.c.catalogue_number, LABEL_LOG_ODDS), else_=0.0
@@ -57,25 +68,37 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
     return fetch_arrays(connection, query)
 
 
+def _keep_standing(
+    connection: Connection, found: dict[str, np.ndarray], probabilities: FloatArray, kept: BoolArray
+) -> None:
+    """Give the kept matches their probabilities, and delete all others."""
+    keys = {name: found[name][kept] for name in ("object_id", "tracklet_id")}
+    if kept.any():
+        connection.execute(update(matches).where(~_UNWEIGHED).values(probability=None))
+        update_rows(connection, matches, keys | {"probability": probabilities[kept]}, keys=[*keys])
+    connection.execute(delete(matches).where(_UNWEIGHED if kept.any() else true()))
+
+
 def assign(connection: Connection, _: list[int]) -> None:
     """Settle every match at once, so that objects in formation share out their tracklets."""
     lock_ownership(connection)
     _pass_to_hosts(connection)
     found = _open_matches(connection)
-    connection.execute(delete(matches))
     sensors = np.unique(found["sensor_id"], return_inverse=True)[1]
     passes = pass_numbers(found["object_id"], sensors, found["start_s"], found["end_s"])
-    sure = match_probabilities(passes, found["tracklet_id"], found["log_odds"]) > SURE
+    probabilities = match_probabilities(passes, found["tracklet_id"], found["log_odds"])
+    sure = probabilities > SURE
+    placed = np.isin(found["tracklet_id"], found["tracklet_id"][sure])
+    _keep_standing(connection, found, probabilities, ~placed & (probabilities > WORTH_STANDING))
     if sure.any():
         give(connection, *(found[name][sure] for name in ("tracklet_id", "object_id", "log_odds")))
         follow_planned_burns(connection, found["tracklet_id"][sure], found["object_id"][sure])
         # With those placed, the objects that were in doubt have fewer rivals, and fewer of the
         # tracklets around can be unknown objects'.
-        placed = np.isin(found["tracklet_id"], found["tracklet_id"][sure])
         weigh_crowding(connection, np.unique(found["tracklet_id"][~placed]).tolist())
         in_doubt = np.setdiff1d(found["object_id"], found["object_id"][sure])
         call_on_catalogue(connection, among(objects.c.id, in_doubt))
 
 
-_ANY_MATCH = PendingQuery(select(matches.c.tracklet_id).order_by(matches.c.object_id).limit(1))
-ASSIGN = Step("assign", _ANY_MATCH, assign)
+_FIRST = select(matches.c.tracklet_id).where(_UNWEIGHED).order_by(matches.c.object_id).limit(1)
+ASSIGN = Step("assign", PendingQuery(_FIRST), assign)

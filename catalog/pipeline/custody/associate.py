@@ -1,7 +1,7 @@
 """Each catalogue object searches the pool for tracklets that fit it."""
 
 import numpy as np
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.orbits import Orbits
@@ -54,7 +54,15 @@ def _store(connection: Connection, versions: Versions, pool: Tracklets, found: M
         )
 
 
+def _drop_standing(connection: Connection, ids: list[int], *, fresh_only: bool) -> None:
+    """Delete the old matches that this search works out again."""
+    old = delete(matches).where(among(matches.c.object_id, ids), matches.c.probability.is_not(None))
+    fresh = tracklets.c.id == matches.c.tracklet_id, tracklets.c.stage == "gate"
+    connection.execute(old.where(*fresh) if fresh_only else old)
+
+
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
+    _drop_standing(connection, ids, fresh_only=scope == "fresh")
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
     if not len(versions.object_ids):
         return

@@ -18,7 +18,7 @@ def weigh_crowding(connection: Connection, ids: list[int], **others: str) -> Non
     """Store the density of unknown objects about these tracklets, and set `others` of theirs."""
     if not ids:
         return
-    pool = load_pool_near(connection, ids, DENSITY_SPAN_S, None)
+    pool = load_pool_near(connection, ids, DENSITY_SPAN_S, None, with_held=True)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
     new_density = log_new_density(pool.points.epoch_s, pool.iod, rows)
     passed = {"id": pool.ids[rows], "log_crowding": new_density}

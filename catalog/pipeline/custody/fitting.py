@@ -1,6 +1,5 @@
 """Fit objects' arcs as they stand in the database."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.parameters import DRAG, MOTION
+from catalog.astro.parameters import DRAG, MOTION, RADIATION
 from catalog.estimation.differential_correction import (
     LONGEST_ARC_REVOLUTIONS,
     LONGEST_ARC_S,
@@ -17,7 +16,7 @@ from catalog.estimation.differential_correction import (
     correct_orbits,
 )
 from catalog.estimation.manoeuvres import after_coasting
-from catalog.estimation.process_noise import DRAG_WANDER, LEAST_DRAG_M2_KG
+from catalog.estimation.process_noise import force_walks_a_day
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.store.arcs import Member
@@ -79,8 +78,9 @@ def fit_arcs(
         chosen.append(added or recent)
         if added:
             carried[row], days = True, (added[-1].start_s - orbits.epoch_s[row]) / DAY_S
-            drag = math.hypot(orbits.parameters[row, DRAG], LEAST_DRAG_M2_KG)
-            orbits.covariance[row, DRAG, DRAG] += (DRAG_WANDER * drag) ** 2 * days
+            drag, radiation, _ = force_walks_a_day(orbits.parameters[row])
+            orbits.covariance[row, DRAG, DRAG] += drag**2 * days
+            orbits.covariance[row, RADIATION, RADIATION] += radiation**2 * days
 
     with_prior = carried.copy()
     thin = [

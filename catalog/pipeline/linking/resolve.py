@@ -17,7 +17,7 @@ from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import dissolve, hold_as_candidates
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import hypotheses, tracklets
-from catalog.store.tracklets import IN_POOL
+from catalog.store.tracklets import IN_POOL, LINKABLE
 from catalog.store.updates import staged, update_rows
 from catalog.tracking.candidates import predecessors
 from catalog.tracking.selection import RELIABLE_PROBABILITY, settle
@@ -77,7 +77,7 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     lock_ownership(connection)
     if not set(ids).intersection(RESOLVE.pending(connection)):
         return
-    pool_ids = fetch_arrays(connection, select(tracklets.c.id).where(IN_POOL))["id"]
+    pool_ids = fetch_arrays(connection, select(tracklets.c.id).where(LINKABLE))["id"]
     owned = select(tracklets.c.id, tracklets.c.object_id).where(tracklets.c.object_id.is_not(None))
     holder = {row.id: row.object_id for row in connection.execute(owned.where(IN_POOL))}
     held = defaultdict(set)

@@ -137,7 +137,8 @@ hypotheses = Table(
     one_of("rejected_by", "fit", "operator"),
 )
 
-# Tracklets that fit a catalogue object, until they are assigned.
+# Tracklets that fit a catalogue object, until they are assigned. A match that is in doubt stands
+# until its object searches again, so that no rival takes the tracklet unopposed.
 matches = Table(
     "matches",
     metadata,
@@ -145,6 +146,7 @@ matches = Table(
     Column("tracklet_id", BigInteger, primary_key=True),
     Column("log_odds", Double, nullable=False),
     Column("late_s", Double, nullable=False, server_default="0"),  # against the object's prediction
+    Column("probability", Double),  # once `assign` has weighed it
 )
 
 # Links that are not to be made again: for the rest of the window, or ever if an operator said so.
