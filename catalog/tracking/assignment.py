@@ -75,11 +75,12 @@ def match_probabilities(passes: IntArray, tracklets: IntArray, log_odds: FloatAr
     odds, free = np.exp(np.minimum(log_odds, LARGEST_LOG_ODDS)), np.ones(len(log_odds))
     for _ in range(SWEEPS):
         wanted = odds / (1 + _others(passes, odds * free))
-        before, free = free, 1 / (1 + _others(tracklets, wanted))
-        if np.allclose(before, free, rtol=1e-6, atol=0.0):
+        last, free = free, 1 / (1 + _others(tracklets, wanted))
+        if np.allclose(last, free, rtol=1e-6, atol=0.0):
             break
     probabilities: FloatArray = wanted * free / (1 + wanted * free)
 
+    before = probabilities.copy()
     nodes = passes.max() + tracklets.max() + 2
     graph = coo_array((np.ones(len(passes)), (passes, nodes - 1 - tracklets)), (nodes, nodes))
     labels = connected_components(graph, directed=False)[1]
@@ -89,4 +90,8 @@ def match_probabilities(passes: IntArray, tracklets: IntArray, log_odds: FloatAr
         asked = np.flatnonzero(probabilities[rows] > 0.5)
         margins = _margins(passes[rows], tracklets[rows], log_odds[rows], asked)
         probabilities[rows[asked]] = np.minimum(probabilities[rows[asked]], expit(margins))
-    return probabilities
+    # What the cap takes from a match goes to the tracklet's other matches, by their odds.
+    capped = probabilities < before
+    rivals = np.where(capped, 0.0, odds)
+    shares = rivals / (1 + np.bincount(tracklets, rivals))[tracklets]
+    return probabilities + shares * np.bincount(tracklets, before - probabilities)[tracklets]
