@@ -27,6 +27,16 @@ def broken_up(connection: sa.Connection, object_ids: list[int]) -> list[int]:
     return list(connection.scalars(sa.union(parents, fragments)))
 
 
+def take_back_burns(connection: sa.Connection, breakup_id: int) -> None:
+    """What looked like a fragment's burn was its young orbit's error, or the push of sunlight."""
+    fragments = sa.select(breakup_members.c.object_id).where(
+        breakup_members.c.breakup_id == breakup_id,
+        breakup_members.c.probability >= MEMBER_PROBABILITY,
+    )
+    told = events.c.kind == "manoeuvred", events.c.object_id.in_(fragments)
+    connection.execute(sa.delete(events).where(*told))
+
+
 def load_told(connection: sa.Connection, object_ids: list[int], since_s: float) -> Told:
     """The objects' manoeuvres that ended after a time."""
     query = sa.select(*events.c["id", "object_id", "time_s", "evidence"]).where(

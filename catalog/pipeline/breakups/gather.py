@@ -36,6 +36,7 @@ from catalog.store.breakups import (
     withdraw_breakup,
 )
 from catalog.store.bulk import among, copy_rows
+from catalog.store.manoeuvres import take_back_burns
 from catalog.store.orbits import Versions, load_around, load_before
 from catalog.store.ownership import clock_s
 from catalog.store.tables.breakups import breakup_members, breakups
@@ -118,6 +119,8 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
         connection.execute(sa.delete(identifications).where(*doubts))  # the breakup explains them
 
     _replace_members(connection, event.id, versions.object_ids, members)
+    if not is_suspected:
+        take_back_burns(connection, event.id)
     uncorrelated_s = uncorrelated_times(connection, origin, members.spread_km_s)
     tracklets = rewrite_history(connection, event.id, origin.time_s, uncorrelated_s)
     outlook = outlook_columns(connection, event.id, origin, uncorrelated_s)

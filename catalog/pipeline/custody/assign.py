@@ -19,6 +19,7 @@ from catalog.store.updates import update_rows
 from catalog.tracking.assignment import (
     LABEL_LOG_ODDS,
     SURE,
+    SURE_OF_OLD,
     WORTH_STANDING,
     match_probabilities,
     pass_numbers,
@@ -57,6 +58,7 @@ def _open_matches(connection: Connection) -> dict[str, np.ndarray]:
             *matches.c["object_id", "tracklet_id"],
             (matches.c.log_odds + labelled.cast(Double)).label("log_odds"),
             tracklets.c.sensor_id,
+            func.coalesce(tracklets.c.start_s < objects.c.last_seen_s, False).label("old"),
             # A match takes up the time from its prediction to its tracklet: the object was at one.
             (tracklets.c.start_s - func.greatest(matches.c.late_s, 0)).label("start_s"),
             (tracklets.c.end_s - func.least(matches.c.late_s, 0)).label("end_s"),
@@ -87,7 +89,7 @@ def assign(connection: Connection, _: list[int]) -> None:
     sensors = np.unique(found["sensor_id"], return_inverse=True)[1]
     passes = pass_numbers(found["object_id"], sensors, found["start_s"], found["end_s"])
     probabilities = match_probabilities(passes, found["tracklet_id"], found["log_odds"])
-    sure = probabilities > SURE
+    sure = probabilities > np.where(found["old"], SURE_OF_OLD, SURE)
     placed = np.isin(found["tracklet_id"], found["tracklet_id"][sure])
     _keep_standing(connection, found, probabilities, ~placed & (probabilities > WORTH_STANDING))
     if sure.any():

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row
 
 from catalog.astro.constants import DAY_S
 from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
+from catalog.estimation.hidden_thrust import reveal_thrust
 from catalog.estimation.manoeuvres import are_active
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.maintenance.custody_filter import strained
@@ -27,6 +28,7 @@ from catalog.store.orbits import Versions, add_versions, load_around, load_curre
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.updates import update_rows
+from catalog.store.weather import load_weather
 from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, judge
 
 MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
@@ -167,6 +169,7 @@ def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
     coasting = current.take(np.flatnonzero(others))
     arcs = sliding_arcs(connection, {k: recent[k] for k in coasting.object_ids.tolist()})
     fitted = fit_arcs(connection, arcs, coasting, carry=True)
+    reveal_thrust(fitted.result.last, fitted.result.first, load_weather(connection))
     suspect = strained(fitted.result, fitted.members) & (established & ~active)[others]
     if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
         runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
