@@ -43,6 +43,8 @@ SAME_INCLINATION_RAD = 0.05  # no orbit that is further off than this need be lo
 PROBABLY_KNOWN = 0.5  # a newcomer that is this likely to be some known object is not called new
 WORTH_REVIEW = 0.05
 HOPELESS_LOG_ODDS = -5.0  # far short of that, and so not worth a fit
+# Satellites of a train cross a radar minutes apart, and no joint fit shows them to be two.
+ONE_PASS_S = 600.0
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
 

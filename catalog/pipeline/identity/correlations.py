@@ -20,6 +20,7 @@ from catalog.maintenance.identification import (
     CLOUD_S,
     CLOUD_TRACKLETS,
     HOPELESS_LOG_ODDS,
+    ONE_PASS_S,
     SAME_INCLINATION_RAD,
     Catalogue,
     Pairing,
@@ -133,23 +134,28 @@ def _fit_together(connection: Connection, loaded: Loaded, pairings: list[Pairing
     return list(np.bincount(fitted.members.owners, ~fitted.result.kept, len(pairs)) == 0)
 
 
-def _seen_together(connection: Connection, pairs: list[tuple[int, int]]) -> set[tuple[int, int]]:
-    """Those pairs of ids that one sensor held at once, and so are two objects."""
+def _seen_together(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> list[bool]:
+    """Whether one sensor held the two of each pairing at once, so that they are two objects."""
+    if not (pairs := [_ids(loaded, one) for one in pairings]):
+        return []
     ids = {k for pair in pairs for k in pair}
     query = sa.select(*tracklets.c["object_id", "sensor_id", "start_s", "end_s"])
     news = among(tracklets.c.object_id, {new for new, _ in pairs})
     since_s = sa.select(sa.func.min(tracklets.c.start_s)).where(news).scalar_subquery()
-    lately = tracklets.c.end_s >= since_s.correlate(None)
+    lately = tracklets.c.end_s >= since_s.correlate(None) - ONE_PASS_S
     held = fetch_arrays(connection, query.where(among(tracklets.c.object_id, ids), lately))
     own = {k: np.flatnonzero(held["object_id"] == k) for k in ids}
     sensors = np.unique(held["sensor_id"], return_inverse=True)[1]
 
-    def overlap(ours: IntArray, theirs: IntArray) -> bool:
-        during = held["start_s"][ours, None] <= held["end_s"][theirs]
-        during &= held["start_s"][theirs] <= held["end_s"][ours, None]
+    def overlap(ours: IntArray, theirs: IntArray, margin_s: float) -> bool:
+        during = held["start_s"][ours, None] <= held["end_s"][theirs] + margin_s
+        during &= held["start_s"][theirs] <= held["end_s"][ours, None] + margin_s
         return bool((during & (sensors[ours, None] == sensors[theirs])).any())
 
-    return {(new, known) for new, known in pairs if overlap(own[new], own[known])}
+    return [
+        overlap(own[new], own[known], ONE_PASS_S * one.active)
+        for one, (new, known) in zip(pairings, pairs, strict=True)
+    ]
 
 
 def _bridges(
@@ -203,8 +209,8 @@ def matches_of(
         if (one.may_burn or math.isfinite(one.log_density))
         and frozenset(_ids(loaded, one)) not in barred
     ]
-    apart = _seen_together(connection, [_ids(loaded, one) for one in listed]) if listed else set()
-    if not (listed := [one for one in listed if _ids(loaded, one) not in apart]):
+    apart = _seen_together(connection, loaded, listed)
+    if not (listed := [one for one, two in zip(listed, apart, strict=True) if not two]):
         return []
     nulls = _nulls(connection, loaded, listed)
     doubted = [k for k, one in enumerate(listed) if needs_joint_fit(loaded.catalogue, one)]
