@@ -16,7 +16,7 @@ from catalog.astro.environment import perigee_heights_km
 from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS
 from catalog.astro.secular import BY_DRAG
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.kalman import linearise, new_linearised, update
+from catalog.estimation.kalman import linearise, new_linearised, update, weigh
 from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates
 from catalog.estimation.tracklets import Tracklets
@@ -29,10 +29,7 @@ LEAST_RATE_RAD_S2 = 5e-14  # of n: a tenth of it moves an object by 130 m in a d
 LEAST_DRAG_SIGMAS = 1.5
 # A fleet has one height and one drag, so it counts as a few objects however large it is.
 BAND_KM, DRAG_CLASS_RATIO, MOST_ALIKE = 50.0, 2.0, 4
-MOST_CONSIDERED, MOST_PROBES = (
-    3000,
-    100,
-)  # more probes would not average their own errors much better
+MOST_CONSIDERED, MOST_PROBES = 3000, 100  # more would not average their own errors much better
 MOST_TRACKLETS, FEWEST_TRACKLETS = 12, 3
 CELL_S = HOUR_S  # of the integral
 
@@ -93,6 +90,7 @@ def _leads(
         covariance[MOTION, MOTION] = (1.5 * orbit[MOTION] * slack_km[place] / EARTH_RADIUS_KM) ** 2
         covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] = _LONGITUDE_SIGMA_RAD**2
         if linearise(tracklets, k, orbit, covariance, np.zeros(ELEMENTS), line):
+            weigh(line, orbit, covariance, np.zeros(ELEMENTS), 1.0)
             update(line, orbit, covariance)
             leads[place, 0] = wrapped(orbit[MEAN_LONGITUDE] - reference[place, MEAN_LONGITUDE])
             leads[place, 1] = math.sqrt(covariance[MEAN_LONGITUDE, MEAN_LONGITUDE])

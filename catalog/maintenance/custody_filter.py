@@ -20,7 +20,8 @@ from catalog.tracking.confirmation import Members
 # mode.
 RADAR_LAG, OPTICAL_LAG = 4, 8
 STRAINED_CHI2 = 25.0  # one in 3,000 of a coasting object's tracklets
-FEWEST_TO_ANCHOR = 5  # an orbit of fewer tracklets is likelier to be wrong than to have changed
+# An orbit of fewer tracklets is likelier to be wrong than to have changed, unless it is active.
+FEWEST_TO_ANCHOR, FEWEST_IF_ACTIVE = 8, 4
 
 
 class Filtered(NamedTuple):
@@ -48,7 +49,9 @@ def choose_anchor(
 
     It comes before the unchecked ones. A tracklet that is older than every orbit goes unfiltered.
     """
-    fit = (arc_tracklets == 0) | (arc_tracklets >= FEWEST_TO_ANCHOR - active)
+    fit = (arc_tracklets == 0) | (
+        arc_tracklets >= (FEWEST_IF_ACTIVE if active else FEWEST_TO_ANCHOR)
+    )
     fresh_s = start_s[~checked & (start_s > epoch_s[fit].min(initial=np.inf))]
     rows = np.flatnonzero(fit & (epoch_s < fresh_s.min(initial=start_s[-1])))
     if not len(rows):

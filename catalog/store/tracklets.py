@@ -18,14 +18,26 @@ from catalog.store.calibrations import load_calibration
 from catalog.store.database import BINARY_ROWS
 from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
+from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, matches, tracklets
-from catalog.tracking.assignment import SURE
+from catalog.tracking.assignment import LONGEST_HOLD_S, SURE
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
 # A tracklet that is surely of some catalogue object, though of which is in doubt, founds no other.
-_HELD = select(matches.c.tracklet_id).group_by(matches.c.tracklet_id)
+# Unnamed objects have no identity to protect, so those that stay in doubt are let go and relinked.
+_CLAIMED = tracklets.alias()
+_HELD = (
+    select(matches.c.tracklet_id)
+    .join(objects, objects.c.id == matches.c.object_id)
+    .join(_CLAIMED, _CLAIMED.c.id == matches.c.tracklet_id)
+    .where(
+        objects.c.catalogue_number.is_not(None)
+        | (objects.c.last_seen_s > _CLAIMED.c.start_s - LONGEST_HOLD_S)
+    )
+    .group_by(matches.c.tracklet_id)
+)
 LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > SURE))
 # Most single detections by a sensor that has false alarms are noise, so their normal points are
 # not stored. This condition, in `load_tracklets`, leaves them out.

@@ -11,9 +11,12 @@ from catalog.pipeline.inputs.withdrawal import withdraw
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import joined, make_objects, states_at
 from catalog.simulate.population import keplerian_states
+from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
 from tests.breakups.test_kinds import turned
 from tests.sky import START_S
 
+# It sees a cloud too seldom to give orbits in the first window.
+ONE_RADAR = [survey_radar(SURVEY_SENSORS[0])]
 BREAKUP_S = START_S + 2 * HOUR_S
 STATE = keplerian_states(800, 0.001, 1.2, 1.0, 0, np.array([0.0]))[0]
 EVENTS = """SELECT b.*, catalogue_number FROM breakups b LEFT JOIN objects o ON o.id = parent_id
@@ -26,18 +29,18 @@ def thrown(states, count, sigma_km_s, random):
     return make_objects(BREAKUP_S, states, birth_s=BREAKUP_S)
 
 
-def broken(world, states, days):
+def broken(world, states, days, radars=None):
     """Catalogued parents that are at these states when they break up."""
     rows, start_s = np.arange(len(states)), np.full(len(states), START_S)
     parents = make_objects(START_S, states_at(make_objects(BREAKUP_S, states), rows, start_s))
     known = known_objects(parents, rows, START_S)
     parents.death_s[:] = BREAKUP_S
-    world.observe(joined(parents, thrown(states, 30, 0.06, world.random)), days, known)
+    world.observe(joined(parents, thrown(states, 30, 0.06, world.random)), days, known, radars)
     return sorted(known.catalogue_number)
 
 
 def test_a_collision_is_suspected_from_ucts_and_the_same_events_are_confirmed(world, monkeypatch):
-    numbers = broken(world, np.array([STATE, turned(STATE, 0.9)]), 2)
+    numbers = broken(world, np.array([STATE, turned(STATE, 0.9)]), 2, ONE_RADAR)
     seen, pair_collisions = [], gather._pair_collisions
 
     def pair_and_look(connection):
@@ -60,7 +63,7 @@ def test_a_collision_is_suspected_from_ucts_and_the_same_events_are_confirmed(wo
 
 
 def test_a_suspicion_is_withdrawn_with_the_file_that_raised_it(world, engine, drain):
-    broken(world, STATE[None], 0.4)
+    broken(world, STATE[None], 0.4, ONE_RADAR)
     world.feed()
     (event,) = world.rows(EVENTS)
     assert event.status == "suspected" and event.still_to_come == pytest.approx(30, abs=12)
