@@ -69,19 +69,32 @@ def perigee_heights_km(orbits: FloatArray) -> FloatArray:
     return np.asarray(axis_km * (1 - np.hypot(orbits[:, EX], orbits[:, EY])) - EARTH_RADIUS_KM)
 
 
-def density_errors(
-    epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeather, *, ahead: bool = True
-) -> FloatArray:
-    """How wrong each orbit's drag may be, as a share, in the day before its epoch or that `ahead`.
+def _densities(
+    epoch_s: FloatArray, time_s: FloatArray, orbits: FloatArray, weather: SpaceWeather
+) -> tuple[FloatArray, FloatArray]:
+    """The density at each orbit's row of times, over that at its epoch; and the sigma of that."""
+    height_km = perigee_heights_km(orbits)
+    logs = mean_log_density(np.column_stack([epoch_s, time_s]), height_km[:, None], weather)
+    ratio, weights = np.exp(logs[:, 1:] - logs[:, :1]), height_weights(np.nan_to_num(height_km))
+    return ratio, ratio * np.einsum("nth,nh->nt", weather.correction.at(time_s).sigma, weights)
+
+
+def density_over(
+    epoch_s: FloatArray, span_s: FloatArray, orbits: FloatArray, weather: SpaceWeather
+) -> tuple[FloatArray, FloatArray]:
+    """The mean density between each row's two times, over that at the epoch; and its sigma."""
+    time_s = np.linspace(span_s[:, 0], span_s[:, 1], len(_AROUND_EPOCH_S), axis=1)
+    ratio, sigma = _densities(epoch_s, time_s, orbits, weather)
+    return ratio.mean(axis=1), np.sqrt((sigma**2).mean(axis=1))
+
+
+def density_errors(epoch_s: FloatArray, orbits: FloatArray, weather: SpaceWeather) -> FloatArray:
+    """How wrong each orbit's drag at its epoch may be for the day around it, as a share of it.
 
     One part is the uncertainty of the measured correction. The other is the density's own change,
     which the analytic rates and partials leave out, and which is large only in a storm.
     """
-    time_s, height_km = epoch_s[:, None] + _AROUND_EPOCH_S, perigee_heights_km(orbits)
-    logs = mean_log_density(time_s, height_km[:, None], weather)
-    ratio = np.exp(logs - logs[:, _AROUND_EPOCH_S == 0])
-    weights = height_weights(np.nan_to_num(height_km))
-    sigma = np.einsum("nth,nh->nt", weather.correction.at(time_s).sigma, weights)
-    squares = (ratio - 1) ** 2 + (ratio * sigma) ** 2
+    ratio, sigma = _densities(epoch_s, epoch_s[:, None] + _AROUND_EPOCH_S, orbits, weather)
+    squares = (ratio - 1) ** 2 + sigma**2
     before, after = squares[:, _AROUND_EPOCH_S < 0], squares[:, _AROUND_EPOCH_S > 0]
-    return np.asarray(np.sqrt(np.maximum(before.mean(axis=1), ahead * after.mean(axis=1))))
+    return np.asarray(np.sqrt(np.maximum(before.mean(axis=1), after.mean(axis=1))))

@@ -252,12 +252,13 @@ def correct_orbits(
     result, rows, size = _unfitted(arcs, start), np.arange(len(start.epoch_s)), len(arcs.members)
     owner = np.repeat(rows, np.diff(arcs.starts))
     time_s, reference = tracklets.points.epoch_s[arcs.members], np.empty((size, ELEMENTS))
+    span_s = time_s[np.column_stack([arcs.starts[:-1], arcs.starts[1:] - 1]) % max(size, 1)]
+    span_s[:, 0] = np.where(arcs.with_prior, start.epoch_s, span_s[:, 0])
     for _ in range(MOST_PROPAGATIONS):
         places = np.flatnonzero(~result.settled[owner])
         reference[places] = numerical_means(result.last, owner[places], time_s[places], weather)
-        rates = orbit_rates(
-            result.last.epoch_s[rows], result.last.parameters[rows], weather, ahead=False
-        )
+        now = result.last.take(rows)
+        rates = orbit_rates(now.epoch_s, now.parameters, weather, span_s[rows])
         before = result.last.parameters[rows, RADIATION]
         _correct_arcs(tracklets, arcs, rows, reference, rates, start, result)
         for end in (result.last, result.first):

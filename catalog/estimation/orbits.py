@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.environment import density_errors, drag_scales, environment_at
+from catalog.astro.environment import density_errors, density_over, drag_scales, environment_at
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import Forces, propagate
 from catalog.astro.parameters import DRAG, ELEMENTS, MEAN_LONGITUDE, PARAMETERS, RADIATION, THRUST
@@ -76,19 +76,28 @@ def rates_in(
 
 
 def orbit_rates(
-    epoch_s: FloatArray, parameters: FloatArray, weather: SpaceWeather, *, ahead: bool = True
+    epoch_s: FloatArray,
+    parameters: FloatArray,
+    weather: SpaceWeather,
+    span_s: FloatArray | None = None,
 ) -> FloatArray:
     """`surface_rates` of each orbit, in the air that it meets at its epoch.
 
     A third row, BY_DENSITY_ERROR, has the rates that one sigma of error in that air would add.
-    A fit does not look `ahead`, where the air is not yet measured.
+    A fit gives the two ends of each arc as `span_s`, and gets the mean air between them: with the
+    calm after a storm in its partials, it would overshoot.
     """
     if not len(epoch_s):
         return np.empty((0, 3, 3))
     environment = environment_at(float(np.median(epoch_s)), weather)
     scales = drag_scales(epoch_s, parameters, environment, weather)
     rates = rates_in(parameters, environment, scales)
-    unsure = density_errors(epoch_s, parameters, weather, ahead=ahead)[:, None] * rates[:, BY_DRAG]
+    if span_s is None:
+        mean, sigma = np.ones(len(rates)), density_errors(epoch_s, parameters, weather)
+    else:
+        mean, sigma = density_over(epoch_s, span_s, parameters, weather)
+    unsure = sigma[:, None] * rates[:, BY_DRAG]
+    rates[:, BY_DRAG] *= mean[:, None]
     return np.concatenate([rates, unsure[:, None]], axis=1)
 
 

@@ -59,7 +59,7 @@ def _search(
     same = np.zeros(len(time_s), dtype=np.int64)
     passes = pass_numbers(same, tracklets.sensors, time_s - half_s, time_s + half_s)
     path = numerical_means(orbit, same, time_s, weather)
-    rates = orbit_rates(orbit.epoch_s, orbit.parameters, weather, ahead=False)
+    rates = orbit_rates(orbit.epoch_s, orbit.parameters, weather, time_s[None, [0, -1]])
     earliest, *later = dict.fromkeys(passes.tolist())
     sharings, seen = second[None], passes == earliest
     for number in later:

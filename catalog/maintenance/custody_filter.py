@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog.astro.constants import DAY_S
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.arc_fit import CHI2
 from catalog.estimation.differential_correction import Corrected
@@ -19,6 +20,7 @@ from catalog.tracking.confirmation import Members
 # The next run starts this many tracklets back. Angles say less, and so take longer to settle a
 # mode.
 RADAR_LAG, OPTICAL_LAG = 4, 8
+SETTLING_S = DAY_S  # a newcomer that strains its orbit this soon has a neighbour's tracklet
 STRAINED_CHI2 = 25.0  # one in 3,000 of a coasting object's tracklets
 # An orbit of fewer tracklets is likelier to be wrong than to have changed, unless it is active.
 FEWEST_TO_ANCHOR, FEWEST_IF_ACTIVE = 8, 4

@@ -26,14 +26,14 @@ from catalog.tracking.assignment import LONGEST_HOLD_S, SURE
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
 # A tracklet that is surely of some catalogue object, though of which is in doubt, founds no other.
-# Unnamed objects have no identity to protect, so those that stay in doubt are let go and relinked.
+# Objects that stay in doubt for days get no surer, so their tracklets are then linked afresh.
 _CLAIMED = tracklets.alias()
 _HELD = (
     select(matches.c.tracklet_id)
     .join(objects, objects.c.id == matches.c.object_id)
     .join(_CLAIMED, _CLAIMED.c.id == matches.c.tracklet_id)
     .where(
-        objects.c.catalogue_number.is_not(None)
+        objects.c.last_seen_s.is_(None)
         | (objects.c.last_seen_s > _CLAIMED.c.start_s - LONGEST_HOLD_S)
     )
     .group_by(matches.c.tracklet_id)

@@ -14,7 +14,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
 # An old tracklet does little for its object's orbit, and its true owner may not be catalogued yet.
 SURE_OF_OLD = 0.995
-LONGEST_HOLD_S = 2.5 * DAY_S  # for which an unnamed object keeps doubtful tracklets from linking
+LONGEST_HOLD_S = 2.5 * DAY_S  # since an object was seen, while its claims bar linking
 WORTH_STANDING = 0.01  # a match that is likelier keeps its claim while the tracklet waits
 LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
 SWEEPS = 40

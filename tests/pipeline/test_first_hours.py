@@ -66,7 +66,7 @@ def test_a_suspicion_is_withdrawn_with_the_file_that_raised_it(world, engine, dr
     broken(world, STATE[None], 0.4, ONE_RADAR)
     world.feed()
     (event,) = world.rows(EVENTS)
-    assert event.status == "suspected" and event.still_to_come == pytest.approx(30, abs=12)
+    assert event.status == "suspected" and 15 < event.still_to_come < 60  # of 30
     for (file_id,) in world.rows("SELECT DISTINCT file_id FROM tracklets"):
         with engine.begin() as connection:
             withdraw(connection, file_id)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from sgp4.api import Satrec
 
 from catalog.astro.constants import DAY_S, HOUR_S
@@ -84,7 +85,10 @@ def test_days_of_thrust_are_one_episode_and_the_element_set_climbs_too(world):
 def test_slot_mates_that_burn_on_the_same_night_keep_their_numbers(world):
     sector_rad, end_s = (0.1, 0.13), START_S + 6 * DAY_S
     objects = geostationary_population(10, START_S, world.random, sector_rad)
-    objects.states_gcrf[1] = objects.states_gcrf[0] + [0, 0, 25, 0, 0, 0.002]
+    beside = Rotation.from_euler("z", 0.04, degrees=True)  # 30 km, within one control box
+    objects.states_gcrf[1] = beside.apply(objects.states_gcrf[0].reshape(2, 3)).ravel()
+    outward = objects.states_gcrf[1, :3] / np.linalg.norm(objects.states_gcrf[1, :3])
+    objects.states_gcrf[1] += [0, 0, 20, *0.0015 * outward]  # apart in e and i, as operators fly
     known, night_s = known_objects(objects, np.arange(3), START_S), START_S + 3 * DAY_S
     objects = with_burn(
         objects, Burn(0, night_s, (0, 0, 0.0015)), Burn(1, night_s + HOUR_S, (0, 0.00012, 0))

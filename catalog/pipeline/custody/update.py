@@ -12,7 +12,7 @@ from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESI
 from catalog.estimation.hidden_thrust import reveal_thrust
 from catalog.estimation.manoeuvres import are_active
 from catalog.jit.arrays import BoolArray, IntArray
-from catalog.maintenance.custody_filter import strained
+from catalog.maintenance.custody_filter import SETTLING_S, strained
 from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
@@ -139,7 +139,11 @@ def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
 
 
 def _pending_rows(connection: Connection, ids: Sequence[int]) -> dict[int, Row[Any]]:
+    is_settling = objects.c.catalogue_number.is_(None) & (
+        objects.c.last_seen_s < objects.c.confirmed_s + SETTLING_S
+    )
     query = sa.select(*objects.c["id", "status", "to_confirm", "tracklets", "orbit_id"])
+    query = query.add_columns(is_settling.label("is_settling"))
     return {
         row.id: row
         for row in connection.execute(query.where(among(objects.c.id, ids), objects.c.to_fit))
@@ -170,7 +174,8 @@ def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
     arcs = sliding_arcs(connection, {k: recent[k] for k in coasting.object_ids.tolist()})
     fitted = fit_arcs(connection, arcs, coasting, carry=True)
     reveal_thrust(fitted.result.last, fitted.result.first, load_weather(connection))
-    suspect = strained(fitted.result, fitted.members) & (established & ~active)[others]
+    settled = np.array([not rows[k].is_settling for k in current.object_ids.tolist()], dtype=bool)
+    suspect = strained(fitted.result, fitted.members) & (established & settled & ~active)[others]
     if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
         runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
     return _Estimates(fitted, runs, [k for k in rows if k not in recent])
