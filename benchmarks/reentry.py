@@ -1,8 +1,9 @@
 """The error of predicted re-entries: `python -m benchmarks.reentry [SEED]`.
 
 Low debris falls for twelve days through air that wanders by 13%, with one storm that doubles it.
-Each object's own drag wanders by 10% more. orbcat gets no space weather, element sets for the start,
-and two radars' tracks a day at a time. After each day, `orbcat reentries` is held to the truth.
+Each object's own drag wanders by 10% more. orbcat gets element sets for the start, no space
+weather, and two radars' tracks a day at a time. After each day, `orbcat reentries` is held to the
+truth, which is the last moment above 100 km.
 """
 
 import json
@@ -58,7 +59,8 @@ def report(label, rows, unit_s, form):
     error, held = np.abs(time_s - true_s) / unit_s, (earliest_s <= true_s) & (true_s <= latest_s)
     print(
         f"{label}: {len(rows)} predictions, median error {np.median(error):{form}}, 90th "
-        f"percentile {np.percentile(error, 90):{form}}; the window holds {held.mean():.0%}, and its "
+        f"percentile {np.percentile(error, 90):{form}}; the window holds {held.mean():.0%}, and "
+        "its "
         f"median width is {np.median((latest_s - earliest_s) / unit_s):{form}}"
     )
 

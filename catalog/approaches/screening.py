@@ -79,7 +79,7 @@ def _undocked(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> Minima:
 
 
 def _covariance_rtn(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> FloatArray:
-    """Each object's covariance, with its likely manoeuvres, as that of its state on its own axes."""
+    """Each object's covariance, with its likely manoeuvres, for its state on its own axes."""
     (used, which), time_s = (
         np.unique(minima.pair.ravel(), return_inverse=True),
         minima.tca_s.repeat(2),

@@ -1,15 +1,17 @@
 """When a calibration is worth its cost, on which objects, and which tracklets it touches."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, HOUR_S
-from catalog.astro.parameters import MEAN_LONGITUDE
+from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.estimation.calibration import least_errors
 from catalog.estimation.orbits import Orbits, orbit_rates, predict_each
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.sensor_errors import summarise_kinds
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.corrections import learnt_errors, remaining_sigmas
@@ -20,6 +22,7 @@ MEMORY_S = 5 * DAY_S  # a new calibration reaches back so far, or as far as the 
 LOOK_BACK_S = DAY_S  # objects are chosen among those seen in this time before the window
 ARC_PLACES, OBJECTS, FEWEST_OBJECTS_OF_SENSOR = 16, 150, 20
 CANDIDATES_PER_OBJECT = 4
+PATH_WIDTH, MOST_ON_A_PATH = 0.01, 6  # of log n and of tan(i/2): some 50 km, and a degree
 NOISE_DETECTIONS = 10_000  # of each sensor, from its latest passes
 GROWTH, FEWEST_LINKED = 4, 30  # a sensor is examined again each time that its data grow so
 LONGEST_WAIT_S, FIRST_RETRY_S, LONGEST_RETRY_S = 7 * DAY_S, 6 * HOUR_S, 2 * DAY_S
@@ -73,10 +76,22 @@ def evenly(ids: IntArray, most: int) -> IntArray:
 
 
 def steadiest(orbits: Orbits, weather: SpaceWeather) -> IntArray:
-    """The orbits by how well they predict a day: drag and thrust hide a sensor's errors."""
+    """The orbits by how well they predict a day: drag and thrust hide a sensor's errors.
+
+    Low objects on one path share the errors of the gravity field over a sensor, so few are kept.
+    """
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     later = predict_each(orbits, rates, orbits.epoch_s + DAY_S)
-    return np.argsort(later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE])
+    order, own = np.argsort(later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]), orbits.parameters
+    paths = (
+        np.column_stack([np.log(own[:, MOTION]), np.hypot(own[:, IX], own[:, IY])]) // PATH_WIDTH
+    )
+    counts, kept = Counter[bytes](), []
+    for row in order.tolist():
+        counts[path := paths[row].tobytes()] += 1
+        if counts[path] <= MOST_ON_A_PATH or own[row, MOTION] < SLOWEST_LOW_RAD_S:
+            kept.append(row)
+    return np.array(kept, dtype=np.int64)
 
 
 def outdated(sensor: Sensor, old: Calibration, new: Calibration, time_s: FloatArray) -> BoolArray:

@@ -60,7 +60,7 @@ _PROFILE_DAYS = np.concatenate([-_SAMPLED_DAYS[::-1], [0.0], _SAMPLED_DAYS[_SAMP
 
 
 class Reentries(NamedTuple):
-    """For each orbit, when it reaches `ENTRY_KM`, and the 95% window of that. NaN if it stays up."""
+    """When each orbit reaches `ENTRY_KM`, and the 95% window of that. NaN if it stays up."""
 
     time_s: FloatArray
     earliest_s: FloatArray

@@ -15,7 +15,7 @@ SAME_SIZE_KM, SAME_INCLINATION_RAD = 2.0, 3e-4  # only such orbits are worth the
 
 
 def are_together(ones: Orbits, others: Orbits, weather: SpaceWeather, near_km: float) -> BoolArray:
-    """Whether the two orbits of each row have the same position and velocity, at the second's epoch.
+    """Whether each row's two orbits have the same position and velocity, at the second's epoch.
 
     A difference of velocity counts as the distance to which it grows within a revolution.
     """

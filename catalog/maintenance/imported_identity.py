@@ -39,7 +39,7 @@ def has_coasted(before: Orbits, after: Orbits, weather: SpaceWeather) -> BoolArr
 def nearest_spans(
     owners: IntArray, first_s: FloatArray, last_s: FloatArray, reach_s: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The time in which each orbit is the nearest of its owner's. Rows go by owner, then by time."""
+    """The time in which each orbit is the nearest of its owner's. Rows go by owner, then time."""
     from_s, to_s = first_s - reach_s, last_s + reach_s
     rows = np.flatnonzero(owners[1:] == owners[:-1])
     border_s = 0.5 * (last_s[rows] + first_s[rows + 1])

@@ -19,10 +19,8 @@ from catalog.simulate.tracks import Tracks
 STORM_RISE_S, STORM_FALL_S = 6 * HOUR_S, 18 * HOUR_S
 STORM_HEIGHT_KM = 450.0  # a storm's strength is that at this height; it grows with the height
 MEMORY_S = 2 * DAY_S  # of the wander of the air, and of each object's drag
-STEADY_S, LOOK_S = (
-    6 * HOUR_S,
-    300.0,
-)  # a drag is constant for the first; a fall is dated to the other
+STEADY_S = 6 * HOUR_S  # for which a drag is constant
+LOOK_S = 300.0  # to which a fall is dated
 
 
 def wander(shape: tuple[int, ...], step_s: float, random: np.random.Generator) -> FloatArray:
@@ -80,7 +78,7 @@ def detect_tumbling(
     sigma: float,
     random: np.random.Generator,
 ) -> tuple[list[Tracks], FloatArray]:
-    """Each radar's tracks while every drag wanders by `sigma`; and when each object fell, or inf."""
+    """Each radar's tracks while every drag wanders by `sigma`; and when each fell, or inf."""
     count, steps_s, parts = len(objects.epoch_s), np.arange(*span_s, STEADY_S), []
     drags = objects.drag_m2_kg * np.exp(sigma * wander((len(steps_s), count), STEADY_S, random))
     fall_s = np.full(count, np.inf)

@@ -9,9 +9,10 @@ import sqlalchemy as sa
 from catalog.astro.constants import DAY_S
 from catalog.breakups.members import MEMBER_PROBABILITY
 from catalog.maintenance.burns import Manoeuvre
+from catalog.maintenance.custody_filter import SETTLING_S
 from catalog.store.bulk import among
 from catalog.store.tables.breakups import breakup_members, breakups
-from catalog.store.tables.catalogue import events
+from catalog.store.tables.catalogue import events, objects
 
 Told = dict[int, dict[Manoeuvre, int]]  # for each object, the id of each one's event
 _SPANNED = events.c.kind == "manoeuvred", events.c.evidence.has_key("to_s")
@@ -49,6 +50,11 @@ def load_told(connection: sa.Connection, object_ids: list[int], since_s: float) 
         fields = row.evidence | {"time_s": row.time_s, "episode": "until_s" in row.evidence}
         told[row.object_id][Manoeuvre._make(fields[name] for name in Manoeuvre._fields)] = row.id
     return told
+
+
+IS_SETTLING = objects.c.catalogue_number.is_(None) & (
+    objects.c.last_seen_s < objects.c.confirmed_s + SETTLING_S
+)
 
 
 def _summary(one: Manoeuvre) -> str:

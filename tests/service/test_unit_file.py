@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 UNIT = re.search(r"```ini\n(.*?)```", (ROOT / "docs/running.md").read_text(), re.S)[1]
 PROGRAM = "/opt/orbcat/bin/orbcat"
-# Hides what is in /tmp, as PrivateTmp does, but for the code and kernels if they happen to be there.
+# Hides what is in /tmp, as PrivateTmp does, but for the code and kernels if they are there.
 PRIVATE_TMP = """
 mount --rbind /tmp "$OLD" && mount -t tmpfs private /tmp || exit
 for top in $KEPT; do mkdir /tmp/$top && mount --rbind "$OLD/$top" /tmp/$top; done

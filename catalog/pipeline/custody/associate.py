@@ -4,13 +4,15 @@ import numpy as np
 from sqlalchemy import Connection, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
+from catalog.jit.arrays import BoolArray
 from catalog.pipeline.custody.outside_orbits import match_by_time
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.manoeuvres import broken_up
+from catalog.store.manoeuvres import IS_SETTLING, broken_up
 from catalog.store.orbits import Versions, load_around, load_current
 from catalog.store.ownership import OPEN_WINDOW, TRACKED
 from catalog.store.tables.catalogue import objects
@@ -38,6 +40,15 @@ def _searches(versions: Versions, imported_reach_s: float) -> Searches:
         np.concatenate([middle_s, first.epoch_s - reach_s]),
         np.concatenate([last.epoch_s + reach_s, middle_s]),
     )
+
+
+def _may_manoeuvre(connection: Connection, versions: Versions) -> BoolArray:
+    """For each of `_searches`. Only a working satellite is sought across a burn in its past."""
+    ids, last = versions.object_ids, versions.last
+    young = connection.scalars(select(objects.c.id).where(among(objects.c.id, ids), IS_SETTLING))
+    whole = ~np.isin(ids, broken_up(connection, ids.tolist()))
+    working = are_working(last.parameters, last.habits)
+    return np.append(whole & (working | ~np.isin(ids, young.all())), whole & working)
 
 
 def _store(connection: Connection, versions: Versions, pool: Tracklets, found: Matches) -> None:
@@ -78,13 +89,9 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     sources, latest_s = [versions], float(pool.points.epoch_s[-1])
     if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
         sources.append(load_around(connection, late.tolist(), latest_s))
-    debris = broken_up(connection, ids)
     for source in sources:
-        searches, whole = (
-            _searches(source, IMPORTED_REACH_S),
-            np.tile(~np.isin(source.object_ids, debris), 2),
-        )
-        found = find_matches(searches, pool, load_weather(connection), may_manoeuvre=whole)
+        searches, free = _searches(source, IMPORTED_REACH_S), _may_manoeuvre(connection, source)
+        found = find_matches(searches, pool, load_weather(connection), may_manoeuvre=free)
         _store(connection, source, pool, found)
     match_by_time(connection, ids, pool)
 

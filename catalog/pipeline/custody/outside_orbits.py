@@ -1,4 +1,4 @@
-"""Imported orbits as hints beside an object's own: they find tracklets, and tracklets check them."""
+"""Imported orbits as hints beside an object's own: they find tracklets, which check them."""
 
 import numpy as np
 import sqlalchemy as sa
@@ -75,7 +75,7 @@ def match_by_time(connection: Connection, ids: list[int], pool: Tracklets) -> No
 
 
 def follow_planned_burns(connection: Connection, ids: IntArray, owners: IntArray) -> None:
-    """Take a planned burn as made once a tracklet fits the ephemeris, and the object's fit does not.
+    """Take a planned burn as made once a tracklet fits the ephemeris and not the object's fit.
 
     The object's orbit then starts afresh from the ephemeris. A smaller burn is left to the filter.
     """
@@ -110,7 +110,7 @@ def follow_planned_burns(connection: Connection, ids: IntArray, owners: IntArray
 
 
 def check_ephemerides(connection: Connection, ids: list[int]) -> None:
-    """Compare ephemerides with the latest fits. One that they contradict is not used from then on."""
+    """Compare ephemerides with the latest fits. One that they contradict is dropped."""
     query = (
         sa.select(ephemeris_pieces.c.id, ephemeris_pieces.c.orbit_id)
         .add_columns(*state_vectors.c["object_id", "file_id"], _FITTED.c.id.label("fit_id"))

@@ -12,7 +12,7 @@ from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESI
 from catalog.estimation.hidden_thrust import reveal_thrust
 from catalog.estimation.manoeuvres import are_active
 from catalog.jit.arrays import BoolArray, IntArray
-from catalog.maintenance.custody_filter import SETTLING_S, strained
+from catalog.maintenance.custody_filter import strained
 from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
@@ -24,6 +24,7 @@ from catalog.store.bulk import among
 from catalog.store.database import many_rows
 from catalog.store.hypotheses import reject_founders
 from catalog.store.locks import lock_ownership
+from catalog.store.manoeuvres import IS_SETTLING
 from catalog.store.orbits import Versions, add_versions, load_around, load_current
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import hypotheses, tracklets
@@ -139,11 +140,8 @@ def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
 
 
 def _pending_rows(connection: Connection, ids: Sequence[int]) -> dict[int, Row[Any]]:
-    is_settling = objects.c.catalogue_number.is_(None) & (
-        objects.c.last_seen_s < objects.c.confirmed_s + SETTLING_S
-    )
     query = sa.select(*objects.c["id", "status", "to_confirm", "tracklets", "orbit_id"])
-    query = query.add_columns(is_settling.label("is_settling"))
+    query = query.add_columns(IS_SETTLING.label("is_settling"))
     return {
         row.id: row
         for row in connection.execute(query.where(among(objects.c.id, ids), objects.c.to_fit))
