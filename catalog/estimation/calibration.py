@@ -24,7 +24,7 @@ from catalog.estimation.bias_fit import REFINED_SIGMAS, SURE_SIGMAS, BiasFit, Pa
 from catalog.estimation.bias_steps import date_of_step, with_steps
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.sensor_noise import excess_shared_variances, fit_noise
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.corrections import corrected, learnt_errors, middles_s, sky_shares
 from catalog.measurements.noise import (
     BENDING,
@@ -166,7 +166,8 @@ def _step_after(
 
 def _with_biases(
     key: int, sensor: Sensor, old: Calibration, terms: Sequence[Term],
-    selected: Sequence[FloatArray], problem: tuple[Equations, Passes, BiasFit],
+    selected: tuple[FloatArray, FloatArray, BoolArray],
+    problem: tuple[Equations, Passes, BiasFit],
 ) -> Estimate:  # fmt: skip
     estimates, sigmas, contradicted = selected
     own = [k for k, term in enumerate(terms) if term.sensor == key]

@@ -83,9 +83,8 @@ def steadiest(orbits: Orbits, weather: SpaceWeather) -> IntArray:
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     later = predict_each(orbits, rates, orbits.epoch_s + DAY_S)
     order, own = np.argsort(later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]), orbits.parameters
-    paths = (
-        np.column_stack([np.log(own[:, MOTION]), np.hypot(own[:, IX], own[:, IY])]) // PATH_WIDTH
-    )
+    tilts = np.hypot(own[:, IX], own[:, IY])
+    paths = np.column_stack([np.log(own[:, MOTION]), tilts]) // PATH_WIDTH
     counts, kept = Counter[bytes](), []
     for row in order.tolist():
         counts[path := paths[row].tobytes()] += 1

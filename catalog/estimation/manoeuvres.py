@@ -82,7 +82,7 @@ ACTIVE_COUNT = 0.5
 ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
 LEAST_THRUST_M_S_DAY = 1e-3  # an inert object's is held a thousand times nearer to zero
 STOPS_A_DAY = 0.15  # of an object that thrusts, whatever its habits
-UNLIKELY_COUNT = 0.03  # a mode that is rarer than this within a prediction is left out of it
+UNLIKELY_COUNT = 0.01  # a mode that is rarer than this within a prediction is left out of it
 
 
 @lean_kernel

@@ -10,7 +10,7 @@ import numpy as np
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.astro.time import to_datetime
 from catalog.estimation.calibration import NOISY_RATIO, least_shared
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.measurements.corrections import learnt_errors
 from catalog.measurements.noise import (
     SHARED_ERRORS,
@@ -98,11 +98,11 @@ def _random_errors(sensor: Sensor, calibration: Calibration) -> Iterator[Fault]:
     stated = stated_sigmas(sensor)
     ratios, shared = calibration.detection_sigmas / stated, calibration.shared_sigmas[:TIME]
 
-    def listed(chosen: FloatArray, texts: list[str]) -> str:
+    def listed(chosen: FloatArray | BoolArray, texts: list[str]) -> str:
         names = NAMES[sensor.kind]
         return ", ".join(f"{texts[k]} in {names[k]}" for k in np.flatnonzero(chosen * stated > 0))
 
-    if text := listed(1.0 * (ratios > NOISY_RATIO), [f"{ratio:.2f} times" for ratio in ratios]):
+    if text := listed(ratios > NOISY_RATIO, [f"{ratio:.2f} times" for ratio in ratios]):
         action = "Its detections are weighted by the noise that was found."
         yield Fault("noise", f"more noise than stated: {text}", action)
     tails = calibration.tail_freedom
@@ -110,7 +110,7 @@ def _random_errors(sensor: Sensor, calibration: Calibration) -> Iterator[Fault]:
         phrase = f"noise with long tails, like Student's t (degrees of freedom: {text})"
         yield Fault("long tails", phrase, "A detection weighs less the further it strays.")
     large = shared > least_shared(sensor, calibration)
-    if text := listed(1.0 * large, [amount(sensor, k, sigma) for k, sigma in enumerate(shared)]):
+    if text := listed(large, [amount(sensor, k, sigma) for k, sigma in enumerate(shared)]):
         action = "Each fit allows for it once in a pass."
         yield Fault("shared error", f"an error that each pass shares: {text}", action)
 

@@ -93,10 +93,10 @@ class TableClocks:
         found = re.search(_TOKEN, re.sub(r"_|(?<=[a-z])(?=[A-Z]{2})", " ", title), re.IGNORECASE)
         found = re.search(_TOKEN, title, re.IGNORECASE) or found
         self._own = _named_clock(found[1], header.line) if found else Clock()
-        self._stated, self._idle_line = Clock(), None
+        self._stated = Clock()
         for line, remark in enumerate(text.head().split("\n")[: header.line - 1], 1):
             self._hear(line, remark)
-        self._idle_line = None
+        self._idle_line: int | None = None
 
     def read(
         self, chunk: Chunk, stamps: Sequence[str], order: DateOrder | None, count: str | None

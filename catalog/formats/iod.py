@@ -74,7 +74,7 @@ def read_iod(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
             continue
         is_unended = number == numbered[-1][0] and not text.ends_in_line_break
         try:
-            if not (line := _in_columns(line, number, text)):
+            if not (line := _in_columns(line, number, text) or ""):
                 continue
             if not line[46:_POSITION_END].strip() and not (is_unended and line[44:]):
                 text.note("lines with no position, on brightness or the station's sky, are skipped")

@@ -86,9 +86,10 @@ def outermost_kernels() -> list[str]:
     for module in walk_packages([str(_PACKAGE)], f"{_PACKAGE.name}."):
         scope = vars(import_module(module.name))
         for statement in ast.parse(Path(scope["__file__"]).read_bytes()).body:
-            if not is_jitted(scope.get(getattr(statement, "name", ""))):
+            defined: Any = scope.get(getattr(statement, "name", ""))
+            if not is_jitted(defined):
                 named = (_meaning(node, scope) for node in ast.walk(statement))
-                found |= {f"{it.__module__}:{it.__name__}" for it in named if is_jitted(it)}
+                found |= {f"{it.__module__}:{it.py_func.__name__}" for it in named if is_jitted(it)}
     return sorted(found)
 
 

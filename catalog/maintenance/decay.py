@@ -82,7 +82,7 @@ def _fall(
             break
         if not stays_up(orbit):
             return time_s
-        later = min(max(np.searchsorted(profile_s, time_s), 1), len(profile_s) - 1)
+        later = min(max(int(np.searchsorted(profile_s, time_s)), 1), len(profile_s) - 1)
         share = (time_s - profile_s[later - 1]) / (profile_s[later] - profile_s[later - 1])
         share = min(max(share, 0.0), 1.0)
         for k in range(len(air.log_density)):

@@ -67,7 +67,8 @@ def satellites_among(positions: Positions, trust: Trust, longest_gap_s: float) -
     def holds(first: int, second: int, third: int) -> bool:
         if _FREE in (first, third):
             return True
-        return bool(_moves_as_one(positions, *np.array([[first], [second], [third]]), trust)[0])
+        one, two, three = np.array([[first], [second], [third]])
+        return bool(_moves_as_one(positions, one, two, three, trust)[0])
 
     for a, b, c in _triples(positions, onward, trust).tolist():
         new = [(i, j) for i, j in ((a, b), (b, c)) if following[i] != j]
@@ -136,8 +137,8 @@ def _triples(positions: Positions, onward: IntArray, trust: Trust) -> IntArray:
         rows = np.flatnonzero(
             good & (beyond_s > 0) & (gap_s > _UNEVEN * np.maximum(step_s, beyond_s))
         )
-        trio = (near[rows], far[rows], beyond[rows])[::step]
-        good[rows] = _moves_as_one(positions, *trio, trust)
+        early, late = (near[rows], beyond[rows])[::step]
+        good[rows] = _moves_as_one(positions, early, far[rows], late, trust)
     triples = np.column_stack([first, second, third])[good]
     span_s = np.round(before_s + after_s, 1)[good]
     return triples[np.lexsort((misfit[good], -_chain_lengths(triples), span_s))]

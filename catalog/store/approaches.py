@@ -12,7 +12,7 @@ from catalog.approaches.probability import METHODS
 from catalog.approaches.screening import Approaches
 from catalog.approaches.succession import MOST_SHIFT_S
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
 from catalog.store.listings.approaches import IS_OPEN, IS_PROTECTED
 from catalog.store.tables.approaches import (
     approach_history,
@@ -108,7 +108,7 @@ def store_approaches(
 
 
 def _add_history(
-    connection: sa.Connection, screening: sa.Row[Any], ids: IntArray, figures: dict[str, Column]
+    connection: sa.Connection, screening: sa.Row[Any], ids: IntArray, figures: dict[str, Any]
 ) -> None:
     """One that moved from one span into another was cleared there, and is found here."""
     own = approach_history.c

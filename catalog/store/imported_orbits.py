@@ -32,7 +32,9 @@ LAST_REPORTED_S = (
 def _nearest(time_s: float, *candidates: sa.Select[int, float, float, str]) -> sa.ScalarSelect[int]:
     """Of the first version of each query, the nearest to a time."""
     found = sa.union_all(*(query.correlate(objects).limit(1) for query in candidates)).subquery()
-    distance_s = sa.func.greatest(found.c.first_epoch_s - time_s, time_s - found.c.epoch_s, 0.0)
+    distance_s: sa.ColumnElement[float] = sa.func.greatest(
+        found.c.first_epoch_s - time_s, time_s - found.c.epoch_s, 0.0
+    )
     # Between our own fit and an imported orbit, the one that is current has a head start.
     is_current = found.c.id == objects.c.orbit_id
     head_start_s = sa.case((is_current, HEAD_START_S), else_=-HEAD_START_S)

@@ -92,7 +92,7 @@ def store_state_vectors(
     return Stored(counts, defers_to - {file_id})
 
 
-def sharing_sets(connection: Connection, object_ids: Iterable[int]) -> Sequence[Row[Any]]:
+def sharing_sets(connection: Connection, object_ids: Iterable[int]) -> Sequence[Row[Any, Any]]:
     """The `epoch_s` and `object_ids` of each element set that one of these shares with others."""
     elements = element_sets.c[tuple(_SAME_ELEMENTS)]
     theirs = select(element_sets.c.epoch_s).where(among(element_sets.c.object_id, object_ids))

@@ -54,7 +54,8 @@ def density() -> Figure:
     for series, k in enumerate(np.searchsorted(CORRECTION_HEIGHTS_KM, SHOWN_HEIGHTS_KM)):
         name, logs = f"{CORRECTION_HEIGHTS_KM[k]:.0f} km", shown.log_factor[:, k]
         band = np.exp(np.append(logs + shown.sigma[:, k], (logs - shown.sigma[:, k])[::-1]))
-        curve = _curve(name, shown.time_s, np.exp(logs), series, "linear") | {"legendgroup": name}
+        curve = _curve(name, shown.time_s, np.exp(logs), series, "linear")
+        curve["legendgroup"] = name
         shade = {"fill": "toself", "fillcolor": curve["line"]["color"], "opacity": 0.12}
         unnamed = {"mode": "none", "showlegend": False, "hoverinfo": "skip", "legendgroup": name}
         traces += [{"x": times + times[::-1], "y": band.round(3).tolist()} | shade | unnamed, curve]
@@ -99,6 +100,7 @@ def ground_track(object_id: int) -> Figure:
         trace["line"]["width"] = 1
         traces.append(trace | {"mode": "lines"})
     place = path(*ground_track_rad(elements, it.time_s, np.array([it.time_s])))
-    traces.append(dots("Predicted time", *place, 2))
-    traces[-1]["marker"]["size"] = 12
+    predicted = dots("Predicted time", *place, 2)
+    predicted["marker"]["size"] = 12
+    traces.append(predicted)
     return world_figure(traces, list(load_sensors(database()).values()), "")

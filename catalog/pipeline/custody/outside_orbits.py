@@ -89,7 +89,7 @@ def follow_planned_burns(connection: Connection, ids: IntArray, owners: IntArray
         )
         given = load_tracklets(connection, *later)
         searches = Searches(fit, fit.epoch_s, np.array([np.inf]))
-        held = find_matches(searches, given, weather).tracklet if len(given.ids) else []
+        held = find_matches(searches, given, weather).tracklet if len(given.ids) else given.ids
         if not len(strays_s := np.delete(given.points.epoch_s, held)):
             continue
         between = orbits.c.epoch_s > fit.epoch_s[0], orbits.c.first_epoch_s < strays_s[0]

@@ -219,7 +219,7 @@ def matches_of(
     whole = set(compress(worth, fits))
     for k in doubted:
         settled = {"may_burn": False} if k in whole else {"log_density": -math.inf}
-        listed[k] = listed[k]._replace(**settled)  # type: ignore[arg-type]
+        listed[k] = listed[k]._replace(**settled)
     bridges, found = _bridges(connection, loaded, [one for one in listed if one.may_burn]), []
     for one, null in zip(listed, nulls, strict=True):
         log_density, joined = explain(loaded.catalogue, one, bridges.get((one.new, one.known)))

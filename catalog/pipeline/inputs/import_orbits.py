@@ -89,7 +89,7 @@ def _add_orbits(connection: Connection, versions: Versions, pieces: dict[int, Ro
     if len(rows := np.flatnonzero(sound & planned)):
         plans = versions.take(rows)
         piece_ids = add_versions(connection, "imported", plans, np.zeros(len(rows)), current=False)
-        filed = {"id": [pieces[k].id for k in rows], "orbit_id": piece_ids}
+        filed = {"id": [pieces[k].id for k in rows.tolist()], "orbit_id": piece_ids}
         update_rows(connection, ephemeris_pieces, filed | {"standing": ["unchecked"] * len(rows)})
         supersede(connection, plans.object_ids)
         theirs = among(objects.c.id, plans.object_ids)

@@ -118,7 +118,8 @@ def _choose(
         else:
             orbit = orbits.take(np.array([k]))
             if (place := _continued(own, row, orbit, weather)) is None:
-                if place := len(own):
+                place = len(own)
+                if place:
                     _warn_of_reuse(connection, keys[k], row)
                 own.append(_Claimant(-1 - k))
             sound = np.isfinite(orbit.parameters).all()
