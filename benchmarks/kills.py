@@ -1,8 +1,9 @@
 """SIGKILL at seeded random moments: `python -m benchmarks.kills [KILLS [SEED]]`.
 
-A small survey is given to `orbcat run`. Its workers, its broker, its PostgreSQL and the command
-itself are killed in shuffled turns. Only a killed command is started again; the rest must heal
-unaided. When a survey is finished it is checked, and the next begins, until the kills are spent.
+A small fleet that keeps station is surveyed, with a new train that climbs, and that is given to
+`orbcat run`. Its workers, its broker, its PostgreSQL and the command itself are killed in shuffled
+turns. Only a killed command is started again; the rest must heal unaided. When a survey is finished
+it is checked, and the next begins, until the kills are spent.
 """
 
 import itertools
@@ -20,7 +21,8 @@ import psycopg
 
 from benchmarks.command import PROGRAM, environment, links, look_into, output
 from catalog.astro.time import from_utc
-from catalog.simulate.scenarios import simulate_survey
+from catalog.simulate.campaigns import fleet_survey
+from catalog.simulate.files import write_scenario
 from catalog.simulate.scoring import read_truth, score_links
 from catalog.store.embedded.home import Home
 
@@ -126,7 +128,8 @@ def main(kills=200, seed=1):
     while left:
         with tempfile.TemporaryDirectory() as scratch:
             folder, start_s = Path(scratch), from_utc("2025-09-01T00:00:00Z")
-            simulate_survey(folder, start_s, count=20, catalogued=10, seed=chance.randrange(10**6))
+            sky = fleet_survey(start_s, count=17, train=3, days=3, seed=chance.randrange(10**6))
+            write_scenario(folder, *sky)
             killed = run_under_fire(folder, left, chance)
             score, left = check(folder), left[killed:]
             print(
