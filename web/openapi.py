@@ -88,7 +88,10 @@ def _operations() -> dict[str, Schema]:
         decisions=_array(_record(DECISIONS)),
     )
     breakup = _record(
-        BREAKUPS, members=_array(_record(members_query(0))), history=_array(_record(curve_query(0)))
+        BREAKUPS,
+        members=_array(_record(members_query(0))),
+        history=_array(_record(curve_query(0))),
+        threatened=_array(_record(approaches.threatened_query(0))),
     )
     sent = {"multipart/form-data": {"schema": _object(file={"type": "string", "format": "binary"})}}
     decision = {"content": _json(Decision.model_json_schema()), "required": True}

@@ -188,7 +188,9 @@ def _with_biases(
         else:
             latest[kind] = levels[k]
             if sigmas[k] < terms[k].prior_sigma / 2:
-                best[kind], best_sigmas[kind] = estimates[k], sigmas[k]
+                # A clock that sets the time has no error of its own to estimate.
+                sets_time = kind == TIME and sigmas[k] > SURE_SIGMAS * terms[k].least
+                best[kind], best_sigmas[kind] = levels[k] if sets_time else estimates[k], sigmas[k]
     new = old._replace(
         biases=latest[:BENDING], bias_sigmas=best_sigmas, air=latest[BENDING:], steps=tuple(steps)
     )

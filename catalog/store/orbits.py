@@ -130,6 +130,7 @@ def _load(connection: Connection, query: Select[int, int]) -> Versions:
     return versions.take(np.argsort(versions.object_ids, kind="stable"))
 
 
+_BREAKUP_DOUBT_S = 60.0
 _VERSIONS = select(orbits.c.object_id, orbits.c.tracklets)
 
 
@@ -164,6 +165,11 @@ def load_before(connection: Connection, object_ids: list[int], time_s: float) ->
     return _load(
         connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
     )
+
+
+def load_intact(connection: Connection, object_ids: list[int], breakup_s: float) -> Versions:
+    """`load_before` a breakup. A set of that very moment counts, however its estimate errs."""
+    return load_before(connection, object_ids, breakup_s + _BREAKUP_DOUBT_S)
 
 
 def load_versions(connection: Connection, version_ids: Iterable[int]) -> Versions:

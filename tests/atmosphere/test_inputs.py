@@ -77,6 +77,7 @@ def test_a_storm_that_was_measured_does_not_count_again_when_its_indices_come(gi
     store_correction(connection, DensityCorrection(time_s, storm, 0 * storm), measured=True)
     connection.commit()
     before = load_weather(connection)
+    connection.commit()
     give(weather_file([100] * 5, [[5] * 8] * 3 + [[180] * 8] * 2))
     after = load_weather(connection)
     assert after.ap_3h[3].tolist() == [180] * 8

@@ -67,6 +67,7 @@ def test_a_browser_stays_under_the_prefix(seeded, make_app, tokens, page):
         expect(page).to_have_url(root + "objects/3")
         page.get_by_role("button", name="Log out").click()
         expect(page).to_have_url(root + "login")
+        page.wait_for_load_state("networkidle")  # or stopping the server would fail a request
     finally:
         server.shutdown()
     assert [url for url in asked if url.startswith("http") and not url.startswith(root)] == []

@@ -16,7 +16,7 @@ from catalog.store.breakups import (
     standing_breakups,
     withdraw_breakup,
 )
-from catalog.store.orbits import load_before
+from catalog.store.orbits import load_intact
 from catalog.store.ownership import clock_s
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects
@@ -32,7 +32,7 @@ def declare_breakup(connection: sa.Connection, catalogue_number: int, time_s: fl
         raise OperatorError(
             f"no object has the number {catalogue_number}: import its element set first"
         )
-    before = load_before(connection, [parent_id], time_s).last
+    before = load_intact(connection, [parent_id], time_s).last
     states = states_back_at(before, time_s, load_weather(connection))
     if not (len(states) and np.isfinite(states).all()):
         raise OperatorError(

@@ -21,7 +21,7 @@ from catalog.store.breakups import (
     standing_breakups,
 )
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.orbits import load_around, load_before, load_current
+from catalog.store.orbits import load_around, load_current, load_intact
 from catalog.store.ownership import IS_CREDIBLE, TRACKED, clock_s
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import objects, orbits
@@ -42,7 +42,7 @@ def _suspect(
     connection: Connection, surge: Surge, parent_id: int, now_s: float, weather: SpaceWeather
 ) -> None:
     """Add a suspected breakup, or bring up to date the one that these UCTs raised before."""
-    parent = load_before(connection, [parent_id], surge.time_s).last
+    parent = load_intact(connection, [parent_id], surge.time_s).last
     states = states_back_at(parent, surge.time_s, weather)
     if not (len(states) and np.isfinite(states).all()):
         return

@@ -37,7 +37,7 @@ from catalog.store.breakups import (
 )
 from catalog.store.bulk import among, copy_rows
 from catalog.store.manoeuvres import take_back_burns
-from catalog.store.orbits import Versions, load_around, load_before
+from catalog.store.orbits import Versions, load_around, load_intact
 from catalog.store.ownership import clock_s
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects
@@ -55,7 +55,7 @@ def _possible_fragments(connection: Connection, event: Row[Any], weather: SpaceW
     )
     unseen = sa.func.coalesce(objects.c.first_seen_s > event.time_s, True)
     ids = list(connection.scalars(sa.select(objects.c.id).where(_EXISTS, ~taken, unseen)))
-    older = load_before(connection, ids, event.time_s).object_ids
+    older = load_intact(connection, ids, event.time_s).object_ids
     versions = load_around(connection, np.setdiff1d(ids, older).tolist(), event.time_s)
     return versions.take(in_plane(versions.first, origin_of(event), weather))
 
@@ -71,7 +71,7 @@ def _find_parent(
     connection: Connection, origin: Origin, spread_km_s: float, weather: SpaceWeather
 ) -> int | None:
     ids = list(connection.scalars(sa.select(objects.c.id).where(_EXISTS)))
-    known = load_before(connection, ids, origin.time_s)
+    known = load_intact(connection, ids, origin.time_s)
     row = choose_parent(known.last, origin, spread_km_s, weather)
     return None if row is None else int(known.object_ids[row])
 
@@ -97,7 +97,7 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
     weather = load_weather(connection)
     versions = _possible_fragments(connection, event, weather)
     launch_odds = _launch_odds(connection, versions.object_ids, event.parent_id)
-    parent = load_before(connection, [event.parent_id or 0], event.declared_s or event.time_s).last
+    parent = load_intact(connection, [event.parent_id or 0], event.declared_s or event.time_s).last
     witnesses = versions.first.take(np.flatnonzero(launch_odds >= 0))
     origin = refine_origin(origin_of(event), witnesses, parent, event.declared_s, weather)
     members = judge_members(versions.first, launch_odds, origin, event.spread_km_s, weather)
