@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S
+from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.arc_fit import CHI2
 from catalog.estimation.differential_correction import Corrected
-from catalog.estimation.manoeuvres import COAST, MODES
+from catalog.estimation.manoeuvres import COAST, MODES, are_working
 from catalog.estimation.multiple_model import BRANCHES, MIS_TAG, run_filter
 from catalog.estimation.orbits import Orbits
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.smoothing import hindsight, merged, probability_of
 from catalog.estimation.tracklets import TRUNCATED, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
@@ -22,8 +24,8 @@ from catalog.tracking.confirmation import Members
 RADAR_LAG, OPTICAL_LAG = 4, 8
 SETTLING_S = DAY_S  # a newcomer that strains its orbit this soon has a neighbour's tracklet
 STRAINED_CHI2 = 25.0  # one in 3,000 of a coasting object's tracklets
-# An orbit of fewer tracklets is likelier to be wrong than to have changed, unless it is active.
-FEWEST_TO_ANCHOR, FEWEST_IF_ACTIVE = 8, 4
+# An orbit of fewer tracklets is likelier wrong than changed, but see `may_adapt_early`.
+FEWEST_TO_ANCHOR, FEWEST_IF_EARLY = 8, 4
 
 
 class Filtered(NamedTuple):
@@ -32,6 +34,15 @@ class Filtered(NamedTuple):
     fit: Corrected
     disturbed: BoolArray  # for each arc: it is likelier than not that it did more than coast
     gaps: Gaps  # one before each tracklet
+
+
+def may_adapt_early(orbits: Orbits) -> BoolArray:
+    """Whether each orbit may go to the filter while it is young.
+
+    A working satellite may burn at once, and a light fragment up high soon shows how light it is.
+    """
+    high = orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S
+    return high | are_working(orbits.parameters, orbits.habits)
 
 
 def strained(fit: Corrected, members: Members) -> BoolArray:
@@ -45,15 +56,13 @@ def choose_anchor(
     arc_tracklets: IntArray,
     start_s: FloatArray,
     checked: BoolArray,
-    active: bool,
+    early: bool,
 ) -> int | None:
     """Of an object's stored orbits, the one to filter its recent tracklets from.
 
     It comes before the unchecked ones. A tracklet that is older than every orbit goes unfiltered.
     """
-    fit = (arc_tracklets == 0) | (
-        arc_tracklets >= (FEWEST_IF_ACTIVE if active else FEWEST_TO_ANCHOR)
-    )
+    fit = (arc_tracklets == 0) | (arc_tracklets >= (FEWEST_IF_EARLY if early else FEWEST_TO_ANCHOR))
     fresh_s = start_s[~checked & (start_s > epoch_s[fit].min(initial=np.inf))]
     rows = np.flatnonzero(fit & (epoch_s < fresh_s.min(initial=start_s[-1])))
     if not len(rows):

@@ -16,6 +16,7 @@ SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orb
 SURE_OF_OLD = 0.995
 LONGEST_HOLD_S = 2.5 * DAY_S  # since an object was seen, while its claims bar linking
 WORTH_STANDING = 0.01  # a match that is likelier keeps its claim while the tracklet waits
+COASTING_LOG_ODDS = 10.0  # a tracklet on its orbit's plain prediction has more
 LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
 SWEEPS = 40
 LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times over

@@ -36,12 +36,15 @@ from catalog.store.breakups import (
     withdraw_breakup,
 )
 from catalog.store.bulk import among, copy_rows
+from catalog.store.locks import lock_ownership
 from catalog.store.manoeuvres import take_back_burns
 from catalog.store.orbits import Versions, load_around, load_intact
-from catalog.store.ownership import clock_s
+from catalog.store.ownership import clock_s, recount, release
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects
+from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import load_weather
+from catalog.tracking.assignment import COASTING_LOG_ODDS
 
 _EXISTS = objects.c.status.in_(("confirmed", "lost", "re-entered"))
 
@@ -93,6 +96,20 @@ def _replace_members(
     copy_rows(connection, breakup_members, columns)
 
 
+def _release_fragments(connection: Connection, parent_id: int, time_s: float) -> None:
+    """Take from a parent what it claimed before its breakup was known, and fits only by a burn."""
+    claimed = sa.select(tracklets.c.id).where(
+        tracklets.c.object_id == parent_id,
+        tracklets.c.start_s > time_s,
+        tracklets.c.linked_by == "association",
+        tracklets.c.log_odds < COASTING_LOG_ODDS,
+    )
+    if ids := connection.scalars(claimed).all():
+        lock_ownership(connection)
+        release(connection, ids)
+        recount(connection, [parent_id], to_fit=True)
+
+
 def _gather(connection: Connection, event: Row[Any]) -> None:
     weather = load_weather(connection)
     versions = _possible_fragments(connection, event, weather)
@@ -119,15 +136,17 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
         connection.execute(sa.delete(identifications).where(*doubts))  # the breakup explains them
 
     _replace_members(connection, event.id, versions.object_ids, members)
+    if parent_id is not None:
+        _release_fragments(connection, parent_id, origin.time_s)
     if not is_suspected:
         take_back_burns(connection, event.id)
     uncorrelated_s = uncorrelated_times(connection, origin, members.spread_km_s)
-    tracklets = rewrite_history(connection, event.id, origin.time_s, uncorrelated_s)
+    count = rewrite_history(connection, event.id, origin.time_s, uncorrelated_s)
     outlook = outlook_columns(connection, event.id, origin, uncorrelated_s)
     change_breakup(connection, event.id, **changes, **outlook)
     if is_suspected:
         unsupported_s = (clock_s(connection) or event.supported_s) - event.supported_s
-        if reason := why_withdrawn(tracklets, unsupported_s):
+        if reason := why_withdrawn(count, unsupported_s):
             withdraw_breakup(connection, event.id, reason)
 
 

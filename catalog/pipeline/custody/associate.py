@@ -8,6 +8,7 @@ from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray
+from catalog.maintenance.custody_filter import may_adapt_early
 from catalog.pipeline.custody.outside_orbits import match_by_time
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -48,7 +49,8 @@ def _may_manoeuvre(connection: Connection, versions: Versions) -> BoolArray:
     young = connection.scalars(select(objects.c.id).where(among(objects.c.id, ids), IS_SETTLING))
     whole = ~np.isin(ids, broken_up(connection, ids.tolist()))
     working = are_working(last.parameters, last.habits)
-    return np.append(whole & (working | ~np.isin(ids, young.all())), whole & working)
+    settled = may_adapt_early(last) | ~np.isin(ids, young.all())
+    return np.append(whole & settled, whole & working)
 
 
 def _store(connection: Connection, versions: Versions, pool: Tracklets, found: Matches) -> None:

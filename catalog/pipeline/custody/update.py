@@ -12,7 +12,7 @@ from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESI
 from catalog.estimation.hidden_thrust import reveal_thrust
 from catalog.estimation.manoeuvres import are_active
 from catalog.jit.arrays import BoolArray, IntArray
-from catalog.maintenance.custody_filter import strained
+from catalog.maintenance.custody_filter import may_adapt_early, strained
 from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
@@ -173,6 +173,7 @@ def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
     fitted = fit_arcs(connection, arcs, coasting, carry=True)
     reveal_thrust(fitted.result.last, fitted.result.first, load_weather(connection))
     settled = np.array([not rows[k].is_settling for k in current.object_ids.tolist()], dtype=bool)
+    settled |= may_adapt_early(current.last)
     suspect = strained(fitted.result, fitted.members) & (established & settled & ~active)[others]
     if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
         runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
