@@ -12,6 +12,7 @@ from catalog.estimation.abreast import behind_rad
 from catalog.estimation.kalman import new_linearised
 from catalog.estimation.manoeuvres import are_working, unseen_s
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates, predict, predict_each
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.process_noise import ANALYTIC, NUMERICAL, noise_on
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import ANGLES, Tracklets
@@ -38,6 +39,9 @@ LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
 # A working satellite is large. If a tracklet beside its place is not its own, it has been missed.
 DUE_LOG_ODDS = -math.log(1 - DETECTION_PROBABILITY)
 PLAIN_CHI2 = 10.0  # a tracklet that fits a coasting orbit this well gains little from other modes
+# After longer, a burn could have taken a satellite in the ring to any neighbour's place. A new
+# orbit must then be linked, and identified.
+LONGEST_RING_GAP_S = 4 * DAY_S
 WAITING_LOG_ODDS = -20.0  # of a tracklet in a crowded gate, which waits until the others are placed
 LONGEST_PASS_S = 3600.0
 FITTED_REACH_S = 30 * DAY_S
@@ -175,6 +179,8 @@ def _after_manoeuvres(
     worth = np.isin(keys, coasting)
     odds = _analytic_mixture_odds(orbits, rates, tracklets, which[~worth], seen[~worth])
     worth[~worth] = odds > LEAST_ANALYTIC_LOG_ODDS
+    unseen = np.abs(tracklets.points.epoch_s[seen] - orbits.epoch_s[which]) > LONGEST_RING_GAP_S
+    worth &= ~(unseen & (orbits.parameters[which, MOTION] < SLOWEST_LOW_RAD_S))
     return keys[worth & ~crowded], keys[worth & crowded]
 
 
