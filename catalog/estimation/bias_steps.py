@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog.astro.constants import HOUR_S
 from catalog.estimation.bias_equations import UNKNOWNS, Equations
 from catalog.estimation.bias_fit import BiasFit, Passes, Term, fit_biases
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
@@ -16,6 +17,9 @@ from catalog.measurements.noise import SHARED_ERRORS
 
 SURE_STEP_SIGMAS = 6.0  # more than for a bias, as the best of many dates is taken
 FEWEST_OBJECTS = 5  # on each side of a step: fewer may have manoeuvred
+# The level before a step is believed, so it must have lasted. In a young cloud's first passes, many
+# objects hold each other's tracklets, and together look like a clock that was seconds off.
+SHORTEST_LEVEL_S = 12 * HOUR_S
 MOST_STEPS = 4  # in one search
 EXCLUDED_LOG_ODDS = 6.0  # a date so much less likely than the best is ruled out
 
@@ -57,15 +61,15 @@ def _scan(
     )
 
 
-def _supported(arcs: IntArray) -> BoolArray:
-    """Whether enough objects are seen before each tracklet, and from it on."""
+def _supported(scan: _Scan) -> BoolArray:
+    """Whether enough objects are seen for long enough before each tracklet, and from it on."""
+    arcs = scan.arcs
     firsts, lasts = (np.sort(np.unique(a, return_index=True)[1]) for a in (arcs, arcs[::-1]))
     if len(firsts) < FEWEST_OBJECTS:
         return np.zeros(len(arcs), dtype=bool)
     rows = np.arange(len(arcs))
-    return np.asarray(
-        (rows > firsts[FEWEST_OBJECTS - 1]) & (rows[::-1] >= lasts[FEWEST_OBJECTS - 1])
-    )
+    before = (rows > firsts[FEWEST_OBJECTS - 1]) & (scan.time_s > scan.time_s[0] + SHORTEST_LEVEL_S)
+    return np.asarray(before & (rows[::-1] >= lasts[FEWEST_OBJECTS - 1]))
 
 
 def _best_step(
@@ -74,7 +78,7 @@ def _best_step(
     """The significance and the date of the likeliest step that would matter."""
     scan = _scan(equations, passes, fit, term, None)
     information = np.maximum(scan.information - scan.absorbed, 0.0) + term.prior_sigma**-2
-    matters = _supported(scan.arcs) & (np.abs(scan.pull) > term.least * information)
+    matters = _supported(scan) & (np.abs(scan.pull) > term.least * information)
     if term.kind >= SHARED_ERRORS or not matters.any():
         return 0.0, 0.0
     sigmas = matters * np.abs(scan.pull) / np.sqrt(information)
@@ -122,7 +126,7 @@ def date_of_step(
     both = earlier._replace(to_s=later.to_s)
     scan = _scan(equations, passes, fit, both, size * passes.of(later))
     first_after = np.searchsorted(scan.time_s, later.from_s)
-    if not _supported(scan.arcs)[first_after : first_after + 1].any():
+    if not _supported(scan)[first_after : first_after + 1].any():
         return None
     log_odds = (size * scan.pull - 0.5 * size**2 * scan.information)[1:]
     allowed = np.flatnonzero(log_odds > log_odds.max() - EXCLUDED_LOG_ODDS)
