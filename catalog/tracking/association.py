@@ -136,7 +136,7 @@ def _analytic_mixture_odds(
         elapsed_s = tracklets.points.epoch_s[rows[place]] - own.epoch_s
         orbit, covariance = predict(own.orbit, own.covariance, own.rates, own.noise, elapsed_s)
         prediction = Prediction(
-            orbit, covariance, orbits.habits[row], own.rates, own.noise, elapsed_s
+            orbit, covariance, orbits.habits[row], own.rates, own.noise, elapsed_s, False
         )
         odds[place] = mixture_log_odds(tracklets, rows[place], prediction, -math.inf, line)
     return odds
@@ -145,7 +145,7 @@ def _analytic_mixture_odds(
 @kernel
 def _weigh_numerically(
     predicted: Orbits, rates: FloatArray, elapsed_s: FloatArray, may_burn: BoolArray,
-    tracklets: Tracklets, vaguest_rad: float, found: Matches,
+    may_share_slot: BoolArray, tracklets: Tracklets, vaguest_rad: float, found: Matches,
 ) -> None:  # fmt: skip
     line = new_linearised()
     for place, k in enumerate(found.tracklet):
@@ -156,8 +156,9 @@ def _weigh_numerically(
             odds, chi2 = -math.inf, math.inf
         if may_burn[place] and not chi2 < PLAIN_CHI2:
             prediction = Prediction(
-                orbit, covariance, predicted.habits[place], rates[place], noise, elapsed_s[place]
-            )
+                orbit, covariance, predicted.habits[place], rates[place], noise, elapsed_s[place],
+                may_share_slot[place],
+            )  # fmt: skip
             odds = mixture_log_odds(tracklets, k, prediction, odds, line)
         found.log_odds[place] = odds
         if odds > -math.inf:
@@ -190,10 +191,12 @@ def find_matches(
     weather: SpaceWeather,
     vaguest_rad: float = VAGUEST_LONGITUDE_RAD,
     may_manoeuvre: BoolArray | bool = False,
+    unnamed: BoolArray | bool = False,
 ) -> Matches:
     """Every tracklet that is likelier to be of a searching orbit than of an unknown object.
 
     A search that `may_manoeuvre` also gives the tracklets that it waits to claim, at low odds.
+    No outside catalogue gave an `unnamed` one's object, so none gave its slot-mates either.
     """
     time_s, count = tracklets.points.epoch_s, len(tracklets.ids)
     due = np.flatnonzero(
@@ -201,6 +204,7 @@ def find_matches(
         < np.searchsorted(time_s, searches.to_s + LONGEST_PASS_S)
     )
     free = np.flatnonzero(np.broadcast_to(may_manoeuvre, len(searches.from_s))[due])
+    unnamed = np.broadcast_to(unnamed, len(searches.from_s))[due]
     orbits = searches.orbits.take(due)
     searches = Searches(orbits, searches.from_s[due], searches.to_s[due])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
@@ -216,8 +220,13 @@ def find_matches(
     predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
     found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
     elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
-    _weigh_numerically(predicted, rates[which], elapsed_s, may_burn, tracklets, vaguest_rad, found)
-    found.log_odds[may_burn & are_working(orbits.parameters, orbits.habits)[which]] += DUE_LOG_ODDS
+    working = are_working(orbits.parameters, orbits.habits)
+    may_share_slot = unnamed & working & (orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S)
+    _weigh_numerically(
+        predicted, rates[which], elapsed_s, may_burn, may_share_slot[which], tracklets,
+        vaguest_rad, found,
+    )  # fmt: skip
+    found.log_odds[may_burn & working[which]] += DUE_LOG_ODDS
     kept = found.log_odds > LEAST_LOG_ODDS
     which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), max(count, 1))
     later = due[which], rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows))

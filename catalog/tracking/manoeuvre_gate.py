@@ -30,6 +30,12 @@ VAGUEST_MODE_RAD = 0.25  # a mode that may put the object further off than this 
 # Every fragment of a fresh cloud looks like its parent after a burn. An object whose gate holds
 # this many tracklets within a share of a revolution claims none of them by a manoeuvre.
 CLOUD_TRACKLETS, WORKING_CLOUD_TRACKLETS, CLOUD_REVOLUTIONS = 8, 30, 0.1
+# Satellites share slots of the ring, about 0.1° wide, and keep apart by their eccentricity and
+# inclination vectors. So each looks like the other after a burn. These are the sigmas of their
+# differences, and the weight of a slot-mate that the catalogue may lack.
+SLOT_MOTION_SHARE, SLOT_ECCENTRICITY = 3e-5, 2e-4
+SLOT_INCLINATION_RAD, SLOT_LONGITUDE_RAD = math.radians(0.04), math.radians(0.05)
+SLOT_MATE_LOG_WEIGHT = math.log(2.0)
 
 
 class Prediction(NamedTuple):
@@ -41,6 +47,7 @@ class Prediction(NamedTuple):
     rates: FloatArray
     noise: Noise
     elapsed_s: float
+    may_share_slot: bool  # with a satellite that the catalogue lacks
 
 
 @kernel
@@ -61,11 +68,22 @@ def widened(
 
 
 @kernel
+def _slot_mate_log_likelihood(prediction: Prediction, line: Linearised) -> float:
+    orbit, covariance = prediction.orbit, prediction.covariance.copy()
+    covariance[MOTION, MOTION] += (SLOT_MOTION_SHARE * orbit[MOTION]) ** 2
+    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += SLOT_LONGITUDE_RAD**2
+    for axis in range(2):
+        covariance[EX + axis, EX + axis] += SLOT_ECCENTRICITY**2
+        covariance[IX + axis, IX + axis] += (SLOT_INCLINATION_RAD / 2) ** 2
+    return weigh(line, orbit, covariance, prediction.noise.periodic, 1.0)[0]
+
+
+@kernel
 def mixture_log_odds(
     tracklets: Tracklets, k: int, prediction: Prediction, coasting_log_odds: float, line: Linearised
 ) -> float:
     """The log odds that a tracklet is of an object, whatever that has done meanwhile."""
-    coasted, spread, habits, rates, noise, elapsed_s = prediction
+    coasted, spread, habits, rates, noise, elapsed_s, may_share_slot = prediction
     terms, elapsed_s = np.empty(MODES), unseen_s(habits, elapsed_s)
     log_mode_probabilities(coasted, habits, elapsed_s, terms)
     total = terms[COAST] + coasting_log_odds
@@ -73,6 +91,10 @@ def mixture_log_odds(
         return float(total)
     orbit, covariance = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     limit, null = misfit_limit(tracklets, np.full(1, k), 0), log_null_hypothesis(tracklets, k)
+    if may_share_slot:
+        null = np.logaddexp(
+            null, SLOT_MATE_LOG_WEIGHT + _slot_mate_log_likelihood(prediction, line)
+        )
     for mode in range(MODES):
         if mode != COAST and terms[mode] > -math.inf:
             branch_prediction(coasted, spread, rates, mode, elapsed_s, orbit, covariance)

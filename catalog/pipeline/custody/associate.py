@@ -91,9 +91,14 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     sources, latest_s = [versions], float(pool.points.epoch_s[-1])
     if fresh_only and (late := versions.object_ids[versions.first.epoch_s > latest_s]).size:
         sources.append(load_around(connection, late.tolist(), latest_s))
+    nameless = among(objects.c.id, ids), objects.c.catalogue_number.is_(None)
+    unnamed_ids = connection.scalars(select(objects.c.id).where(*nameless)).all()
     for source in sources:
         searches, free = _searches(source, IMPORTED_REACH_S), _may_manoeuvre(connection, source)
-        found = find_matches(searches, pool, load_weather(connection), may_manoeuvre=free)
+        unnamed = np.tile(np.isin(source.object_ids, unnamed_ids), 2)
+        found = find_matches(
+            searches, pool, load_weather(connection), may_manoeuvre=free, unnamed=unnamed
+        )
         _store(connection, source, pool, found)
     match_by_time(connection, ids, pool)
 
