@@ -5,7 +5,6 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from catalog.jit.arrays import FloatArray
 
@@ -33,21 +32,15 @@ def summarise(residuals: FloatArray, sigmas: FloatArray) -> ErrorSummary:
     sharp = usable & (sigmas <= np.quantile(sigmas[usable], 0.6))
     residuals, variances = residuals[sharp], sigmas[sharp] ** 2
     gaps = np.abs(residuals - np.median(residuals))
-
-    def spread(excess: float) -> float:
-        return float(np.median(gaps / np.sqrt(variances + excess))) / NORMAL_MEDIAN_SIZE
-
-    least, most = -0.9 * variances.min(), 3 * float(gaps.max()) ** 2 + variances.min()
-    excess = (
-        least
-        if spread(least) <= 1
-        else brentq(lambda x: spread(x) - 1, least, most, xtol=1e-4 * variances.min())
-    )
+    # With this much added to each variance, the median gap is that of a normal law.
+    excess = float(np.median((gaps / NORMAL_MEDIAN_SIZE) ** 2 - variances))
+    excess = max(excess, -0.9 * variances.min())
+    spread = float(np.median(gaps / np.sqrt(variances))) / NORMAL_MEDIAN_SIZE
     widened = variances + max(excess, 0.0)
     weights = (gaps**2 < TRIMMED_SIGMAS**2 * widened) / widened
     mean = float(weights @ residuals / weights.sum())
     return ErrorSummary(
-        mean, 1 / math.sqrt(weights.sum()), spread(0.0), excess, math.sqrt(np.median(variances))
+        mean, 1 / math.sqrt(weights.sum()), spread, excess, math.sqrt(np.median(variances))
     )
 
 

@@ -1,6 +1,7 @@
 """Identification: the known objects that a new one may be, the odds of each, and the decision."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -84,30 +85,33 @@ class Decisions(NamedTuple):
     worth_review: BoolArray
 
 
-def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pairing]:
-    """The known objects that came abreast of a new one, in about its plane and at its height."""
+def _spans_s(catalogue: Catalogue, new: IntArray | int, known: IntArray) -> FloatArray:
+    """From each known orbit's arc to the first sight of the new object."""
+    since_s = catalogue.first_seen_s[new]
+    last_s, first_s = catalogue.last.epoch_s[known], catalogue.first.epoch_s[known]
+    return np.column_stack([np.minimum(last_s, since_s), np.maximum(first_s, since_s)])
+
+
+def _pairings(catalogue: Catalogue, row: int) -> list[Pairing]:
     now, since_s, until_s = catalogue.now, catalogue.first_seen_s[row], catalogue.last_seen_s[row]
     if math.isnan(since_s):
         return []
     near, high = nearby(now, row), now.parameters[row, MOTION] < SLOWEST_LOW_RAD_S
     in_cloud = catalogue.unnamed[near].sum() >= CLOUD_OBJECTS and not high
-    last_s, first_s = catalogue.last.epoch_s[near], catalogue.first.epoch_s[near]
-    span_s = np.column_stack([np.minimum(last_s, since_s), np.maximum(first_s, since_s)])
-    met = could_meet(now, row, near, *span_s.T) & ~catalogue.candidate[near]
-    near, span_s, last_s = near[met], span_s[met], last_s[met]
+    met = could_meet(now, row, near, *_spans_s(catalogue, row, near).T)
+    near = near[met & ~catalogue.candidate[near]]
+    last_s = catalogue.last.epoch_s[near]
     densities, chi2s = correlate_orbits(now, row, near)
     unseen = np.isnan(catalogue.first_seen_s[near])
     follows = unseen | (last_s < since_s) | (catalogue.first_seen_s[near] > until_s)
     # Most of a cloud was seen both before and after the object, and is nowhere near it.
     worth = follows | (chi2s < INTERLEAVED_CHI2)
-    if high and len(fitted := np.flatnonzero(worth & (catalogue.arc_tracklets[near] > 0))):
-        own, others = catalogue.first.take(np.array([row])), catalogue.last.take(near[fitted])
-        worth[fitted] = came_abreast(own, others, span_s[fitted], weather)
     recent = since_s - last_s < (LONGEST_ARC_S if high else LONGEST_BURN_GAP_S)
     # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
     sibling = (in_cloud & catalogue.unnamed[near]) | (high & ~follows)
-    working = are_working(now.parameters, now.habits)
-    active = working[row] | working[near]
+    both = np.append(near, row)
+    working = are_working(now.parameters[both], now.habits[both])
+    active = working[-1] | working[:-1]
     columns = (
         near,
         densities,
@@ -119,6 +123,19 @@ def shortlist(catalogue: Catalogue, row: int, weather: SpaceWeather) -> list[Pai
         recent & active,
     )
     return [Pairing(row, *rest) for rest in zip(*(c[worth].tolist() for c in columns), strict=True)]
+
+
+def shortlist(catalogue: Catalogue, rows: list[int], weather: SpaceWeather) -> list[Pairing]:
+    """The known objects that came abreast of each new one, in about its plane and at its height."""
+    listed = [pairing for row in rows for pairing in _pairings(catalogue, row)]
+    new, known = np.array([pairing[:2] for pairing in listed], np.int64).reshape(-1, 2).T
+    high = catalogue.now.parameters[new, MOTION] < SLOWEST_LOW_RAD_S
+    tested, met = high & (catalogue.arc_tracklets[known] > 0), np.ones(len(listed), dtype=bool)
+    if tested.any():
+        ends = Orbits.joined(catalogue.first, catalogue.last)
+        pairs = np.column_stack([new, known + len(catalogue.unnamed)])[tested]
+        met[tested] = came_abreast(ends, pairs, _spans_s(catalogue, new, known)[tested], weather)
+    return list(compress(listed, met))
 
 
 def needs_joint_fit(catalogue: Catalogue, pairing: Pairing) -> bool:
@@ -143,16 +160,19 @@ def explain(
     return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 
-def log_null_density(
-    catalogue: Catalogue, pairing: Pairing, tracklets: Tracklets, own: IntArray
-) -> float:
-    """The density of unknown objects about a new one, which has the rows `own` of the tracklets."""
-    orbit, near = catalogue.last.take(np.array([pairing.new])), nearby(catalogue.now, pairing.new)
+def log_null_densities(
+    catalogue: Catalogue, new: int, known: list[int], tracklets: Tracklets, own: IntArray
+) -> FloatArray:
+    """The density of unknown objects about a new one, beside each known one that it may be.
+
+    The new object has the rows `own` of the tracklets.
+    """
+    last, near = catalogue.last, nearby(catalogue.now, new)
     unknown = log_unknown_density(
-        tracklets, own, orbit.parameters[0], orbit.covariance[0], math.inf
+        tracklets, own, last.parameters[new], last.covariance[new], math.inf
     )
-    rivals = log_rival_density(catalogue.now, pairing.known, near[near != pairing.known])
-    return float(np.logaddexp(unknown, rivals))
+    rivals = [log_rival_density(catalogue.now, row, near[near != row]) for row in known]
+    return np.logaddexp(unknown, rivals)
 
 
 def decide(

@@ -94,16 +94,16 @@ def could_meet(
 
 
 def came_abreast(
-    own: Orbits, others: Orbits, time_s: FloatArray, weather: SpaceWeather
+    orbits: Orbits, pairs: IntArray, time_s: FloatArray, weather: SpaceWeather
 ) -> BoolArray:
-    """`could_meet` by integration, between the two times in each row, for the crowded high orbits.
+    """`could_meet` by integration, for each pair of rows between its two times.
 
-    There the tides, which the long-term model leaves out, are wider than the gaps between objects.
+    It is for the crowded high orbits. There the tides, which the long-term model leaves out, are
+    wider than the gaps between objects.
     """
     count = len(time_s)
-    both = Orbits.joined(others, own)
-    which = np.repeat(np.append(np.arange(count), np.full(count, count)), 2)
-    paths = predict_numerically(both, which, np.tile(time_s.ravel(), 2), weather)
+    used, which = np.unique(np.repeat(pairs.T, 2), return_inverse=True)
+    paths = predict_numerically(orbits.take(used), which, np.tile(time_s.ravel(), 2), weather)
     theirs, ours = paths.parameters.reshape(2, count, 2, -1)
     gap = (theirs - ours)[..., MEAN_LONGITUDE]
     gap = (gap + math.pi) % TWO_PI - math.pi

@@ -150,11 +150,15 @@ def load_imported(connection: Connection, near_s: Mapping[int, float]) -> Versio
     return _load(connection, nearest.order_by(*order))
 
 
+def _distance_s(time_s: float | ColumnElement[float]) -> ColumnElement[float]:
+    """From a version's arc to a time."""
+    return func.greatest(orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s, 0.0)
+
+
 def load_around(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
     """For each object, the version whose arc lies nearest to a time; the newest of equals."""
-    before = func.greatest(orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s, 0.0)
     nearest = _VERSIONS.where(among(orbits.c.object_id, object_ids), IS_CREDIBLE)
-    order = (orbits.c.object_id, before, orbits.c.id.desc())
+    order = (orbits.c.object_id, _distance_s(time_s), orbits.c.id.desc())
     return _load(connection, nearest.ext(distinct_on(orbits.c.object_id)).order_by(*order))
 
 
@@ -165,6 +169,32 @@ def load_before(connection: Connection, object_ids: list[int], time_s: float) ->
     return _load(
         connection, latest.order_by(orbits.c.object_id, orbits.c.epoch_s.desc(), orbits.c.id.desc())
     )
+
+
+def load_across(
+    connection: Connection, early_ids: IntArray, late_ids: IntArray, time_s: FloatArray
+) -> tuple[IntArray, Orbits, Orbits]:
+    """For each row: one object's last orbit before a time, and the other's first one around it.
+
+    Gives the rows that have both, and the two orbits of each.
+    """
+
+    def side(ids: IntArray, *, early: bool) -> Versions:
+        asked = staged(orbits, {"id": np.arange(len(ids)), "object_id": ids, "epoch_s": time_s})
+        own = select(orbits.c.id).where(orbits.c.object_id == asked.c.object_id, IS_CREDIBLE)
+        own = (
+            own.where(orbits.c.epoch_s < asked.c.epoch_s).order_by(orbits.c.epoch_s.desc())
+            if early
+            else own.order_by(_distance_s(asked.c.epoch_s))
+        )
+        best = own.order_by(orbits.c.id.desc()).limit(1).correlate(asked).lateral()
+        by_row = select(asked.c.id.label("object_id"), orbits.c.tracklets)
+        found = by_row.join_from(asked, best, true()).join(orbits, orbits.c.id == best.c.id)
+        return _load(connection, found)
+
+    before, after = side(early_ids, early=True), side(late_ids, early=False)
+    rows, ours, theirs = np.intersect1d(before.object_ids, after.object_ids, return_indices=True)
+    return rows, before.last.take(ours), after.first.take(theirs)
 
 
 def load_intact(connection: Connection, object_ids: list[int], breakup_s: float) -> Versions:

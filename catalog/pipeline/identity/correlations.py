@@ -1,8 +1,8 @@
 """Load what identification asks for: the catalogue, and each pairing's tracklets and orbits."""
 
 import math
-from collections import defaultdict
-from itertools import compress
+from itertools import compress, groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from sqlalchemy import Connection, Row
 from catalog.astro.constants import DAY_S
 from catalog.astro.environment import environment_at
 from catalog.estimation.long_term import predict_far
-from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import IntArray
 from catalog.maintenance.identification import (
     CLOUD_INCLINATION_RAD,
@@ -25,7 +24,7 @@ from catalog.maintenance.identification import (
     Catalogue,
     Pairing,
     explain,
-    log_null_density,
+    log_null_densities,
     needs_joint_fit,
     shortlist,
 )
@@ -33,7 +32,7 @@ from catalog.maintenance.orbit_correlation import Bridge, bridge
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.orbits import Versions, load_around, load_before, load_current
+from catalog.store.orbits import Versions, load_across, load_current
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -162,39 +161,28 @@ def _bridges(
     connection: Connection, loaded: Loaded, pairings: list[Pairing]
 ) -> dict[tuple[int, int], Bridge]:
     """By the rows of each pairing: how the one that was seen first may have become the other."""
-    by_later, joined = defaultdict(list), []
-    for pairing in pairings:
-        new, known = loaded.rows[pairing.new], loaded.rows[pairing.known]
-        is_later = (known.first_seen_s or -math.inf) > new.first_seen_s
-        early, late = (new, known) if is_later else (known, new)
-        by_later[late.id, late.first_seen_s].append((pairing, early.id))
-    for (late_id, seen_s), own in by_later.items():
-        early_ids = [early_id for _, early_id in own]
-        before = load_before(connection, early_ids, seen_s)
-        after = load_around(connection, [late_id], seen_s).first
-        for (pairing, _), row in zip(own, rows_of(before.object_ids, early_ids), strict=True):
-            if row >= 0 and len(after.epoch_s):
-                joined.append((pairing, before.last.take(np.array([row])), after))
-    if not joined:
+    new, known = np.array([one[:2] for one in pairings], np.int64).reshape(-1, 2).T
+    seen_s, ids = loaded.catalogue.first_seen_s, loaded.versions.object_ids
+    early, late = np.where(seen_s[known] > seen_s[new], (new, known), (known, new))
+    rows, before, after = load_across(connection, ids[early], ids[late], seen_s[late])
+    if not (found := [pairings[row] for row in rows]):
         return {}
-    found, befores, afters = zip(*joined, strict=True)
     active = np.array([pairing.active for pairing in found])
-    bridges = bridge(
-        Orbits.joined(*befores), Orbits.joined(*afters), active, load_weather(connection)
-    )
+    bridges = bridge(before, after, active, load_weather(connection))
     return {(one.new, one.known): way for one, way in zip(found, bridges, strict=True)}
 
 
 def _nulls(connection: Connection, loaded: Loaded, pairings: list[Pairing]) -> list[float]:
-    """`log_null_density` of each pairing."""
+    """`log_null_densities` of the pairings, in which those of one new object stand together."""
     theirs = among(tracklets.c.object_id, {_ids(loaded, pairing)[0] for pairing in pairings})
     held = load_tracklets(connection, theirs)
     owners = fetch_arrays(connection, sa.select(*tracklets.c["id", "object_id"]).where(theirs))
     owner = owners["object_id"][rows_of(owners["id"], held.ids)]
-    return [
-        log_null_density(loaded.catalogue, one, held, np.flatnonzero(owner == _ids(loaded, one)[0]))
-        for one in pairings
-    ]
+    nulls: list[float] = []
+    for new, group in groupby(pairings, attrgetter("new")):
+        known, own = [one.known for one in group], np.flatnonzero(owner == loaded.rows[new].id)
+        nulls.extend(log_null_densities(loaded.catalogue, new, known, held, own))
+    return nulls
 
 
 def matches_of(
@@ -204,8 +192,7 @@ def matches_of(
     weather = load_weather(connection)
     listed = [
         one
-        for row in rows
-        for one in shortlist(loaded.catalogue, row, weather)
+        for one in shortlist(loaded.catalogue, rows, weather)
         if (one.may_burn or math.isfinite(one.log_density))
         and frozenset(_ids(loaded, one)) not in barred
     ]
