@@ -171,30 +171,30 @@ def load_before(connection: Connection, object_ids: list[int], time_s: float) ->
     )
 
 
-def load_across(
-    connection: Connection, early_ids: IntArray, late_ids: IntArray, time_s: FloatArray
-) -> tuple[IntArray, Orbits, Orbits]:
-    """For each row: one object's last orbit before a time, and the other's first one around it.
+def _load_each(
+    connection: Connection, object_ids: IntArray, time_s: FloatArray, *, before: bool
+) -> Versions:
+    rows = {"id": np.arange(len(time_s)), "object_id": object_ids, "epoch_s": time_s}
+    asked = staged(orbits, rows)
+    own = select(orbits.c.id).where(orbits.c.object_id == asked.c.object_id, IS_CREDIBLE)
+    if before:
+        own = own.where(orbits.c.epoch_s < asked.c.epoch_s).order_by(orbits.c.epoch_s.desc())
+    else:
+        own = own.order_by(_distance_s(asked.c.epoch_s))
+    best = own.order_by(orbits.c.id.desc()).limit(1).correlate(asked).lateral()
+    by_row = select(asked.c.id.label("object_id"), orbits.c.tracklets)
+    by_row = by_row.join_from(asked, best, true()).join(orbits, orbits.c.id == best.c.id)
+    return _load(connection, by_row)
 
-    Gives the rows that have both, and the two orbits of each.
-    """
 
-    def side(ids: IntArray, *, early: bool) -> Versions:
-        asked = staged(orbits, {"id": np.arange(len(ids)), "object_id": ids, "epoch_s": time_s})
-        own = select(orbits.c.id).where(orbits.c.object_id == asked.c.object_id, IS_CREDIBLE)
-        own = (
-            own.where(orbits.c.epoch_s < asked.c.epoch_s).order_by(orbits.c.epoch_s.desc())
-            if early
-            else own.order_by(_distance_s(asked.c.epoch_s))
-        )
-        best = own.order_by(orbits.c.id.desc()).limit(1).correlate(asked).lateral()
-        by_row = select(asked.c.id.label("object_id"), orbits.c.tracklets)
-        found = by_row.join_from(asked, best, true()).join(orbits, orbits.c.id == best.c.id)
-        return _load(connection, found)
+def load_around_each(connection: Connection, object_ids: IntArray, time_s: FloatArray) -> Versions:
+    """`load_around` with a time for each row. The result has row numbers for `object_ids`."""
+    return _load_each(connection, object_ids, time_s, before=False)
 
-    before, after = side(early_ids, early=True), side(late_ids, early=False)
-    rows, ours, theirs = np.intersect1d(before.object_ids, after.object_ids, return_indices=True)
-    return rows, before.last.take(ours), after.first.take(theirs)
+
+def load_before_each(connection: Connection, object_ids: IntArray, time_s: FloatArray) -> Versions:
+    """`load_before` with a time for each row. The result has row numbers for `object_ids`."""
+    return _load_each(connection, object_ids, time_s, before=True)
 
 
 def load_intact(connection: Connection, object_ids: list[int], breakup_s: float) -> Versions:

@@ -19,7 +19,7 @@ from catalog.maintenance.custody import (
     sure_passes,
 )
 from catalog.measurements.sensors import Sensor
-from catalog.pipeline.identity.duplicates import merge_duplicate
+from catalog.pipeline.identity.duplicates import merge_duplicate, outlived
 from catalog.settings import current_policy
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.missed_passes import COUNTS, reach_km, replace_passes, report_times_s
@@ -114,6 +114,8 @@ def _beyond_doubt(connection: Connection, ids: list[int]) -> IntArray:
 def lose_overdue(connection: Connection, ids: list[int]) -> None:
     """Lose those of the objects that were missed too often. The caller holds the ownership lock."""
     limit = current_policy().misses_to_lose
+    for object_id in outlived(connection, ids, limit):
+        merge_duplicate(connection, object_id)
     overdue = sa.select(objects.c.id).where(
         among(objects.c.id, ids), objects.c.status == "confirmed", objects.c.missed_passes >= limit
     )

@@ -32,7 +32,7 @@ from catalog.maintenance.orbit_correlation import Bridge, bridge
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.orbits import Versions, load_across, load_current
+from catalog.store.orbits import Versions, load_around_each, load_before_each, load_current
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -164,11 +164,15 @@ def _bridges(
     new, known = np.array([one[:2] for one in pairings], np.int64).reshape(-1, 2).T
     seen_s, ids = loaded.catalogue.first_seen_s, loaded.versions.object_ids
     early, late = np.where(seen_s[known] > seen_s[new], (new, known), (known, new))
-    rows, before, after = load_across(connection, ids[early], ids[late], seen_s[late])
+    before = load_before_each(connection, ids[early], seen_s[late])
+    after = load_around_each(connection, ids[late], seen_s[late])
+    rows, ours, theirs = np.intersect1d(before.object_ids, after.object_ids, return_indices=True)
     if not (found := [pairings[row] for row in rows]):
         return {}
     active = np.array([pairing.active for pairing in found])
-    bridges = bridge(before, after, active, load_weather(connection))
+    bridges = bridge(
+        before.last.take(ours), after.first.take(theirs), active, load_weather(connection)
+    )
     return {(one.new, one.known): way for one, way in zip(found, bridges, strict=True)}
 
 

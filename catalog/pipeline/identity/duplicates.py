@@ -5,9 +5,10 @@ from sqlalchemy import Connection
 
 from catalog.maintenance.duplicates import FEWEST_SHARED, MOST_TRACKLETS, original_of
 from catalog.maintenance.orbit_correlation import NEAR_MOTION_SHARE, NEAR_PLANE_RAD
+from catalog.store.bulk import among
 from catalog.store.orbits import load_around
-from catalog.store.ownership import check_again, clock_s, discredit, merge, record_event
-from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.ownership import TRACKED, check_again, clock_s, discredit, merge, record_event
+from catalog.store.tables.catalogue import identifications, objects, orbits
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import load_tracklets
 from catalog.store.weather import load_weather
@@ -16,6 +17,23 @@ _CURRENT = sa.select(
     *objects.c["id", "tracklets", "catalogue_number"],
     *orbits.c["semi_major_axis_km", "inclination_rad"],
 ).join_from(objects, orbits, orbits.c.id == objects.c.orbit_id)
+
+
+def outlived(connection: Connection, ids: list[int], sightings: int) -> list[int]:
+    """Those of the objects that went unseen while one that may be the same was seen so often.
+
+    That is how an object goes missing where only telescopes look, which count no missed passes.
+    """
+    since = sa.select(sa.func.count()).where(
+        tracklets.c.object_id == identifications.c.object_id,
+        tracklets.c.start_s > objects.c.last_seen_s,
+    )
+    query = sa.select(objects.c.id).join(
+        identifications, identifications.c.known_id == objects.c.id
+    )
+    asked = among(objects.c.id, ids), TRACKED, ~identifications.c.rejected
+    found = query.where(*asked, since.scalar_subquery() >= sightings)
+    return sorted(set(connection.scalars(found)))
 
 
 def merge_duplicate(connection: Connection, object_id: int) -> bool:

@@ -40,18 +40,20 @@ def _let_join(connection: Connection, host_id: int, ids: Collection[int], time_s
     """A station's core often has a set of its own, some hours from the one that the rest share."""
     stack = {host_id} | {k for k, host in hosts(connection).items() if host == host_id}
     version_id = nearest_imports(connection, [host_id], time_s).get(host_id)
+    if version_id is None:
+        return
     own = orbits.alias()
-    alike = sa.select(objects.c.id).where(
-        TRACKED,
-        ~among(objects.c.id, stack),
-        orbits.c.id == objects.c.orbit_id,
-        own.c.id == version_id,
+    close = sa.and_(
         sa.func.abs(orbits.c.semi_major_axis_km - own.c.semi_major_axis_km) < SAME_SIZE_KM,
         sa.func.abs(orbits.c.inclination_rad - own.c.inclination_rad) < SAME_INCLINATION_RAD,
     )
+    current = sa.select(objects.c.id).join(orbits, orbits.c.id == objects.c.orbit_id)
+    alike = current.join(own, close).where(
+        TRACKED, ~among(objects.c.id, stack), own.c.id == version_id
+    )
     near = [k for k in connection.scalars(alike) if k in ids or not stack.isdisjoint(ids)]
     others = load_versions(connection, nearest_imports(connection, near, time_s).values())
-    if version_id and len(others.object_ids):
+    if len(others.object_ids):
         host = load_versions(connection, [version_id]).last.take(np.zeros_like(others.object_ids))
         joining = others.object_ids[may_join(others.last, host, load_weather(connection))]
         dock(connection, [host_id, *joining.tolist()])

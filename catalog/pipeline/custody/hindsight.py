@@ -1,0 +1,53 @@
+"""Weigh an old, contested tracklet again, between the tracklets that an object has gained since.
+
+A prediction cannot tell neighbours apart that fly a few hundred metres from each other. An orbit
+that is held on both sides of the tracklet often can.
+"""
+
+from bisect import bisect
+
+import numpy as np
+from sqlalchemy import Connection
+
+from catalog.estimation.arc_fit import LOG_EVIDENCE
+from catalog.estimation.tracklets import Tracklets
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.pipeline.custody.fitting import fit_arcs
+from catalog.store.arcs import COMPANIONS, Member, burn_times, recent_members
+from catalog.store.orbits import load_around_each
+
+
+def _arc_about(own: list[Member], tried: Member) -> list[Member]:
+    """The tracklet with its neighbours in time, or none if too few come after it."""
+    place = bisect([member.start_s for member in own], tried.start_s)
+    if len(own) - place < COMPANIONS:
+        return []
+    first = max(0, place - COMPANIONS)
+    arc = [*own[first:place], tried, *own[place : first + 2 * COMPANIONS]]
+    return [member._replace(trusted=True) for member in arc]
+
+
+def log_odds_in_hindsight(
+    connection: Connection, object_ids: IntArray, pool: Tracklets, rows: IntArray
+) -> FloatArray:
+    """The leave-one-out log odds of each object with its row of the pool; NaN if none can be had.
+
+    The objects must coast.
+    """
+    odds, time_s = np.full(len(rows), np.nan), pool.points.epoch_s[rows]
+    ids = np.unique(object_ids).tolist()
+    held, burns = recent_members(connection, ids), burn_times(connection, ids)
+    arcs = {
+        pair: arc
+        for pair, (k, tracklet_id) in enumerate(zip(object_ids, pool.ids[rows], strict=True))
+        if not burns[k]
+        and (arc := _arc_about(held.get(k, []), Member(tracklet_id, time_s[pair], False, True)))
+    }
+    if arcs:
+        start = load_around_each(connection, object_ids, time_s)
+        start = start.take(np.flatnonzero(np.isin(start.object_ids, list(arcs))))
+        fitted = fit_arcs(connection, arcs, start)
+        pairs = fitted.object_ids[fitted.members.owners]
+        tried = fitted.result.kept & (fitted.tracklet_ids == pool.ids[rows[pairs]])
+        odds[pairs[tried]] = fitted.result.leave_one_out[tried, LOG_EVIDENCE]
+    return odds
