@@ -76,7 +76,7 @@ class Corrected(NamedTuple):
 @kernel
 def _fit_about(
     tracklets: Tracklets, members: IntArray, reference: FloatArray, anchor: int,
-    origin: FloatArray, rates: FloatArray, known: Orbits, row: int,
+    origin: FloatArray, rates: FloatArray, known: Orbits, row: int, thorough: bool,
 ) -> Fit:  # fmt: skip
     """Fit at the epoch of member `anchor`, about a reference trajectory; `row` < 0 has no prior."""
     epoch_s = tracklets.points.epoch_s[members[anchor]]
@@ -99,7 +99,7 @@ def _fit_about(
         prior,
         start,
         math.inf,
-        len(members) > 0,
+        thorough,
     )
 
 
@@ -163,7 +163,9 @@ def _correct_arc(
     result.chi2[row], result.settled[row] = math.inf, True
     while len(places) >= (1 if prior_row >= 0 else 2):
         members, path = arcs.members[places], reference[places]
-        fit = _fit_about(tracklets, members, path, len(places) - 1, origin, rates, known, prior_row)
+        # Numba would compile the fit anew for each constant argument, so these are worked out.
+        last, start, thorough = len(places) - 1, len(places) * 0, len(places) > 0
+        fit = _fit_about(tracklets, members, path, last, origin, rates, known, prior_row, thorough)
         for member, place in enumerate(places):
             k = members[member]
             assign(result.leave_one_out[place], fit.leave_one_out[member])
@@ -185,7 +187,7 @@ def _correct_arc(
         )
         _record(result.last, row, epochs_s[-1], fit)
         early = _fit_about(
-            tracklets, members, path, len(places) * 0, origin, rates, known, prior_row
+            tracklets, members, path, start, origin, rates, known, prior_row, not thorough
         )
         _record(
             result.first,
@@ -236,13 +238,23 @@ def _unfitted(arcs: Arcs, start: Orbits) -> Corrected:
     )  # fmt: skip
 
 
+@kernel
 def chi2_about(
     tracklets: Tracklets, arcs: Arcs, start: Orbits, reference: FloatArray, rates: FloatArray
 ) -> FloatArray:
-    """Each arc's χ², fitted about the given mean elements of each member, with no propagation."""
-    result = _unfitted(arcs, start)
-    _correct_arcs(tracklets, arcs, np.arange(len(rates)), reference, rates, start, result)
-    return result.chi2
+    """Each whole arc's χ², fitted about the given mean elements of its members, from one orbit."""
+    chi2 = np.zeros(len(arcs.with_prior))
+    for row in range(len(chi2)):
+        first, end = arcs.starts[row], arcs.starts[row + 1]
+        members, path, origin = arcs.members[first:end], reference[first:end], start.parameters[0]
+        last = len(members) - 1
+        if last > 0:  # with no prior, and not thoroughly
+            chi2[row] = _fit_about(
+                tracklets, members, path, last, origin, rates, start, -last, last < 0
+            ).chi2
+            for k in members:
+                chi2[row] -= tracklets.iod.chi2[k]
+    return chi2
 
 
 def correct_orbits(

@@ -67,9 +67,8 @@ def _search(
         sharings = np.concatenate([sharings, sharings ^ (passes == number)])
         held = np.concatenate([sharings, ~sharings]) & seen
         distinct, which = np.unique(held, axis=0, return_inverse=True)
-        arcs, copies = _arcs(distinct), np.zeros(len(distinct), dtype=np.int64)
-        chi2 = chi2_about(tracklets, arcs, orbit.take(copies), path[arcs.members], rates[copies])
-        chi2[distinct.sum(axis=1) < 2] = 0.0
+        arcs = _arcs(distinct)
+        chi2 = chi2_about(tracklets, arcs, orbit, path[arcs.members], rates[0])
         total = chi2[which].reshape(2, -1).sum(axis=0)
         best = np.argsort(total)[:KEPT_SHARINGS]
         sharings = sharings[best[total[best] <= total.min() + HOPELESS_CHI2]]

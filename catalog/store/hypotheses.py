@@ -1,18 +1,27 @@
 """Hypotheses between their rows and arrays."""
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, delete, exists, select
+from sqlalchemy import BigInteger, Connection, Integer, delete, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.store.bulk import fetch_arrays
 from catalog.store.tables.tracklets import hypotheses, refusals, tracklets
 from catalog.store.tracklets import rows_of
 from catalog.store.updates import staged
 from catalog.tracking.growth import MOST_MEMBERS, Hypotheses
+
+# A row for each member: numbers travel far faster than arrays of unlike lengths.
+_MEMBERS = select(
+    func.unnest(hypotheses.c.members, type_=BigInteger).label("member"),
+    func.generate_subscripts(hypotheses.c.members, 1, type_=Integer).label("place"),
+    hypotheses.c.score,
+    hypotheses.c.rejected_by.is_not(None).label("rejected"),
+    hypotheses.c.rejected_by.is_not_distinct_from("operator").label("barred"),
+)
 
 
 class Open(NamedTuple):
@@ -51,24 +60,21 @@ def store_hypotheses(connection: Connection, pool: Tracklets, grown: Hypotheses)
 
 def load_open(connection: Connection, pool_ids: IntArray) -> Open:
     """The hypotheses whose tracklets are all in the pool. Those that have lost one are deleted."""
-    found = connection.execute(select(*hypotheses.c["members", "score", "rejected_by"])).all()
-    barred = [row.members for row in found if row.rejected_by == "operator"]
-    found = [row for row in found if row.rejected_by != "operator"]
-    sizes = np.array([len(row.members) for row in found], dtype=np.int64)
-    filled = np.arange(max(MOST_MEMBERS, sizes.max(initial=0))) < sizes[:, None]
-    ids = np.full(filled.shape, -1)
-    ids[filled] = list(chain.from_iterable(row.members for row in found))
-    members = rows_of(pool_ids, ids)
-    whole = ((members >= 0) == filled).all(axis=1)
-    if not whole.all():
-        broken = staged(hypotheses, {"members": [found[k].members for k in np.flatnonzero(~whole)]})
+    found = fetch_arrays(connection, _MEMBERS)
+    first = found["place"] == 1
+    ids = np.full((first.sum(), max(MOST_MEMBERS, found["place"].max(initial=0))), -1)
+    ids[np.cumsum(first) - 1, found["place"] - 1] = found["member"]
+    members, barred = rows_of(pool_ids, ids), found["barred"][first]
+    whole = ((members >= 0) == (ids >= 0)).all(axis=1)
+    if broken := [own[own >= 0].tolist() for own in ids[~whole & ~barred]]:
+        gone = staged(hypotheses, {"members": broken})
         connection.execute(
-            delete(hypotheses).where(exists().where(broken.c.members == hypotheses.c.members))
+            delete(hypotheses).where(exists().where(gone.c.members == hypotheses.c.members))
         )
-    whole &= np.array([row.rejected_by is None for row in found], dtype=bool)
-    for group in barred:
-        whole &= np.isin(ids, group).sum(axis=1) < 2
-    return Open(members[whole], np.array([row.score for row in found], dtype=float)[whole])
+    whole &= ~found["rejected"][first]
+    for group in ids[barred]:
+        whole &= np.isin(ids, group[group >= 0]).sum(axis=1) < 2
+    return Open(members[whole], found["score"][first][whole])
 
 
 def reject_founders(connection: Connection, object_id: int, fewest: int) -> None:

@@ -144,10 +144,8 @@ def examine(
     for row, arc in zip(member_ids, arcs, strict=True):
         row[: len(arc)] = [tracklet_id for _, tracklet_id, _ in arc]
     samples = _samples(connection, member_ids[member_ids >= 0], sensors)
-    noisy = {
-        name: _with_noise(connection, sensors[name], old[name], window.end_s)
-        for name in sorted({*due, *(sample.sensor.id for sample in samples)})
-    }
+    noisy = {sample.sensor.id: old[sample.sensor.id] for sample in samples}
+    noisy |= {name: _with_noise(connection, sensors[name], old[name], window.end_s) for name in due}
     found = {name: Estimate(one, np.full(SHARED_ERRORS, np.nan)) for name, one in noisy.items()}
     if samples:
         start = Orbits.joined(*chosen.values())
