@@ -26,6 +26,7 @@ PATH_WIDTH, MOST_ON_A_PATH = 0.01, 6  # of log n and of tan(i/2): some 50 km, an
 NOISE_DETECTIONS = 10_000  # of each sensor, from its latest passes
 GROWTH, FEWEST_LINKED = 4, 30  # a sensor is examined again each time that its data grow so
 LONGEST_WAIT_S, FIRST_RETRY_S, LONGEST_RETRY_S = 7 * DAY_S, 6 * HOUR_S, 2 * DAY_S
+VAIN_WINDOWS = 2  # so many sound windows make up for one suspicion that proved vain
 SUSPICIOUS_SIGMAS, SUSPICIOUS_SPREAD, SUSPICIOUS_LOSS = 4.0, 1.3, 0.05
 # A smaller change in a sigma, or in the air's bending and delay, is left to the tracklets to come.
 WORTHWHILE_RATIO, WORTHWHILE_AIR = 1.2, (0.03, 0.3)
@@ -37,7 +38,7 @@ class Schedule(NamedTuple):
     examined_s: float = -math.inf
     examined_tracklets: int = 0
     examined_linked: int = 0
-    vain_suspicions: int = 0  # examinations in a row that a suspicion began and that found nothing
+    vain_suspicions: int = 0  # rises with each that proves vain, and falls with each sound window
 
     def is_due(self, now_s: float, tracklets: int, linked: int, *, suspected: bool) -> bool:
         """Suspicions that a storm or a fleet keeps raising are followed up ever more seldom."""

@@ -1,6 +1,7 @@
 """Factorisations of small matrices, for which a call to LAPACK costs more than the work."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,28 +10,52 @@ from catalog.jit.compiled import kernel, lean_kernel
 
 
 @lean_kernel
+def _reflect(matrix: FloatArray, pivot: Any, end: Any, scale: float) -> None:
+    """Apply to the later columns the reflection that column `pivot` holds, down to row `end`.
+
+    Fits spend much of their time here. Four columns at once share each load, and unsigned indices
+    spare the test for a negative one.
+    """
+    one, width = np.uintp(1), np.uintp(matrix.shape[1])
+    first = pivot + one
+    while first + np.uintp(4) <= width:
+        second, third, fourth = first + one, first + np.uintp(2), first + np.uintp(3)
+        a = b = c = d = 0.0
+        for row in range(pivot, end):
+            own = matrix[row, pivot]
+            a, b = a + own * matrix[row, first], b + own * matrix[row, second]
+            c, d = c + own * matrix[row, third], d + own * matrix[row, fourth]
+        for row in range(pivot, end):
+            own = scale * matrix[row, pivot]
+            matrix[row, first] += a * own
+            matrix[row, second] += b * own
+            matrix[row, third] += c * own
+            matrix[row, fourth] += d * own
+        first = fourth + one
+    for column in range(first, width):
+        along = 0.0
+        for row in range(pivot, end):
+            along += matrix[row, pivot] * matrix[row, column]
+        for row in range(pivot, end):
+            matrix[row, column] += scale * along * matrix[row, pivot]
+
+
+@lean_kernel
 def triangularise(matrix: FloatArray, columns: int) -> None:
     """Householder QR in place: the first `columns` become R, and the rest are multiplied by Qᵀ."""
-    rows, width = matrix.shape
-    for pivot in range(min(columns, rows)):
-        norm = 0.0
+    rows, one = np.uintp(len(matrix)), np.uintp(1)
+    for pivot in range(min(np.uintp(columns), rows)):
+        norm, end = 0.0, pivot
         for row in range(pivot, rows):
             norm += matrix[row, pivot] ** 2
-        if norm == 0.0:
-            continue
-        norm = -math.copysign(math.sqrt(norm), matrix[pivot, pivot])
-        matrix[pivot, pivot] -= norm
-        scale = 1 / (norm * matrix[pivot, pivot])
-        for column in range(pivot + 1, width):
-            along = 0.0
-            for row in range(pivot, rows):
-                along += matrix[row, pivot] * matrix[row, column]
-            along *= scale
-            for row in range(pivot, rows):
-                matrix[row, column] += along * matrix[row, pivot]
-        matrix[pivot, pivot] = norm
-        for row in range(pivot + 1, rows):
-            matrix[row, pivot] = 0.0
+            end = row + one if matrix[row, pivot] != 0.0 else end  # type: ignore[assignment]
+        if norm != 0.0:
+            norm = -math.copysign(math.sqrt(norm), matrix[pivot, pivot])
+            matrix[pivot, pivot] -= norm
+            _reflect(matrix, pivot, end, 1 / (norm * matrix[pivot, pivot]))
+            for row in range(pivot, end):
+                matrix[row, pivot] = 0.0
+            matrix[pivot, pivot] = norm
 
 
 @kernel

@@ -97,10 +97,11 @@ def store_schedule(connection: Connection, sensor_id: str, schedule: Schedule) -
     connection.execute(own.values(schedule._asdict()))
 
 
-def clear_suspicions(connection: Connection, sensor_ids: list[str]) -> None:
-    """Have the next suspicion of these sensors followed up at once."""
-    cleared = calibrations.c.sensor_id.in_(sensor_ids), calibrations.c.vain_suspicions > 0
-    connection.execute(sa.update(calibrations).where(*cleared).values(vain_suspicions=0))
+def ease_suspicions(connection: Connection, sensor_ids: list[str]) -> None:
+    """Have the next suspicion of these sensors followed up sooner."""
+    vain = calibrations.c.vain_suspicions
+    eased = sa.update(calibrations).where(calibrations.c.sensor_id.in_(sensor_ids), vain > 0)
+    connection.execute(eased.values(vain_suspicions=vain - 1))
 
 
 def load_counts(connection: Connection) -> dict[str, tuple[int, int]]:

@@ -33,6 +33,7 @@ from catalog.tracking.gating import COARSE_SIGMAS, is_near, match
 VAGUEST_LONGITUDE_RAD = 0.3  # beyond this a prediction points nowhere
 VAGUEST_FOR_POINT_RAD = 0.03  # and beyond this, some false alarm always lies where it points
 LONGITUDE_SIGMAS = 4.0
+FEWEST_WEIGHED = 16  # tracklets, before any is passed over for a better one
 LEAST_GAIN = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
 SAME_PLANE_S = 900.0  # one plane serves for this long
 PLANE_MARGIN_RAD = 0.004  # for that, for the tides and for the short-period terms
@@ -57,13 +58,17 @@ def likeliest_addition(
     mates: IntArray,
     innovation: Innovation,
 ) -> tuple[int, float]:
-    """The best of `mates`, which have IODs, by their innovations; or -1. And its log odds."""
+    """The best of `mates`, which have IODs, by their innovations; or -1. And its log odds.
+
+    In a crowd, most are passed over by λ alone. An innovation's spread is about the tracklet's own
+    volume times the sigma of λ, by a factor of which the least so far stands for all.
+    """
     orbit, iod = estimate.orbit, tracklets.iod
     rate = zonal_rates_rad_s(
         orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
     )[2]
     bend = 0.5 * motion_rate(orbit, estimate.rates)
-    best, best_gain = -1, LEAST_GAIN
+    best, best_gain, weighed, least_factor = -1, LEAST_GAIN, 0, math.inf
     for k in mates:
         epoch_s = tracklets.points.epoch_s[k]
         elapsed_s = epoch_s - estimate.epoch_s
@@ -76,14 +81,19 @@ def likeliest_addition(
         spread = variance + iod.covariance[k, MEAN_LONGITUDE, MEAN_LONGITUDE] + 1e-6
         if behind**2 > LONGITUDE_SIGMAS**2 * spread or variance > VAGUEST_LONGITUDE_RAD**2:
             continue
+        rough = iod.log_volume[k] + 0.5 * (iod.chi2[k] + math.log(spread))
+        perfect = -0.5 * ELEMENTS * math.log(2 * math.pi) - tracklets.log_new_density[k]
+        at_best = perfect - 0.5 * behind**2 / spread - rough - least_factor
+        if weighed >= FEWEST_WEIGHED and at_best < best_gain:
+            continue
         log_spread = measure_innovation(
             estimate, epoch_s, iod.elements[k], iod.covariance[k], innovation
         )
         if math.isnan(log_spread):
             continue
         chi2 = mahalanobis2(innovation, nearest_revolutions(innovation))
-        gain = -0.5 * (chi2 + ELEMENTS * math.log(2 * math.pi)) - log_spread
-        gain -= tracklets.log_new_density[k]
+        gain = perfect - 0.5 * chi2 - log_spread
+        weighed, least_factor = weighed + 1, min(least_factor, log_spread - rough)
         if gain > best_gain and chi2 < GATE_CHI2 and _seen_apart(tracklets, members, k):
             best, best_gain = k, gain
     return best, best_gain

@@ -158,5 +158,5 @@ def associate(connection: Connection, ids: list[int]) -> None:
 
 
 ASSOCIATE = Step(
-    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 50
+    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 15
 )

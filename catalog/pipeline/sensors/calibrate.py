@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from catalog.estimation.calibration import Estimate
-from catalog.estimation.calibration_schedule import Schedule, is_suspect, outdated
+from catalog.estimation.calibration_schedule import VAIN_WINDOWS, Schedule, is_suspect, outdated
 from catalog.estimation.sensor_faults import faults_of
 from catalog.measurements.noise import Calibration
 from catalog.measurements.sensors import Sensor
@@ -78,12 +78,12 @@ def calibrate(connection: Connection, ids: list[int]) -> None:
     found, since_s = examine(connection, window, due, sensors, old) if due else ({}, now_s)
     for name, new in found.items():
         changed = _apply(connection, sensors[name], old[name], new, (since_s, now_s))
-        vain = schedules[name].vain_suspicions + 1 if suspected[name] else 0
+        vain = schedules[name].vain_suspicions + VAIN_WINDOWS * bool(suspected[name])
         if changed or name in due:
             # What was learnt from tracklets that were far off is checked at the next window.
             schedule = Schedule() if changed else Schedule(now_s, *counts[name], vain)
             stored.store_schedule(connection, name, schedule)
-    stored.clear_suspicions(connection, [name for name in sensors if suspected[name] is False])
+    stored.ease_suspicions(connection, [name for name in sensors if suspected[name] is False])
     call_watch(connection)
     pass_windows(connection, ids, "calibrate")
 
