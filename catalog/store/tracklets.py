@@ -21,7 +21,7 @@ from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, matches, tracklets
-from catalog.tracking.assignment import LONGEST_HOLD_S, SURE
+from catalog.tracking.assignment import HELD, LONGEST_HOLD_S
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
@@ -38,7 +38,7 @@ _HELD = (
     )
     .group_by(matches.c.tracklet_id)
 )
-LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > SURE))
+LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > HELD))
 # Most single detections by a sensor that has false alarms are noise, so their normal points are
 # not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)

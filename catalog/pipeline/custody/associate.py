@@ -4,12 +4,12 @@ import numpy as np
 from sqlalchemy import Connection, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.estimation.manoeuvres import are_active, are_working
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray
 from catalog.maintenance.custody_filter import may_adapt_early
-from catalog.pipeline.custody.hindsight import log_odds_in_hindsight
+from catalog.pipeline.custody.hindsight import looking_back
 from catalog.pipeline.custody.outside_orbits import match_by_time
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -25,7 +25,6 @@ from catalog.store.weather import load_weather
 from catalog.tracking.association import (
     FITTED_REACH_S,
     IMPORTED_REACH_S,
-    LEAST_LOG_ODDS,
     VAGUEST_NAMED_RAD,
     Matches,
     Searches,
@@ -77,20 +76,6 @@ def _drop_standing(connection: Connection, ids: list[int], *, fresh_only: bool) 
     return list(connection.scalars(old.returning(matches.c.tracklet_id)))
 
 
-def _with_hindsight(
-    connection: Connection, versions: Versions, pool: Tracklets, found: Matches, ids: list[int]
-) -> Matches:
-    """Sharpen the coasting objects' matches with these tracklets, which a contest left waiting."""
-    last, own = versions.last, found.search % len(versions.object_ids)
-    old = pool.points.epoch_s[found.tracklet] < last.epoch_s[own]
-    coasting = ~are_active(last.parameters, last.habits)[own] & (found.log_odds > LEAST_LOG_ODDS)
-    if len(rows := np.flatnonzero(old & coasting & np.isin(pool.ids[found.tracklet], ids))):
-        object_ids = versions.object_ids[own[rows]]
-        odds = log_odds_in_hindsight(connection, object_ids, pool, found.tracklet[rows])
-        found.log_odds[rows] = np.where(np.isnan(odds), found.log_odds[rows], odds)
-    return found
-
-
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
     contested = _drop_standing(connection, ids, fresh_only=scope == "fresh")
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
@@ -116,7 +101,7 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
         found = find_matches(
             searches, pool, load_weather(connection), may_manoeuvre=free, unnamed=unnamed
         )
-        found = _with_hindsight(connection, source, pool, found, contested)
+        found = looking_back(connection, source, pool, found, contested)
         _store(connection, source, pool, found)
     match_by_time(connection, ids, pool)
 

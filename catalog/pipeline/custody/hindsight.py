@@ -1,4 +1,4 @@
-"""Weigh an old, contested tracklet again, between the tracklets that an object has gained since.
+"""Weigh the matches of tracklets that are older than an object's orbit.
 
 A prediction cannot tell neighbours apart that fly a few hundred metres from each other. An orbit
 that is held on both sides of the tracklet often can.
@@ -10,11 +10,14 @@ import numpy as np
 from sqlalchemy import Connection
 
 from catalog.estimation.arc_fit import LOG_EVIDENCE
+from catalog.estimation.manoeuvres import are_active
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import COMPANIONS, Member, burn_times, recent_members
-from catalog.store.orbits import load_around_each
+from catalog.store.orbits import Versions, load_around_each
+from catalog.tracking.association import LEAST_LOG_ODDS, Matches
+from catalog.tracking.bunches import log_bunching
 
 
 def _arc_about(own: list[Member], tried: Member) -> list[Member]:
@@ -27,7 +30,7 @@ def _arc_about(own: list[Member], tried: Member) -> list[Member]:
     return [member._replace(trusted=True) for member in arc]
 
 
-def log_odds_in_hindsight(
+def _leave_one_out_odds(
     connection: Connection, object_ids: IntArray, pool: Tracklets, rows: IntArray
 ) -> FloatArray:
     """The leave-one-out log odds of each object with its row of the pool; NaN if none can be had.
@@ -51,3 +54,27 @@ def log_odds_in_hindsight(
         tried = fitted.result.kept & (fitted.tracklet_ids == pool.ids[rows[pairs]])
         odds[pairs[tried]] = fitted.result.leave_one_out[tried, LOG_EVIDENCE]
     return odds
+
+
+def looking_back(
+    connection: Connection,
+    versions: Versions,
+    pool: Tracklets,
+    found: Matches,
+    contested: list[int],
+) -> Matches:
+    """The matches of `versions`' searches, with the odds of the old tracklets weighed again.
+
+    A `contested` tracklet is fitted between its neighbours in time, if its object coasts.
+    """
+    last, own = versions.last, found.search % len(versions.object_ids)
+    odds, rows = found.log_odds.copy(), found.tracklet
+    old = (pool.points.epoch_s[rows] < last.epoch_s[own]) & (odds > LEAST_LOG_ODDS)
+    coasting = ~are_active(last.parameters, last.habits)[own]
+    if (again := old & coasting & np.isin(pool.ids[rows], contested)).any():
+        sharper = _leave_one_out_odds(
+            connection, versions.object_ids[own[again]], pool, rows[again]
+        )
+        odds[again] = np.where(np.isnan(sharper), odds[again], sharper)
+    odds[old] -= log_bunching(pool, rows[old])
+    return found._replace(log_odds=odds)
