@@ -69,9 +69,8 @@ LEAST_LOG_WEIGHT = -13.0  # beside the best
 WILD, MIS_TAG = MODES, MODES + 1
 BRANCHES = MIS_TAG + 1
 LOG_WILD, WILD_VARIANCE = math.log(0.002), 16.0
-LOG_MIS_TAG = math.log(
-    0.05
-)  # of an unknown object's tracklet lying there, which the odds then weigh
+# The chance that an unknown object's tracklet lies there, which the odds then weigh.
+LOG_MIS_TAG = math.log(0.05)
 
 
 class Beams(NamedTuple):

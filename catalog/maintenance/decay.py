@@ -40,9 +40,8 @@ from catalog.estimation.orbits import Orbits, means_of, to_gcrf
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel
 
-ENTRY_KM = (
-    120.0  # the entry interface: an orbit whose perigee is lower has a revolution or two left
-)
+# The entry interface: an orbit whose perigee is lower has a revolution or two left.
+ENTRY_KM = 120.0
 HORIZON_S = 60 * DAY_S  # a later re-entry is not predicted
 HIGHEST_PERIGEE_KM = 900.0  # nothing comes down from higher within years
 DUE_S = 2 * DAY_S  # an object whose window opens this soon is expected to go missing

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from catalog.estimation.arc_fit import LOG_EVIDENCE
 from catalog.estimation.manoeuvres import are_active
+from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.pipeline.custody.fitting import fit_arcs
@@ -28,6 +29,13 @@ def _arc_about(own: list[Member], tried: Member) -> list[Member]:
     first = max(0, place - COMPANIONS)
     arc = [*own[first:place], tried, *own[place : first + 2 * COMPANIONS]]
     return [member._replace(trusted=True) for member in arc]
+
+
+def _nearer_ends(versions: Versions, time_s: FloatArray) -> Versions:
+    """With `last` the end of each arc that is nearer to its time, and so cheaper to start from."""
+    late = 2 * time_s > versions.first.epoch_s + versions.last.epoch_s
+    ends = Orbits.joined(versions.first, versions.last)
+    return versions._replace(last=ends.take(np.arange(len(late)) + late * len(late)))
 
 
 def _leave_one_out_odds(
@@ -49,7 +57,7 @@ def _leave_one_out_odds(
     if arcs:
         start = load_around_each(connection, object_ids, time_s)
         start = start.take(np.flatnonzero(np.isin(start.object_ids, list(arcs))))
-        fitted = fit_arcs(connection, arcs, start)
+        fitted = fit_arcs(connection, arcs, _nearer_ends(start, time_s[start.object_ids]))
         pairs = fitted.object_ids[fitted.members.owners]
         tried = fitted.result.kept & (fitted.tracklet_ids == pool.ids[rows[pairs]])
         odds[pairs[tried]] = fitted.result.leave_one_out[tried, LOG_EVIDENCE]

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.maintenance.burns import SMALLEST_M_S
 from catalog.maintenance.identification import MOST_MERGERS, PROBABLY_KNOWN, WORTH_REVIEW, decide
 from catalog.maintenance.orbit_correlation import nearby
 from catalog.pipeline.identity.correlations import (
@@ -29,12 +30,12 @@ from catalog.store.tracklets import rows_of
 
 
 def _burn_evidence(match: Match) -> dict[str, float]:
-    """The burn that joins the two, if one does."""
+    """The burn that joins the two, if one does that is large enough to tell of."""
     if not (match.bridge and (impulse := match.bridge.impulse)):
         return {}
     burn = impulse._asdict() | {"delta_v_m_s": math.hypot(*impulse[2:])}
     burn["burn_time_s"] = match.bridge.time_s - burn.pop("ago_s")
-    return burn
+    return burn if burn["delta_v_m_s"] >= SMALLEST_M_S else {}
 
 
 def _unite(connection: Connection, match: Match, probability: float, now_s: float) -> None:
