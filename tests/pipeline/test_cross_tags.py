@@ -1,13 +1,20 @@
-"""Twins whose tracklets were mixed are set right, unless an operator mixed them."""
+"""Twins: their mixed or contested tracklets are set right, unless an operator mixed them."""
 
 import numpy as np
 import pytest
 import sqlalchemy as sa
 
 from catalog.maintenance.cross_tags import confusable_pairs
+from catalog.pipeline.custody.hindsight import looking_back
+from catalog.pipeline.identity.duplicates import outlived
 from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states
-from catalog.store.ownership import exchange
+from catalog.store.orbits import load_current
+from catalog.store.ownership import TRACKED, exchange, unlink
+from catalog.store.tables.catalogue import identifications, objects
+from catalog.store.tables.tracklets import tracklets
+from catalog.store.tracklets import load_tracklets
+from catalog.tracking.association import Matches
 from tests.sky import START_S
 
 
@@ -40,3 +47,38 @@ def test_mixed_twins_are_untangled(world, linked_by):
     mixed = world.links()
     assert mixed != before
     assert world.feed().links() == (mixed if linked_by == "operator" else before)
+
+
+def test_an_old_contested_tracklet_goes_to_the_twin_whose_arc_holds_it(world):
+    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, 4e-4]))
+    world.observe(make_objects(START_S, states), 3).feed()
+    held = world.rows("SELECT id, object_id FROM tracklets WHERE linked_s > 0 ORDER BY start_s")
+    old, owner = held[4]
+    with world.engine.begin() as connection:
+        unlink(connection, tracklets.c.id == old, stage="enlist")
+        versions = load_current(connection, TRACKED)
+        pool = load_tracklets(connection, tracklets.c.id == old)
+        tied = Matches(np.arange(2), np.zeros(2, dtype=np.int64), np.full(2, 5.0), np.zeros(2))
+        uncontested = looking_back(connection, versions, pool, tied, []).log_odds
+        odds = looking_back(connection, versions, pool, tied, [old]).log_odds
+    assert uncontested.tolist() == [5.0, 5.0]
+    assert odds[versions.object_ids == owner] > 10 and odds[versions.object_ids != owner] < 0
+
+
+def test_an_object_is_outlived_once_its_double_has_been_seen_often_enough_without_it(world):
+    states = keplerian_states(780, 0.001, 1.2, np.array([1.0, 2.0]), 0, 0.0)
+    world.observe(make_objects(START_S, states), 2).feed()
+    early, late = (
+        row.id for row in world.rows("SELECT id FROM objects WHERE status = 'confirmed'")
+    )
+    seen = world.rows(f"SELECT start_s FROM tracklets WHERE object_id = {late} ORDER BY 1 DESC")
+    with world.engine.begin() as connection:
+        connection.execute(
+            sa.update(objects).where(objects.c.id == early).values(last_seen_s=seen[3].start_s)
+        )
+        assert outlived(connection, [early, late], 3) == []
+        asked = {"object_id": late, "known_id": early, "probability": 0.9, "evidence": {}}
+        connection.execute(sa.insert(identifications).values(asked))
+        assert [outlived(connection, [early, late], count) for count in (3, 4)] == [[early], []]
+        connection.execute(sa.update(identifications).values(rejected=True))
+        assert outlived(connection, [early, late], 3) == []
