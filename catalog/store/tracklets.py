@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, and_, func, select
+from sqlalchemy import ColumnElement, Connection, and_, func, or_, select
 
 from catalog.estimation.tracklets import Tracklets, in_time_order
 from catalog.initiation.single_detections import as_tracklets
@@ -21,7 +21,7 @@ from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, matches, tracklets
-from catalog.tracking.assignment import HELD, LONGEST_HOLD_S
+from catalog.tracking.assignment import HELD_IF_OLD, LONGEST_HOLD_S, SURE
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
@@ -38,7 +38,11 @@ _HELD = (
     )
     .group_by(matches.c.tracklet_id)
 )
-LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > HELD))
+_CLAIMS = func.sum(matches.c.probability)
+_OLD_CLAIMS = _CLAIMS.filter(objects.c.last_seen_s > _CLAIMED.c.end_s)
+LINKABLE = IN_POOL & tracklets.c.id.not_in(
+    _HELD.having(or_(_CLAIMS > SURE, _OLD_CLAIMS > HELD_IF_OLD))
+)
 # Most single detections by a sensor that has false alarms are noise, so their normal points are
 # not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)

@@ -14,7 +14,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
 # An old tracklet does little for its object's orbit, and its true owner may not be catalogued yet.
 SURE_OF_OLD = 0.995
-HELD = 0.5  # a tracklet that is likelier to be some catalogued object's founds no new one
+HELD_IF_OLD = 0.5  # an old tracklet that is so likely to be some object's founds no new one
 LONGEST_HOLD_S = 2.5 * DAY_S  # since an object was seen, while its claims bar linking
 WORTH_STANDING = 0.01  # a match that is likelier keeps its claim while the tracklet waits
 COASTING_LOG_ODDS = 10.0  # a tracklet on its orbit's plain prediction has more
