@@ -13,7 +13,7 @@ from catalog.astro.constants import TWO_PI
 from catalog.astro.elements import semi_major_axis_km
 from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS, THRUST
 from catalog.estimation.kalman import Linearised, weigh
-from catalog.estimation.manoeuvres import COAST, MODES, log_mode_probabilities, unseen_s
+from catalog.estimation.manoeuvres import COAST, MODES, TABLE, log_mode_probabilities, unseen_s
 from catalog.estimation.multiple_model import branch_prediction, linearise_widely
 from catalog.estimation.process_noise import Noise
 from catalog.estimation.state_estimate import StateEstimate
@@ -30,12 +30,14 @@ VAGUEST_MODE_RAD = 0.25  # a mode that may put the object further off than this 
 # Every fragment of a fresh cloud looks like its parent after a burn. An object whose gate holds
 # this many tracklets within a share of a revolution claims none of them by a manoeuvre.
 CLOUD_TRACKLETS, WORKING_CLOUD_TRACKLETS, CLOUD_REVOLUTIONS = 8, 30, 0.1
-# Satellites share slots of the ring, about 0.1° wide, and keep apart by their eccentricity and
+# Satellites share slots of the ring, 0.1° to 0.2° wide, and keep apart by their eccentricity and
 # inclination vectors. So each looks like the other after a burn. These are the sigmas of their
 # differences, and the weight of a slot-mate that the catalogue may lack.
 SLOT_MOTION_SHARE, SLOT_ECCENTRICITY = 3e-5, 2e-4
-SLOT_INCLINATION_RAD, SLOT_LONGITUDE_RAD = math.radians(0.04), math.radians(0.05)
-SLOT_MATE_LOG_WEIGHT = math.log(2.0)
+SLOT_INCLINATION_RAD, SLOT_LONGITUDE_RAD = math.radians(0.04), math.radians(0.12)
+SLOT_MATE_LOG_WEIGHT = math.log(5.0)
+# A large burn could reach any neighbour. Such a satellite must then be linked anew, and identified.
+CHANGE_ORBIT = [mode.name for mode in TABLE].index("change orbit")
 
 
 class Prediction(NamedTuple):
@@ -95,6 +97,7 @@ def mixture_log_odds(
         null = np.logaddexp(
             null, SLOT_MATE_LOG_WEIGHT + _slot_mate_log_likelihood(prediction, line)
         )
+        terms[CHANGE_ORBIT] = -math.inf
     for mode in range(MODES):
         if mode != COAST and terms[mode] > -math.inf:
             branch_prediction(coasted, spread, rates, mode, elapsed_s, orbit, covariance)
