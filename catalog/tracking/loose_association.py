@@ -10,19 +10,30 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import IntArray
+from catalog.tracking.assignment import pass_numbers
 from catalog.tracking.association import IMPORTED_REACH_S, Searches, find_matches
 
 MOST_ORBITS, MOST_TRACKLETS = 1500, 3000
+LEAST_LOG_ODDS = 3.0  # twenty to one against an unknown object
 LEAST_FREE_SHARE = 0.02  # of a sensor's tracklets; fewer are not worth the search
 
 
 def loose_matches(
     orbits: Orbits, tracklets: Tracklets, sigmas: tuple[float, ...], weather: SpaceWeather
 ) -> tuple[IntArray, IntArray]:
-    """Rows of the orbits and of the tracklets that fit no other, if biased by these sigmas."""
+    """Rows of the orbits and of the tracklets that fit no other, if biased by these sigmas.
+
+    An orbit that fits two tracklets at once is in a cloud, where its other matches are chance too.
+    """
     shared = np.hypot(tracklets.points.shared_sigmas, sigmas)
     widened = tracklets._replace(points=tracklets.points._replace(shared_sigmas=shared))
     reach = orbits.epoch_s - IMPORTED_REACH_S, orbits.epoch_s + IMPORTED_REACH_S
     found = find_matches(Searches(orbits, *reach), widened, weather)
+    time_s, half_s = tracklets.points.epoch_s[found.tracklet], tracklets.half_span_s[found.tracklet]
+    passes = pass_numbers(
+        found.search, tracklets.sensors[found.tracklet], time_s - half_s, time_s + half_s
+    )
+    crowded = np.isin(found.search, found.search[np.bincount(passes)[passes] > 1])
     alone = np.bincount(found.tracklet)[found.tracklet] == 1
-    return found.search[alone], found.tracklet[alone]
+    kept = alone & ~crowded & (found.log_odds > LEAST_LOG_ODDS)
+    return found.search[kept], found.tracklet[kept]

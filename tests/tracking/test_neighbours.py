@@ -1,12 +1,15 @@
 """The unknown neighbours that a claim must beat: a bunch in low orbit, a slot-mate in the ring."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
 from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION, completed
+from catalog.estimation.calibration import PRIOR_SIGMAS
 from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.measurements.geometry import site_states_cirs
+from catalog.measurements.noise import SHARED_ERRORS
 from catalog.simulate.campaigns import RING_SENSORS
 from catalog.simulate.detections import detect
 from catalog.simulate.objects import make_objects
@@ -15,6 +18,7 @@ from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
 from catalog.tracking.association import Searches, find_matches
 from catalog.tracking.batch import take_tracklets, tracklets_from
 from catalog.tracking.bunches import BUNCH_LONGITUDE_RAD, BUNCH_SHARE, log_bunching
+from catalog.tracking.loose_association import loose_matches
 from tests.sky import START_S, WEATHER, watched
 
 
@@ -75,3 +79,13 @@ def test_an_unnamed_satellite_doubts_a_burn_that_a_slot_mate_would_explain():
 
 def test_an_unnamed_satellite_still_claims_the_pass_that_it_coasts_to():
     assert claims_in_the_ring(0.0, unnamed=True)[0] > 8
+
+
+@pytest.mark.parametrize(("anomalies_rad", "matches"), [([0.0], 1), ([0.0, 3e-4], 0)])
+def test_an_orbit_that_loosely_fits_two_tracklets_at_once_shows_no_fault(anomalies_rad, matches):
+    pool = first_pass(anomalies_rad)
+    own = completed(np.append(pool.iod.elements[0], [0.02, 0.02])[None])
+    orbits = Orbits.of(pool.points.epoch_s[:1], own, np.diag([1e-18, *[1e-9] * 8]))
+    orbits.covariance[0, :6, :6] += pool.iod.covariance[0, :6, :6]
+    which, _ = loose_matches(orbits, pool, PRIOR_SIGMAS["radar"][:SHARED_ERRORS], WEATHER)
+    assert (len(pool.ids), len(which)) == (len(anomalies_rad), matches)
