@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from catalog.estimation.arc_fit import LOG_EVIDENCE
-from catalog.estimation.manoeuvres import are_active
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
@@ -78,7 +78,7 @@ def looking_back(
     last, own = versions.last, found.search % len(versions.object_ids)
     odds, rows = found.log_odds.copy(), found.tracklet
     old = (pool.points.epoch_s[rows] < last.epoch_s[own]) & (odds > LEAST_LOG_ODDS)
-    coasting = ~are_active(last.parameters, last.habits)[own]
+    coasting = ~are_working(last.parameters, last.habits)[own]
     if (again := old & coasting & np.isin(pool.ids[rows], contested)).any():
         sharper = _leave_one_out_odds(
             connection, versions.object_ids[own[again]], pool, rows[again]
