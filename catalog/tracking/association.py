@@ -39,8 +39,9 @@ LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
 # A working satellite is large. If a tracklet beside its place is not its own, it has been missed.
 DUE_LOG_ODDS = -math.log(1 - DETECTION_PROBABILITY)
 PLAIN_CHI2 = 10.0  # a tracklet that fits a coasting orbit this well gains little from other modes
-# After longer, a burn could have taken a satellite in the ring to any neighbour's place. A new
-# orbit must then be linked, and identified.
+# After longer, a burn could have taken an unnamed satellite in the ring to any neighbour's place.
+# A new orbit must then be linked, and identified. Named neighbours contest a tracklet themselves,
+# and to bar one of them would leave the other unopposed.
 LONGEST_RING_GAP_S = 4 * DAY_S
 WAITING_LOG_ODDS = -20.0  # of a tracklet in a crowded gate, which waits until the others are placed
 LONGEST_PASS_S = 3600.0
@@ -166,8 +167,9 @@ def _weigh_numerically(
 
 
 def _after_manoeuvres(
-    searches: Searches, rows: IntArray, rates: FloatArray, tracklets: Tracklets, coasting: IntArray
-) -> tuple[IntArray, IntArray]:
+    searches: Searches, rows: IntArray, rates: FloatArray, tracklets: Tracklets, coasting: IntArray,
+    unnamed_high: BoolArray,
+) -> tuple[IntArray, IntArray]:  # fmt: skip
     """The keys of the pairs that a manoeuvre may explain, and of those that wait in a crowd."""
     orbits, count = searches.orbits, len(tracklets.ids)
     index = index_passes(tracklets, np.flatnonzero(tracklets.iod.kind <= ANGLES))
@@ -181,7 +183,7 @@ def _after_manoeuvres(
     odds = _analytic_mixture_odds(orbits, rates, tracklets, which[~worth], seen[~worth])
     worth[~worth] = odds > LEAST_ANALYTIC_LOG_ODDS
     unseen = np.abs(tracklets.points.epoch_s[seen] - orbits.epoch_s[which]) > LONGEST_RING_GAP_S
-    worth &= ~(unseen & (orbits.parameters[which, MOTION] < SLOWEST_LOW_RAD_S))
+    worth &= ~(unseen & unnamed_high[which])
     return keys[worth & ~crowded], keys[worth & crowded]
 
 
@@ -204,7 +206,8 @@ def find_matches(
         < np.searchsorted(time_s, searches.to_s + LONGEST_PASS_S)
     )
     free = np.flatnonzero(np.broadcast_to(may_manoeuvre, len(searches.from_s))[due])
-    unnamed = np.broadcast_to(unnamed, len(searches.from_s))[due]
+    high = searches.orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S
+    unnamed_high = (unnamed & high)[due]
     orbits = searches.orbits.take(due)
     searches = Searches(orbits, searches.from_s[due], searches.to_s[due])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
@@ -212,7 +215,9 @@ def find_matches(
     # A pair of a search and a tracklet is kept as one key.
     coasting = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
     burning, waiting = (
-        _after_manoeuvres(searches, free, rates, tracklets, coasting) if len(free) else (free, free)
+        _after_manoeuvres(searches, free, rates, tracklets, coasting, unnamed_high)
+        if len(free)
+        else (free, free)
     )
     keys = np.union1d(coasting, burning)
     which, rows = np.divmod(keys, max(count, 1))
@@ -220,13 +225,13 @@ def find_matches(
     predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
     found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
     elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
-    working = are_working(orbits.parameters, orbits.habits)
-    may_share_slot = unnamed & working & (orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S)
+    working = are_working(orbits.parameters, orbits.habits)[which]
+    may_share_slot = unnamed_high[which] & working
     _weigh_numerically(
-        predicted, rates[which], elapsed_s, may_burn, may_share_slot[which], tracklets,
+        predicted, rates[which], elapsed_s, may_burn, may_share_slot, tracklets,
         vaguest_rad, found,
     )  # fmt: skip
-    found.log_odds[may_burn & working[which]] += DUE_LOG_ODDS
+    found.log_odds[may_burn & working] += DUE_LOG_ODDS
     kept = found.log_odds > LEAST_LOG_ODDS
     which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), max(count, 1))
     later = due[which], rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows))
