@@ -77,7 +77,9 @@ def write_scenario(
     descriptions = "\n".join(_sensor_table(one.sensor) for one in tracks)
     (inputs / "sensors.toml").write_text(descriptions, encoding="utf-8")
     if known and len(known.object):
-        records = sgp4_records(known.sets, known.catalogue_number)
+        # The exponent of B* has one digit, and a fit far above the air can give any small value.
+        bstar = np.where(np.abs(known.sets.bstar) < 1e-9, 0.0, known.sets.bstar)
+        records = sgp4_records(known.sets._replace(bstar=bstar), known.catalogue_number)
         lines = (line for record in records for line in export_tle(record))
         (inputs / "catalogue.tle").write_text("\n".join(lines) + "\n", encoding="ascii")
 

@@ -146,3 +146,11 @@ def test_a_new_orbit_that_fits_two_old_sets_equally_waits_for_an_operator(world)
     assert world.numbers() == {0: 0}
     ranked = world.rows("SELECT probability FROM identifications")
     assert [row.probability for row in ranked] == pytest.approx([0.5, 0.5], abs=0.1)
+
+
+def test_a_simulated_set_whose_drag_term_is_too_small_to_write_is_still_imported(world):
+    objects = population(world, 2)
+    known = known_objects(objects, np.arange(2), START_S)
+    known.sets.bstar[:] = 2.6e-23, -3.7e-15
+    world.observe(objects, 0.5, known).feed("catalogue.tle")
+    assert world.rows("SELECT bstar FROM element_sets") == [(0.0,), (0.0,)]
