@@ -35,7 +35,7 @@ def screen(sets, start):
         before_s = processor_s()
         cost = timed(home, "approaches", "screen", "--start", start, workers=WORKERS)
         used_s = processor_s() - before_s
-        steps = json.loads(output(home, "status", "--format", "json"))["steps"]
+        steps = json.loads(output(home, "status", "--json"))["steps"]
         work = {it["step"]: it for it in steps if it["step"] in ("predict", "screen")}
         found = output(home, "approaches", "screen", "--start", start).splitlines()[-1]
     jobs = ", ".join(f"{name} {it['seconds'] / it['jobs']:.1f} s" for name, it in work.items())
