@@ -31,9 +31,12 @@ DRAG_FLICKER = 0.08  # a day's mean drag strays from the trend by this share
 DRAG_WANDER = 0.10  # and the trend itself moves by this share in a day
 LEAST_DRAG_M2_KG = 0.005  # a fitted drag near zero does not mean that there is none
 RADIATION_FLICKER, RADIATION_WANDER = 0.15, 0.07  # likewise, as a light object tumbles
-# Electric thrust comes in arcs. Its daily mean strays and wanders by these shares, and this share
-# of it changes the eccentricity. Within a revolution, this share of the impulse is ahead or behind.
-THRUST_FLICKER, THRUST_WANDER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.15, 0.2, 0.2
+# Electric thrust comes in arcs. Its daily mean strays by the first share, and the second share of
+# it changes the eccentricity. Within a revolution, the third of the impulse is ahead or behind.
+THRUST_FLICKER, THRUST_SHAPE_SHARE, THRUST_PERIODIC_SHARE = 0.05, 0.2, 0.2
+# A weak thrust, such as holds a height against drag, is a few arcs a day of this size. They come at
+# random places, and early or late by this share of their spacing.
+ARC_M_S, ARC_JITTER = 0.3, 0.4
 BY_DENSITY_ERROR = 2  # the row that `orbit_rates` adds to `surface_rates`
 ROUND_ENOUGH = 0.05
 # The harmonics that the numerical model leaves out grow as a high power of 1/r. `NUMERICAL` holds
@@ -49,12 +52,18 @@ class ModelError(NamedTuple):
     axis_walk_km: float  # in the semi-major axis, after a day
     shape_walk_km: float  # in eccentricity and plane, times the axis, after a day
     tide_share: float  # of the Sun's and Moon's pull that is left out
+    thrust_wander: float  # the share by which a steady thrust moves in a day
 
 
-ANALYTIC = ModelError(periodic_km=0.12, axis_walk_km=0.008, shape_walk_km=0.12, tide_share=1.0)
+# Linking has no modes for a change of throttle, as the filter has, so its thrust wanders further.
+ANALYTIC = ModelError(
+    periodic_km=0.12, axis_walk_km=0.008, shape_walk_km=0.12, tide_share=1.0, thrust_wander=0.15
+)
 # With `astro.tides`, what is left is mostly the resonance with the third-degree harmonics.
 TIDAL = ANALYTIC._replace(tide_share=0.12)
-NUMERICAL = ModelError(periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.012, tide_share=0.0)
+NUMERICAL = ModelError(
+    periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.012, tide_share=0.0, thrust_wander=0.06
+)
 
 
 class Noise(NamedTuple):
@@ -71,7 +80,8 @@ class Noise(NamedTuple):
 def force_walks_a_day(orbit: FloatArray) -> tuple[float, float, float]:
     """How far the drag, the radiation pressure and the thrust each wander in a day."""
     drag = math.hypot(orbit[DRAG], LEAST_DRAG_M2_KG)
-    return DRAG_WANDER * drag, RADIATION_WANDER * orbit[RADIATION], THRUST_WANDER * orbit[THRUST]
+    thrust = NUMERICAL.thrust_wander * orbit[THRUST]
+    return DRAG_WANDER * drag, RADIATION_WANDER * orbit[RADIATION], thrust
 
 
 @kernel
@@ -94,6 +104,8 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     pushed = DAY_S * math.hypot(braked, shone)
     climb = orbit[THRUST] * motion_rate_by_thrust(orbit)
     climb_a_day = 2 / 3 * climb * DAY_S / motion  # as a share of the semi-major axis
+    arcs_a_day = abs(orbit[THRUST]) / ARC_M_S
+    arc = 2e-3 * ARC_M_S / (axis * motion)  # likewise, for one arc
     rough = min(
         (SMOOTH_RADIUS_KM / (axis * max(1 - eccentricity, 1e-3))) ** ROUGH_DEGREE, MOST_ROUGH
     )
@@ -114,10 +126,12 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     axis_walk2 = (1.5 * motion) ** 2 * ((dive * error.axis_walk_km / axis) ** 2 + (0.3 * tide) ** 2)
     # Sunlight swings n by twice the rate of e in each revolution. A change leaves part of a swing.
     axis_walk2 += 2 * shone**2
+    axis_walk2 += min(arcs_a_day, 1.0) * (1.5 * motion * ARC_JITTER * arc) ** 2
+    thrust_shape2 = max((THRUST_SHAPE_SHARE * climb_a_day) ** 2, 0.5 * arcs_a_day * arc**2)
     return Noise(
         axis_walk2 / DAY_S + ((flicker * decay) ** 2 + (THRUST_FLICKER * climb) ** 2) * DAY_S,
-        ((DRAG_WANDER * decay) ** 2 + (THRUST_WANDER * climb) ** 2) / DAY_S,
-        (walk2 + pushed**2 + (THRUST_SHAPE_SHARE * climb_a_day) ** 2) / DAY_S,
+        ((DRAG_WANDER * decay) ** 2 + (error.thrust_wander * climb) ** 2) / DAY_S,
+        (walk2 + pushed**2 + thrust_shape2) / DAY_S,
         walk2 * tilt2 / DAY_S,
         periodic,
     )

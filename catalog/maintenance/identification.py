@@ -10,7 +10,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.differential_correction import LONGEST_ARC_S
-from catalog.estimation.manoeuvres import are_working
+from catalog.estimation.manoeuvres import ACTIVE_COUNT, MANOEUVRES, are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.tracklets import Tracklets
@@ -46,6 +46,7 @@ WORTH_REVIEW = 0.05
 HOPELESS_LOG_ODDS = -5.0  # far short of that, and so not worth a fit
 # Satellites of a train cross a radar minutes apart, and no joint fit shows them to be two.
 ONE_PASS_S = 600.0
+FEWEST_OF_A_FLEET = 3
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
 
@@ -61,6 +62,7 @@ class Catalogue(NamedTuple):
     missed_passes: IntArray
     unnamed: BoolArray
     candidate: BoolArray
+    maybe_seen: BoolArray  # it has a standing claim on a later tracklet of the pool
 
 
 class Pairing(NamedTuple):
@@ -107,11 +109,11 @@ def _pairings(catalogue: Catalogue, row: int) -> list[Pairing]:
     # Most of a cloud was seen both before and after the object, and is nowhere near it.
     worth = follows | (chi2s < INTERLEAVED_CHI2)
     recent = since_s - last_s < (LONGEST_ARC_S if high else LONGEST_BURN_GAP_S)
-    # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
-    sibling = (in_cloud & catalogue.unnamed[near]) | (high & ~follows)
     both = np.append(near, row)
     working = are_working(now.parameters[both], now.habits[both])
     active = working[-1] | working[:-1]
+    # A fragment looks like its siblings after a burn, and so does a satellite like its slot-mate.
+    sibling = (in_cloud & catalogue.unnamed[near] & ~active) | (high & ~follows)
     columns = (
         near,
         densities,
@@ -138,6 +140,24 @@ def shortlist(catalogue: Catalogue, rows: list[int], weather: SpaceWeather) -> l
     return list(compress(listed, met))
 
 
+def joins_a_fleet(catalogue: Catalogue, rows: list[int]) -> list[int]:
+    """Those of these low newcomers whose plane and height are mostly of working satellites.
+
+    Such an object starts with a satellite's habits, though it has been seen to do nothing yet.
+    """
+    last = catalogue.last
+    working = are_working(last.parameters, last.habits)
+    fresh = (last.habits[:, :MANOEUVRES].sum(axis=1) <= ACTIVE_COUNT) & ~catalogue.candidate
+    fresh &= last.parameters[:, MOTION] > SLOWEST_LOW_RAD_S
+
+    def joins(row: int) -> bool:
+        near = nearby(catalogue.now, row)
+        votes = working[near[~catalogue.candidate[near]]]
+        return bool(votes.sum() >= FEWEST_OF_A_FLEET and votes.mean() > 0.5)
+
+    return [row for row in rows if fresh[row] and joins(row)]
+
+
 def needs_joint_fit(catalogue: Catalogue, pairing: Pairing) -> bool:
     """Whether the two are one by coasting only if a single orbit fits the tracklets of both."""
     seen = not math.isnan(catalogue.first_seen_s[pairing.known])
@@ -157,6 +177,7 @@ def explain(
     unseen = catalogue.arc_tracklets[pairing.new] * (pairing.active and pairing.follows)
     missed = min(catalogue.missed_passes[pairing.known], MOST_TELLING_MISSES)
     missed = max(missed, min(unseen, MOST_TELLING_ABSENCES))
+    missed *= not catalogue.maybe_seen[pairing.known]
     return joined.log_density + missed * MISSED_PASS_LOG_ODDS, joined
 
 

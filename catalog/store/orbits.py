@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, Select, func, literal, select, true, union_all
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    func,
+    literal,
+    select,
+    true,
+    union_all,
+    update,
+)
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
@@ -82,6 +92,15 @@ def add_versions(
     if current:
         choose_current_orbits(connection, ids.tolist())
     return [*map(int, ids)]
+
+
+def credit_manoeuvres(connection: Connection, object_ids: IntArray, counts: FloatArray) -> None:
+    """Start these objects' habits from these counts, in each version that a filter may start at."""
+    if len(object_ids):
+        ends = orbits.c.habits, orbits.c.first_habits
+        theirs = among(orbits.c.object_id, object_ids), orbits.c.habits.is_not(None)
+        credit = {end[1 : len(counts)]: counts.tolist() for end in ends}
+        connection.execute(update(orbits).where(*theirs).values(credit))
 
 
 def _covariances(stored: FloatArray, size: int) -> FloatArray:

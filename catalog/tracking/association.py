@@ -49,6 +49,8 @@ FITTED_REACH_S = 30 * DAY_S
 # The errors of an element set have long tails: its object may have manoeuvred many times. An older
 # set takes no tracklet by itself either, unless the sensor names the object.
 IMPORTED_REACH_S = 10 * DAY_S
+# Further back than this, the burns of a low satellite could have put it in any neighbour's place.
+WORKING_LOOK_BACK_S = 2 * DAY_S
 
 
 class Searches(NamedTuple):
@@ -66,6 +68,20 @@ class Matches(NamedTuple):
     tracklet: IntArray
     log_odds: FloatArray
     late_s: FloatArray  # how long after the prediction the tracklet passed
+
+
+def both_ways(first: Orbits, last: Orbits, fitted: BoolArray, imported_reach_s: float) -> Searches:
+    """Two searches for each arc: all those forward from its middle, then all those back."""
+    ahead_s = np.where(fitted, FITTED_REACH_S, imported_reach_s)
+    low = last.parameters[:, MOTION] > SLOWEST_LOW_RAD_S
+    restless = fitted & low & are_working(last.parameters, last.habits)
+    back_s = np.where(restless, WORKING_LOOK_BACK_S, ahead_s)
+    middle_s = 0.5 * (first.epoch_s + last.epoch_s)
+    return Searches(
+        Orbits.joined(last, first),
+        np.concatenate([middle_s, first.epoch_s - back_s]),
+        np.concatenate([last.epoch_s + ahead_s, middle_s]),
+    )
 
 
 @kernel

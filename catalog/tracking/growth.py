@@ -12,15 +12,26 @@ import numpy as np
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.elements import is_ellipse
-from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION, PARAMETERS, THRUST
+from catalog.astro.parameters import (
+    DRAG,
+    ELEMENTS,
+    EX,
+    EY,
+    MEAN_LONGITUDE,
+    MOTION,
+    PARAMETERS,
+    THRUST,
+)
 from catalog.astro.secular import ForceEnvironment, drift_and_partials, surface_rates
 from catalog.estimation.abreast import behind_rad
 from catalog.estimation.arc_fit import LOG_EVIDENCE, Fit
+from catalog.estimation.hidden_thrust import holds_its_height, in_thick_air
 from catalog.estimation.manoeuvres import is_thrusting
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import (
     NEW_THRUST_M_S_DAY,
+    SATELLITE_DRAG_M2_KG,
     TRUNCATED,
     WHOLE,
     Tracklets,
@@ -134,7 +145,11 @@ def _grow_one(
         estimate = StateEstimate(
             epoch_s, fit.orbit, fit.covariance, rates, analytic_noise(fit.orbit, rates)
         )
-        if odds > 0 and (size > 2 or not is_thrusting(start)) and _all_belong(tracklets, own, fit):
+        if is_thrusting(start):
+            credible = size > 2
+        else:
+            credible = not holds_its_height(fit.orbit, fit.covariance, rates)
+        if odds > 0 and credible and _all_belong(tracklets, own, fit):
             odds += log_odds_of_misses(estimate, tracklets, own, pool.fans)
             if odds > 0:
                 for place in range(size):
@@ -170,6 +185,15 @@ def may_thrust(tracklets: Tracklets, members: IntArray, orbit: FloatArray) -> bo
 
 
 @kernel
+def _surely_coasts(grown: Hypotheses, row: int, environment: ForceEnvironment) -> bool:
+    """In thick air, a satellite that makes up for part of its drag passes for a dense object."""
+    orbit = grown.orbit[row]
+    thick = in_thick_air(orbit, surface_rates(orbit, environment, 1.0))
+    long_enough = grown.members[row, COASTING_MEMBERS - 1] >= 0
+    return bool(long_enough and not (thick and orbit[DRAG] < SATELLITE_DRAG_M2_KG))
+
+
+@kernel
 def _grow_all(
     pool: _Pool, proposals: Proposals, environment: ForceEnvironment, grown: Hypotheses
 ) -> int:
@@ -199,7 +223,7 @@ def _grow_all(
                 for k in grown.members[count - 1]:
                     if k >= 0:
                         settled_in[k] = row
-            if count > before and grown.members[count - 1, COASTING_MEMBERS - 1] >= 0:
+            if count > before and _surely_coasts(grown, count - 1, environment):
                 break
             start[THRUST] = NEW_THRUST_M_S_DAY
     return count

@@ -39,7 +39,9 @@ def test_only_an_object_in_the_plane_and_abreast_is_shortlisted():
     now = orbits((MEAN_LONGITUDE, 1e-3), (MEAN_LONGITUDE, 2.0), (IX, 0.1))
     known = now._replace(epoch_s=now.epoch_s - DAY_S)
     seen_s, none = np.array([START_S - 3600, np.nan, np.nan, np.nan]), np.zeros(4, int)
-    catalogue = Catalogue(now, known, known, none, seen_s, seen_s, none, seen_s > 0, none > 0)
+    catalogue = Catalogue(
+        now, known, known, none, seen_s, seen_s, none, seen_s > 0, none > 0, none > 0
+    )
     (pairing,) = shortlist(catalogue, [0], WEATHER)
     assert (pairing.known, pairing.follows) == (1, True)
 

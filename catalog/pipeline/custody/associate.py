@@ -5,7 +5,6 @@ from sqlalchemy import Connection, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.manoeuvres import are_working
-from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray
 from catalog.maintenance.custody_filter import may_adapt_early
@@ -28,20 +27,13 @@ from catalog.tracking.association import (
     VAGUEST_NAMED_RAD,
     Matches,
     Searches,
+    both_ways,
     find_matches,
 )
 
 
 def _searches(versions: Versions, imported_reach_s: float) -> Searches:
-    """Two for each version: forward from its arc's middle, and back from there."""
-    last, first = versions.last, versions.first
-    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, imported_reach_s)
-    middle_s = 0.5 * (first.epoch_s + last.epoch_s)
-    return Searches(
-        Orbits.joined(last, first),
-        np.concatenate([middle_s, first.epoch_s - reach_s]),
-        np.concatenate([last.epoch_s + reach_s, middle_s]),
-    )
+    return both_ways(versions.first, versions.last, versions.tracklets > 0, imported_reach_s)
 
 
 def _may_manoeuvre(connection: Connection, versions: Versions) -> BoolArray:

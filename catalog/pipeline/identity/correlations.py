@@ -21,6 +21,7 @@ from catalog.maintenance.identification import (
     HOPELESS_LOG_ODDS,
     ONE_PASS_S,
     SAME_INCLINATION_RAD,
+    WORTH_REVIEW,
     Catalogue,
     Pairing,
     explain,
@@ -35,9 +36,17 @@ from catalog.store.bulk import among, fetch_arrays
 from catalog.store.orbits import Versions, load_around_each, load_before_each, load_current
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tables.tracklets import attributables, tracklets
-from catalog.store.tracklets import load_tracklets, rows_of
+from catalog.store.tables.tracklets import attributables, matches, tracklets
+from catalog.store.tracklets import IN_POOL, load_tracklets, rows_of
 from catalog.store.weather import load_weather
+
+_MAYBE_SEEN = (
+    sa.select(objects.c.id)
+    .join_from(matches, objects, objects.c.id == matches.c.object_id)
+    .join(tracklets, tracklets.c.id == matches.c.tracklet_id)
+    .where(IN_POOL, matches.c.probability > WORTH_REVIEW)
+    .where(sa.func.coalesce(tracklets.c.start_s > objects.c.last_seen_s, True))
+)
 
 
 class Match(NamedTuple):
@@ -82,6 +91,7 @@ def load_catalogue(connection: Connection, ids: list[int], now_s: float) -> Load
         np.array([row.missed_passes for row in rows], dtype=np.int64),
         np.array([row.catalogue_number is None for row in rows], dtype=bool),
         np.array([row.status == "candidate" for row in rows], dtype=bool),
+        np.isin(versions.object_ids, connection.scalars(_MAYBE_SEEN).all()),
     )
     return Loaded(rows, versions, catalogue)
 

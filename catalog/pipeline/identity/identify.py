@@ -8,8 +8,15 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.estimation.manoeuvres import LOW_SHARES
 from catalog.maintenance.burns import SMALLEST_M_S
-from catalog.maintenance.identification import MOST_MERGERS, PROBABLY_KNOWN, WORTH_REVIEW, decide
+from catalog.maintenance.identification import (
+    MOST_MERGERS,
+    PROBABLY_KNOWN,
+    WORTH_REVIEW,
+    decide,
+    joins_a_fleet,
+)
 from catalog.maintenance.orbit_correlation import nearby
 from catalog.pipeline.identity.correlations import (
     Loaded,
@@ -23,6 +30,7 @@ from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
+from catalog.store.orbits import credit_manoeuvres
 from catalog.store.ownership import OPEN_WINDOW, TRACKED, clock_s, merge, record_event
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
@@ -63,6 +71,13 @@ def _ask(connection: Connection, match: Match, probability: float) -> None:
     connection.execute(asked.on_conflict_do_nothing())
 
 
+def _later_first(match: Match) -> tuple[int, int]:
+    """The two ids. Each object follows at most one other, whichever of them was the newcomer."""
+    new, known = match.new, match.known
+    swapped = known.first_seen_s is not None and known.first_seen_s > new.first_seen_s
+    return (known.id, new.id) if swapped else (new.id, known.id)
+
+
 def _settle(connection: Connection, found: list[Match], stale: set[int], now_s: float) -> set[int]:
     """Act on the matches, but those of `stale` objects. Returns the objects that were merged."""
     found = list({frozenset((match.new.id, match.known.id)): match for match in found}.values())
@@ -76,7 +91,7 @@ def _settle(connection: Connection, found: list[Match], stale: set[int], now_s: 
         for match in found
     ]
     probabilities, clear, worth_review = decide(
-        np.array([(match.new.id, match.known.id) for match in found], np.int64).reshape(-1, 2),
+        np.array([_later_first(match) for match in found], np.int64).reshape(-1, 2),
         np.array([match.log_odds for match in found]),
         np.array([0.0 if match.bridge else match.evidence["chi2"] for match in found]),
         np.array(barred, dtype=bool),
@@ -138,7 +153,9 @@ def identify(connection: Connection, ids: list[int]) -> None:
         loaded.catalogue.unnamed & np.isin(loaded.versions.object_ids, ids)
     ).tolist()
     found = _find_matches(connection, loaded, waiting)
+    joining = joins_a_fleet(loaded.catalogue, waiting)
     lock_ownership(connection)
+    credit_manoeuvres(connection, loaded.versions.object_ids[joining], LOW_SHARES)
     changed = _changed_since(connection, found)
     again = {match.new.id for match in found if changed & {match.new.id, match.known.id}}
     ids = [k for k in ids if k not in again]  # the others stay pending
