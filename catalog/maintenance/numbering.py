@@ -29,6 +29,9 @@ AT_ONCE_S = DAY_S  # sets of one file whose epochs are this close describe the s
 # How much one object's velocity may change between two of its sets, in km/s: at once, which also
 # stands for the sets' errors; in each day; and at most.
 IN_PLANE_KM_S, ACROSS_KM_S = (0.003, 0.015, 0.15), (0.01, 0.001, 0.1)
+# An official number is believed across this many times as much: only so can a file that lists it
+# twice at once be plainly wrong.
+OFFICIAL_DISCONTINUITY = 10.0
 PHASE_FLOOR_RAD, NODE_DRIFT_SHARE, SIGMAS = 0.003, 0.03, 4.0
 
 # Two orbits may be one under two numbers if a (km), e and i (rad) agree to this, and their planes.
@@ -111,14 +114,14 @@ def discontinuity(
     return np.nan_to_num(np.max(shares, axis=0), nan=np.inf)
 
 
-def holder_of(first_s: FloatArray, last_s: FloatArray) -> int | None:
+def holder_of(number: int, first_s: FloatArray, last_s: FloatArray) -> int | None:
     """Of the objects that a number has named, each over a span, the one that it names now.
 
-    That is the latest, unless another had the number at the same time: then it names neither.
+    That is the latest. A provisional number that two had at the same time names neither.
     """
     latest = int(last_s.argmax())
     shared = np.delete(last_s, latest) > first_s[latest] - AT_ONCE_S
-    return None if shared.any() else latest
+    return None if shared.any() and rank_of(number) != OFFICIAL else latest
 
 
 def alike_pairs(provisional: FloatArray, others: FloatArray) -> tuple[IntArray, IntArray]:

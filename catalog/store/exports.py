@@ -21,7 +21,14 @@ STATE_COLUMNS = (
 
 
 def link_rows(connection: Connection) -> Iterator[Sequence[Any]]:
-    """Every tracklet in time order. An object that has re-entered counts as lost."""
+    """Every tracklet in time order. An object that has re-entered counts as lost.
+
+    Two objects that were imported under one official number both show it.
+    """
+    from catalog.store.numbers import namesakes  # the numerics are slow to import
+
+    number = objects.c.catalogue_number
+    shared = namesakes(connection)
     status = case((objects.c.status == "re-entered", "lost"), else_=objects.c.status)
     query = (
         select(
@@ -29,7 +36,7 @@ def link_rows(connection: Connection) -> Iterator[Sequence[Any]]:
             tracklets.c.label,
             objects.c.id,
             status,
-            objects.c.catalogue_number,
+            case(shared, value=objects.c.id, else_=number) if shared else number,
         )
         .outerjoin_from(tracklets, objects, objects.c.id == tracklets.c.object_id)
         .where(tracklets.c.detections > 0)

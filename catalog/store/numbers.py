@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from catalog.maintenance.numbering import holder_of, rank_of
+from catalog.maintenance.numbering import OFFICIAL, holder_of, rank_of
 from catalog.store.bulk import among
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.inputs import element_sets, state_vectors
@@ -40,6 +40,19 @@ def users_of(connection: Connection, numbers: Collection[int]) -> dict[int, list
     return found
 
 
+def namesakes(connection: Connection) -> dict[int, int]:
+    """The objects that were imported under an official number that another holds, with that."""
+    query = sa.select(IMPORTS.c.object_id, _NUMBER).join(
+        objects, objects.c.id == IMPORTS.c.object_id
+    )
+    query = query.where(objects.c.catalogue_number.is_(None), _NUMBER.is_not(None), GAVE_AN_ORBIT)
+    return {
+        k: number
+        for k, number in connection.execute(query.distinct())
+        if rank_of(number) == OFFICIAL
+    }
+
+
 def settle_numbers(connection: Connection, object_ids: Collection[int]) -> None:
     """Give these objects, and others that shared a number with them, the numbers that are theirs.
 
@@ -59,7 +72,7 @@ def settle_numbers(connection: Connection, object_ids: Collection[int]) -> None:
         claimants[row[1]].append(row)
     given = {}
     for number in claimants.keys() & rivals.keys():
-        holder = holder_of(*np.array([row[2:] for row in claimants[number]]).T)
+        holder = holder_of(number, *np.array([row[2:] for row in claimants[number]]).T)
         if holder is not None:
             given[claimants[number][holder][0]] = number
     judged = [k for k, row in claims.items() if row[1] in rivals]

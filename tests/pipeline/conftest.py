@@ -52,6 +52,9 @@ class World:
 
     def feed(self, *patterns):
         self.receive(*patterns)
+        return self.work()
+
+    def work(self):
         self._drain(self.engine)
         return self
 

@@ -45,14 +45,14 @@ def give(world, content, name="file", work=True):
     with world.engine.begin() as connection:
         file_id = receive(connection, name, text.encode()).file_id
     if work:
-        world.feed("nothing")
+        world.work()
     return file_id
 
 
 def take_back(world, file_id):
     with world.engine.begin() as connection:
         withdraw(connection, file_id)
-    world.feed("nothing")
+    world.work()
     with world.engine.connect() as connection:
         assert not find_breaches(connection)
 

@@ -22,7 +22,7 @@ from catalog.store.bulk import among
 from catalog.store.ephemerides import supersede
 from catalog.store.imported_orbits import choose_by_time
 from catalog.store.locks import lock_ownership
-from catalog.store.numbers import settle_names, settle_numbers
+from catalog.store.numbers import namesakes, settle_names, settle_numbers
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import TRACKED, clock_s
 from catalog.store.tables.breakups import breakups
@@ -38,8 +38,13 @@ from catalog.store.weather import load_weather
 
 def _settle_identities(connection: Connection, rows: Rows, owners: list[int]) -> set[int]:
     """Numbers that were reused or have given way, and dockings. Returns the objects concerned."""
-    pairs = zip(owners, rows, strict=True)
-    if provisional := {k for k, row in pairs if rank_of(row.catalogue_number) != OFFICIAL}:
+    shared = set(namesakes(connection).values())
+    provisional = {
+        k
+        for k, row in zip(owners, rows, strict=True)
+        if rank_of(row.catalogue_number) != OFFICIAL or row.catalogue_number in shared
+    }
+    if provisional:
         settle_numbers(connection, provisional)
         settle_names(connection, provisional)
     changed = {*owners, *renumber(connection, owners)}

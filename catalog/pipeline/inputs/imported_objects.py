@@ -2,10 +2,12 @@
 
 An official number, or failing that a designator, is believed. A provisional number or a mere name
 may have been used for several objects, so the orbit must be one that the object could have reached.
+So must it be where a file lists an official number twice at once.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +16,17 @@ from sqlalchemy import Connection, Row
 
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.orbits import Orbits
-from catalog.maintenance.numbering import AT_ONCE_S, OFFICIAL, PRELIMINARY, discontinuity, rank_of
+from catalog.maintenance.numbering import (
+    AT_ONCE_S,
+    OFFICIAL,
+    OFFICIAL_DISCONTINUITY,
+    PRELIMINARY,
+    discontinuity,
+    rank_of,
+)
 from catalog.store.bulk import Column, copy_rows, reserve_ids
 from catalog.store.imports import add_note
-from catalog.store.numbers import users_of
+from catalog.store.numbers import namesakes, users_of
 from catalog.store.orbits import load_around
 from catalog.store.ownership import clock_s
 from catalog.store.tables.catalogue import objects
@@ -46,6 +55,21 @@ def _is_doubtful(key: Key) -> bool:
     return key[0] == "name" or (key[0] == "catalogue_number" and rank_of(key[1]) != OFFICIAL)
 
 
+def _allowances(connection: Connection, rows: Rows, keys: list[Key]) -> dict[Key, float]:
+    """For each key that may stand for several objects, the `discontinuity` that one may have."""
+    shared = {("catalogue_number", number): math.inf for number in namesakes(connection).values()}
+    epochs_s = defaultdict(list)
+    for key, row in zip(keys, rows, strict=True):
+        epochs_s[key, row.file_id].append(row.epoch_s)
+    # A file with more sets of one number is a history, in which an orbit may change a great deal.
+    twice = {
+        key: OFFICIAL_DISCONTINUITY
+        for (key, _), own in epochs_s.items()
+        if key[0] == "catalogue_number" and len(own) == 2 and abs(own[0] - own[1]) < AT_ONCE_S
+    }
+    return shared | twice | {key: 1.0 for key in keys if _is_doubtful(key)}
+
+
 def _listed_apart(one: Row[Any], other: Row[Any] | None) -> bool:
     """Whether one file gives them at the same time under two names."""
     if other is None or one.file_id != other.file_id or None in (one.name, other.name):
@@ -54,10 +78,11 @@ def _listed_apart(one: Row[Any], other: Row[Any] | None) -> bool:
 
 
 def _continued(
-    claimants: list[_Claimant], row: Row[Any], orbit: Orbits, weather: SpaceWeather
+    claimants: list[_Claimant], row: Row[Any], orbit: Orbits, allowed: float, weather: SpaceWeather
 ) -> int | None:
     """Which of the claimants the row continues, if any."""
-    free = [k for k, one in enumerate(claimants) if not _listed_apart(row, one.row)]
+    by_name = _is_doubtful(_key(row))
+    free = [k for k, one in enumerate(claimants) if not (by_name and _listed_apart(row, one.row))]
     known = {k: own for k in free if (own := claimants[k].orbit) is not None}
     if not np.isfinite(orbit.parameters).all():
         return max(free, default=None)
@@ -68,12 +93,12 @@ def _continued(
             Orbits.joined(*known.values()), orbit, weather, by_inclination=lenient
         )
         namesake = [(last := claimants[k].row) is not None and last.name == row.name for k in known]
-        if shares[best := int(np.lexsort((shares, ~np.array(namesake), shares > 1))[0])] <= 1:
+        if shares[best := int(np.lexsort((shares, ~np.array(namesake), shares > 1))[0])] <= allowed:
             return list(known)[best]
     return next((k for k in free if k not in known), None)
 
 
-def _known_objects(connection: Connection, keys: Sequence[Key]) -> dict[Key, list[int]]:
+def _known_objects(connection: Connection, doubtful: Collection[Key]) -> dict[Key, list[int]]:
     named = sa.select(*objects.c["id", "catalogue_number", "designator", "name"])
     named = named.where(objects.c.status != "merged", objects.c.confirmed_s.is_not(None))
     known: dict[Key, list[int]] = defaultdict(list)
@@ -82,7 +107,7 @@ def _known_objects(connection: Connection, keys: Sequence[Key]) -> dict[Key, lis
         known["designator", row.designator].append(row.id)
         if (key := _key(row))[0] != "designator":
             known[key].append(row.id)
-    numbers = {key[1] for key in keys if key[0] == "catalogue_number" and _is_doubtful(key)}
+    numbers = {key[1] for key in doubtful if key[0] == "catalogue_number"}
     return known | {("catalogue_number", k): v for k, v in users_of(connection, numbers).items()}
 
 
@@ -100,8 +125,9 @@ def _choose(
 ) -> list[int]:
     """Each row's object. One that is still to be made is -1 less the place of its first row."""
     keys, weather = [_key(row) for row in rows], load_weather(connection)
-    known = _known_objects(connection, keys)
-    doubted = [k for key in set(keys) if _is_doubtful(key) for k in known.get(key, ())]
+    allowed = _allowances(connection, rows, keys)
+    known = _known_objects(connection, allowed)
+    doubted = [k for key in allowed.keys() & keys for k in known.get(key, ())]
     stored = load_around(connection, doubted, float(np.median(orbits.epoch_s)))
     before = {k: stored.last.take(np.array([row])) for row, k in enumerate(stored.object_ids)}
     claimants = {
@@ -112,12 +138,12 @@ def _choose(
         row, own = rows[k], claimants[keys[k]]
         if k in follows:
             owners[k] = owners[follows[k]]
-        elif not _is_doubtful(keys[k]):
+        elif keys[k] not in allowed:
             own += [] if own else [_Claimant(-1 - k)]
             owners[k] = own[-1].id
         else:
             orbit = orbits.take(np.array([k]))
-            if (place := _continued(own, row, orbit, weather)) is None:
+            if (place := _continued(own, row, orbit, allowed[keys[k]], weather)) is None:
                 place = len(own)
                 if place:
                     _warn_of_reuse(connection, keys[k], row)

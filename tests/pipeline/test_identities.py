@@ -1,0 +1,97 @@
+"""Catalogue numbers as real catalogues use them, and operators' ephemerides."""
+
+import numpy as np
+import pytest
+
+from catalog.astro.constants import DAY_S
+from catalog.formats.oem import write_oem
+from catalog.formats.records import StateVector
+from catalog.formats.tle import write_tle
+from catalog.simulate.objects import Burn, states_at, with_burn
+from tests.pipeline.deliveries import element_set, give, notes, rows_of_day, satellites, standing
+from tests.sky import START_S
+
+
+@pytest.fixture(autouse=True)
+def few_windows(monkeypatch):
+    monkeypatch.setenv("ORBCAT_WINDOW_HOURS", "24")
+
+
+def numbers_in_links(world):
+    return {link["catalogue_number"] for link in world.links()}
+
+
+def test_craft_that_share_an_element_set_are_one_stack_whose_host_takes_the_tracklets(world):
+    objects = satellites(1)
+    world.observe(objects, 1).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, number) for number in (41001, 41002, 41003)]))
+    give(world, rows_of_day(world, 1))
+    assert standing(world) == [
+        (41001, "confirmed", len(world.truth)),
+        (41002, "confirmed", 0),
+        (41003, "confirmed", 0),
+    ]
+
+
+def test_a_temporary_number_gives_way_to_the_official_one(world):
+    objects = satellites(1)
+    world.observe(objects, 2).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 72001)]))
+    give(world, rows_of_day(world, 1))
+    official = give(world, write_tle([element_set(objects, 0, 41001)]))
+    give(world, rows_of_day(world, 2))
+    assert standing(world) == [(41001, "confirmed", len(world.truth))]
+    assert "72001 is now 41001" in notes(world, official)
+
+
+def test_a_placeholder_on_three_orbits_is_three_objects_and_names_none(world):
+    objects = satellites(3)
+    file_id = give(world, write_tle([element_set(objects, row, 99999) for row in range(3)]))
+    assert standing(world) == [(None, "confirmed", 0)] * 3
+    assert "99999" in notes(world, file_id)
+
+
+def test_an_official_number_that_a_file_gives_to_two_orbits_loses_neither(world):
+    objects = satellites(2)
+    world.observe(objects, 1).receive("sensors.toml")
+    file_id = give(world, write_tle([element_set(objects, row, 41001) for row in range(2)]))
+    give(world, rows_of_day(world, 1))
+    assert "41001" in notes(world, file_id)
+    assert (world.score().found, world.score().recall) == (2, 1.0)
+    assert numbers_in_links(world) == {"41001"}
+    assert not world.rows("SELECT 1 FROM events")
+
+    # A later set continues the orbit that it fits, whose object then holds the number.
+    later = element_set(objects, 1, 41001)
+    give(world, write_tle([later._replace(epoch_s=later.epoch_s + 1)]))
+    assert [row[0] for row in standing(world)] == [None, 41001]
+
+
+def test_two_sets_of_one_satellite_in_a_file_stay_one_object(world):
+    one = element_set(satellites(1), 0, 41001, name="TBA")
+    other = one._replace(epoch_s=one.epoch_s + 1, name="SAT 1")
+    file_id = give(world, write_tle([one, other]))
+    assert standing(world) == [(41001, "confirmed", 0)]
+    assert not notes(world, file_id)
+
+
+def ephemeris(objects, days):
+    time_s = START_S + np.arange(0, days * DAY_S, 120.0)
+    states = states_at(objects, np.zeros(len(time_s), dtype=np.int64), time_s)
+    return write_oem(
+        [StateVector(41001, "SAT 1", None, *pair) for pair in zip(time_s, states, strict=True)]
+    )
+
+
+def test_a_large_planned_burn_is_followed_from_the_first_tracklet_after_it(world):
+    burn_s = START_S + 1.3 * DAY_S
+    objects = with_burn(satellites(1), Burn(0, burn_s, (0, 0.03, 0)))
+    world.observe(objects, 2).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 41001)]))
+    give(world, rows_of_day(world, 1))
+    give(world, ephemeris(objects, 2.1).replace("SAT 1", "41001"))
+    give(world, rows_of_day(world, 2))
+    assert standing(world) == [(41001, "confirmed", len(world.truth))]
+    [(time_s, evidence)] = world.rows("SELECT time_s, evidence FROM events")
+    assert time_s == pytest.approx(burn_s, abs=120)
+    assert evidence["planned"] and evidence["along_m_s"] == pytest.approx(30, rel=0.02)
