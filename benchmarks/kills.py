@@ -4,33 +4,47 @@ A small fleet that keeps station is surveyed, with a new train that climbs, and 
 `orbcat run`. Its workers, its broker, its PostgreSQL and the command itself are killed in shuffled
 turns. Only a killed command is started again; the rest must heal unaided. When a survey is finished
 it is checked, and the next begins, until the kills are spent.
+
+Each survey also lists satellites that are not there, whose loss raises alerts. `orbcat alerts send`
+runs again and again for a webhook on loopback, and takes its turn to be killed.
 """
 
 import itertools
+import json
 import random
+import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
+import numpy as np
 import psutil
 import psycopg
 
 from benchmarks.command import PROGRAM, environment, links, look_into, output
 from catalog.astro.time import from_utc
+from catalog.formats.records import ElementSet
+from catalog.formats.tle import write_tle
 from catalog.simulate.campaigns import fleet_survey
 from catalog.simulate.files import write_scenario
+from catalog.simulate.known_objects import known_objects
+from catalog.simulate.objects import make_objects
+from catalog.simulate.population import keplerian_states
 from catalog.simulate.scoring import read_truth, score_links
 from catalog.store.embedded.home import Home
 
-VICTIMS = ("worker", "valkey", "postgres", "run")
+VICTIMS = ("worker", "valkey", "postgres", "run", "sender")
 LONGEST_PAUSE_S = 0.3  # a few jobs
 HASTY_SHARE = 0.25  # of the kills that do not wait for the recovery from the one before
 PATIENCE_S = 900  # for the next job to finish; a first run compiles the kernels
 LEAST_RECALL = 0.9
+SENDER_START_S, ABSENT = 1.0, 3
 
 
 class Run:
@@ -39,6 +53,13 @@ class Run:
     def __init__(self, folder):
         self.home, self._folder = folder / "home", folder
         self._start()
+        self._sender = None
+
+    def keep_sending(self):
+        if self._sender is None or self._sender.poll() is not None:
+            words, quiet = [*PROGRAM, "alerts", "send"], subprocess.DEVNULL
+            env = environment(self.home)
+            self._sender = subprocess.Popen(words, env=env, stdout=quiet, stderr=quiet)
 
     def _start(self):
         with (self._folder / "log").open("a") as log:
@@ -67,6 +88,10 @@ class Run:
         command = psutil.Process(self.process.pid)
         if victim == "run":
             return command
+        if victim == "sender":
+            self.keep_sending()
+            time.sleep(SENDER_START_S)
+            return psutil.Process(self._sender.pid)
         if victim == "worker":
             workers = [it for it in command.children() if it.cmdline() == command.cmdline()]
             return max(workers, key=lambda it: (it.status() == "running", it.cpu_times().user))
@@ -88,8 +113,9 @@ class Run:
         return True
 
     def close(self):
-        self.process.terminate()
-        self.process.wait()
+        for process in filter(None, (self.process, self._sender)):
+            process.terminate()
+            process.wait()
         Home(self.home).leave()
 
 
@@ -101,6 +127,7 @@ def run_under_fire(folder, victims, chance):
             # Never twice in a row: a job whose worker dies four times is rightly set aside.
             if not (hasty := not hasty and chance.random() < HASTY_SHARE):
                 run.await_progress()
+            run.keep_sending()
             time.sleep(chance.uniform(0, LONGEST_PAUSE_S))
             killed += run.process.poll() is None and run.kill(victims[killed])
         assert run.process.wait(PATIENCE_S) == 0, (folder / "log").read_text()
@@ -120,6 +147,48 @@ def check(folder):
     return score
 
 
+@contextmanager
+def webhook(home):
+    """Adds a receiver of losses, and gives a list that fills with the numbers of its alerts."""
+    numbers = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            numbers.extend(re.findall(r"^\[(\d+)\]", body["message"], re.MULTILINE))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            address = f"json://127.0.0.1:{server.server_port}/"
+            output(home, "alerts", "add", "duty", address, "--kinds", "loss")
+            yield numbers
+        finally:
+            server.shutdown()
+
+
+def add_absent_satellites(folder, start_s):
+    turns = np.arange(ABSENT, dtype=float)
+    objects = make_objects(start_s, keplerian_states(450, 0.001, 1.4, 2 * turns, 0, turns))
+    sets = known_objects(objects, np.arange(ABSENT), start_s).sets
+    named = [ElementSet(60_001 + k, None, None, *own) for k, own in enumerate(np.transpose(sets))]
+    (folder / "input" / "absent.tle").write_text(write_tle(named))
+
+
+def check_alerts(home, received):
+    """Each loss is one alert, which came. Returns how many came again after a crash."""
+    output(home, "alerts", "send")
+    raised = [str(alert["id"]) for alert in json.loads(output(home, "alerts", "--format", "json"))]
+    lost = json.loads(output(home, "events", "--kind", "lost", "--format", "json"))
+    assert len(raised) == len(lost) >= ABSENT and set(raised) == set(received), (raised, received)
+    return len(received) - len(raised)
+
+
 def main(kills=200, seed=1):
     chance, start = random.Random(seed), time.monotonic()
     turns = (chance.sample(VICTIMS, len(VICTIMS)) for _ in range(kills))
@@ -130,10 +199,15 @@ def main(kills=200, seed=1):
             folder, start_s = Path(scratch), from_utc("2025-09-01T00:00:00Z")
             sky = fleet_survey(start_s, count=17, train=3, days=3, seed=chance.randrange(10**6))
             write_scenario(folder, *sky)
-            killed = run_under_fire(folder, left, chance)
+            add_absent_satellites(folder, start_s)
+            with webhook(folder / "home") as received:
+                killed = run_under_fire(folder, left, chance)
+                repeats = check_alerts(folder / "home", received)
             score, left = check(folder), left[killed:]
             print(
-                f"{killed} kills: {score.found} of 20 found, recall {score.recall:.3f}", flush=True
+                f"{killed} kills: {score.found} of 20 found, recall {score.recall:.3f}, "
+                f"{len(received)} alerts with {repeats} repeats",
+                flush=True,
             )
     print(f"Survived {kills} kills in {time.monotonic() - start:.0f} s: {dict(planned)}")
 

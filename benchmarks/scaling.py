@@ -1,6 +1,5 @@
-"""More workers than there are cores here: `python -m benchmarks.scaling [OBJECTS | HOME]`.
+"""More workers than there are cores here, by replaying a home's recorded jobs, for `whole_sky`.
 
-It replays the recorded jobs of a home, or of a day of the whole sky (28,000 objects by default).
 A round is the jobs that one planning made, and ends before the next begins. Each free worker takes
 the next job. There are two estimates:
 
@@ -12,16 +11,11 @@ Neither counts waiting for a lock, or for a database that is busy.
 """
 
 import heapq
-import sys
-import tempfile
 from collections import Counter
-from pathlib import Path
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from benchmarks.command import timed_run, warm_up
-from benchmarks.whole_sky import simulate
 from catalog.jobs.planning import cut
 from catalog.pipeline.step import Step
 from catalog.pipeline.steps import STEPS
@@ -73,17 +67,3 @@ def report(rounds):
         recorded_s = sum(elapsed_s(one.seconds, workers) for one in rounds)
         afresh_s = sum(elapsed_s(cut_afresh(one, workers), workers) for one in rounds)
         print(f"{workers:7} {total_s / recorded_s:35.1f} {total_s / afresh_s:12.1f}")
-
-
-def main(source="28000"):
-    if not source.isdecimal():
-        return report(recorded_rounds(Path(source)))
-    warm_up()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = simulate(Path(scratch, "sky"), int(source))
-        timed_run(folder / "home", folder / "input")
-        report(recorded_rounds(folder / "home"))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,8 +1,10 @@
-"""Today's whole sky: `python -m benchmarks.whole_sky [OBJECTS [DAYS]]`, by default 28,000 and 3.
+"""Today's whole sky: `python -m benchmarks.whole_sky [OBJECTS [FOLDER]]`, by default 28,000.
 
-Two radars and three telescopes watch every regime. Three objects in seven thrust, and 95% have
-element sets. The real command imports those, and then takes a day's files at a time with two
-workers. A tenth of the objects go first.
+Two radars and three telescopes watch every regime for three days. Three objects in seven thrust,
+and 95% have element sets. The real command imports those, and takes each of the first two days
+whole, with two workers. The third begins with five-minute files into the service
+(`benchmarks.live`), and the rest of it follows as one. A tenth of the objects go first. A folder
+keeps the simulations, which take minutes, for the next run.
 """
 
 import sys
@@ -16,7 +18,9 @@ import numpy as np
 import psycopg
 import sqlalchemy as sa
 
+from benchmarks import scaling
 from benchmarks.command import look_into, output, score, status_times_s, timed_run, warm_up
+from benchmarks.live import feed_live
 from benchmarks.timing import spread
 from catalog.astro.time import from_utc
 from catalog.settings import Settings
@@ -25,7 +29,7 @@ from catalog.simulate.whole_sky import whole_sky
 from catalog.store.locks import Lock
 from catalog.store.servers import open_database
 
-SAMPLE_S = 0.05
+DAYS, SAMPLE_S = 3, 0.05
 LOCK_IS_HELD = (
     "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted"
     f" AND (classid::bigint << 32) | objid::bigint = {int(Lock.OWNERSHIP)}"
@@ -34,12 +38,11 @@ SIZES = sa.text("SELECT relname, pg_total_relation_size(relid) FROM pg_stat_user
 WORK = sa.text("SELECT step, sum(seconds) FROM jobs WHERE state = 'done' GROUP BY 1")
 
 
-def simulate(folder, count, days=1):
-    sky = whole_sky(from_utc("2025-09-01T00:00:00Z"), count=count, days=days)
+def simulate(folder, count):
+    sky = whole_sky(from_utc("2025-09-01T00:00:00Z"), count=count, days=DAYS)
     write_scenario(folder, *sky)
     tracklets = sum(len(tracks.object) for tracks in sky.tracks)
-    print(f"{count:,} objects: {tracklets / days:,.0f} tracklets a day", flush=True)
-    return folder
+    print(f"{count:,} objects: {tracklets / DAYS:,.0f} tracklets a day", flush=True)
 
 
 @contextmanager
@@ -95,12 +98,16 @@ def take_day(home, paths):
     return day.seconds
 
 
-def measure(folder, days):
-    """The mean seconds of a day."""
-    home, inputs = folder / "home", folder / "input"
+def measure(folder, home):
+    """The mean seconds of a whole day."""
+    inputs = folder / "input"
     imported = timed_run(home, inputs / "sensors.toml", inputs / "catalogue.tle", workers=2)
     print(f"  import: {imported.seconds:.0f} s", flush=True)
-    times_s = [take_day(home, sorted(inputs.glob(f"day{k + 1:02}*"))) for k in range(days)]
+    *whole, last = (sorted(inputs.glob(f"day{k + 1:02}*")) for k in range(DAYS))
+    times_s = [take_day(home, paths) for paths in whole]
+    scaling.report(scaling.recorded_rounds(home))
+    feed_live(home, last)
+    timed_run(home, *last, workers=2)
     output(home, "verify")
     found = score(folder, home)
     print(
@@ -112,14 +119,18 @@ def measure(folder, days):
     return np.mean(times_s)
 
 
-def main(count=28_000, days=3):
+def main(count="28000", kept=None):
     warm_up()
-    with tempfile.TemporaryDirectory() as scratch:
-        tenth_s, whole_s = (
-            measure(simulate(Path(scratch, str(n)), n, days), days) for n in (count // 10, count)
-        )
+    times_s = []
+    for size in (int(count) // 10, int(count)):
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(kept or scratch, str(size))
+            if not (folder / "truth").exists():
+                simulate(folder, size)
+            times_s.append(measure(folder, Path(scratch, "home")))
+    tenth_s, whole_s = times_s
     print(f"A day of the whole takes {whole_s:.0f} s, {whole_s / tenth_s:.1f} times a tenth's.")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -10,7 +10,7 @@ from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI, W
 from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.parameters import ELEMENTS, EX, EY, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import BODIES_STEP_S, PROFILE_HEIGHTS_KM, ForceEnvironment
-from catalog.astro.short_period import to_states
+from catalog.astro.short_period import states_of
 from catalog.astro.space_weather import height_weights
 from catalog.jit.arrays import FloatArray
 
@@ -51,7 +51,7 @@ def drag_scales(
     anomaly = np.arange(8) * TWO_PI / 8
     means = np.repeat(orbits[:, None, :ELEMENTS], len(anomaly), axis=1)
     means[..., MEAN_LONGITUDE] = np.arctan2(means[..., EY], means[..., EX]) + anomaly
-    places = np.ascontiguousarray(to_states(means.reshape(-1, ELEMENTS))[0][:, :3])
+    places = np.ascontiguousarray(states_of(means.reshape(-1, ELEMENTS))[:, :3])
     radius = np.linalg.norm(places, axis=1)
     mean = np.interp(
         radius - _ground_km(places[:, 2] / radius), PROFILE_HEIGHTS_KM, environment.log_density

@@ -20,7 +20,7 @@ from catalog.astro.parameters import (
     THRUST,
 )
 from catalog.astro.secular import BY_DRAG, BY_RADIATION, drift, motion_rate_by_thrust
-from catalog.astro.short_period import to_states
+from catalog.astro.short_period import states_of
 from catalog.estimation.arc_fit import (
     CHI2,
     LEAVE_ONE_OUT_WIDTH,
@@ -220,7 +220,7 @@ def _add_sunlight_short_period(orbits: Orbits, rows: IntArray, gained_m2_kg: Flo
         around[:, MEAN_LONGITUDE] += (
             np.tile(np.arange(SHORT_PERIOD_POINTS), len(rows)) * TWO_PI / SHORT_PERIOD_POINTS
         )
-        places = to_states(around)[0][:, :3].reshape(-1, SHORT_PERIOD_POINTS, 3)
+        places = states_of(around)[:, :3].reshape(-1, SHORT_PERIOD_POINTS, 3)
         sun = sun_gcrf_km(orbits.epoch_s[rows])
         sunward_km = ((places[:, 0] - places.mean(axis=1)) * sun).sum(axis=1) / np.linalg.norm(
             sun, axis=1

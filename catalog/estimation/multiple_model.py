@@ -165,6 +165,14 @@ def _record_innovation(
         record[RESIDUALS + error], record[RESIDUAL_SIGMAS + error] = shared_residual(line, error)
 
 
+@lean_kernel
+def _rank(score: float, leaders: FloatArray) -> None:
+    """Put a score among the highest so far, which fall from first to last."""
+    for place in range(len(leaders)):
+        if score > leaders[place]:
+            score, leaders[place] = leaders[place], score
+
+
 @kernel
 def _step(
     tracklets: Tracklets, k: int, run: Run, step: int, rates: FloatArray, line: Linearised
@@ -173,6 +181,7 @@ def _step(
     elapsed_s = unseen_s(beams.habits[step - 1, 0], watched_s)
     scores, coasting = np.full((HYPOTHESES, BRANCHES), -math.inf), []
     orbit, covariance, usable = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS)), False
+    leaders = np.full(HYPOTHESES, -math.inf)
     for place in range(HYPOTHESES):
         if math.isinf(beams.log_weight[step - 1, place]):
             break
@@ -187,18 +196,19 @@ def _step(
             LOG_MIS_TAG + log_null_hypothesis(tracklets, k),
         )
         for branch in range(BRANCHES):
-            if branch != MIS_TAG and usable and own[branch] > -math.inf:
-                branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
-                own[branch] += weigh(
-                    line,
-                    orbit,
-                    covariance,
-                    noise.periodic,
-                    WILD_VARIANCE if branch == WILD else 1.0,
-                )[0]
-            elif branch != MIS_TAG:
-                own[branch] = -math.inf
             own[branch] += beams.log_weight[step - 1, place]
+        # Every branch is vaguer than coasting, so none is likelier than a perfect coast would be.
+        coast, chi2 = weigh(line, coasted, spread, noise.periodic, 1.0) if usable else (0.0, 0.0)
+        perfect = coast + 0.5 * (chi2 - line.unremoved[0]) if usable else -math.inf
+        for turn in range(MIS_TAG):
+            branch = (COAST + turn) % MIS_TAG
+            if own[branch] + perfect > leaders[-1]:
+                branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
+                noise2 = WILD_VARIANCE if branch == WILD else 1.0
+                own[branch] += weigh(line, orbit, covariance, noise.periodic, noise2)[0]
+                _rank(own[branch], leaders)
+            else:
+                own[branch] = -math.inf
 
     best = scores.max()
     for place in range(HYPOTHESES):

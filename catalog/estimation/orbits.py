@@ -10,7 +10,7 @@ from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import Forces, propagate
 from catalog.astro.parameters import DRAG, ELEMENTS, MEAN_LONGITUDE, PARAMETERS, RADIATION, THRUST
 from catalog.astro.secular import BY_DRAG, ForceEnvironment, drift_and_partials, surface_rates
-from catalog.astro.short_period import to_means, to_states
+from catalog.astro.short_period import states_of, to_means, to_states
 from catalog.estimation.manoeuvres import HABITS, add_likely_manoeuvres
 from catalog.estimation.process_noise import NUMERICAL, Noise, noise_between, noise_on
 from catalog.jit.arrays import FloatArray, IntArray
@@ -125,6 +125,12 @@ def _allow_for_habits(later: Orbits, rates: FloatArray, elapsed_s: FloatArray) -
         )
 
 
+def states_gcrf(orbits: Orbits) -> FloatArray:
+    """The osculating state of each orbit at its epoch."""
+    states = states_of(np.ascontiguousarray(orbits.parameters[:, :ELEMENTS]))
+    return rotate_states(gcrf_to_cirs(orbits.epoch_s).transpose(0, 2, 1), states)
+
+
 def to_gcrf(orbits: Orbits) -> tuple[FloatArray, FloatArray]:
     """The osculating state of each orbit at its epoch, and its covariance."""
     states, partials = to_states(np.ascontiguousarray(orbits.parameters[:, :ELEMENTS]))
@@ -138,9 +144,9 @@ def to_gcrf(orbits: Orbits) -> tuple[FloatArray, FloatArray]:
     return states, covariance
 
 
-def means_of(time_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
-    """The mean elements of osculating states."""
-    return to_means(np.ascontiguousarray(rotate_states(gcrf_to_cirs(time_s), states_gcrf)))
+def means_of(time_s: FloatArray, states: FloatArray) -> FloatArray:
+    """The mean elements of osculating states in GCRF."""
+    return to_means(np.ascontiguousarray(rotate_states(gcrf_to_cirs(time_s), states)))
 
 
 def trajectory_gcrf(
@@ -148,7 +154,7 @@ def trajectory_gcrf(
 ) -> FloatArray:
     """The state of orbit `which[j]` at `time_s[j]`, by integration; NaN once it is down."""
     drag, radiation, thrust = orbits.parameters[:, [DRAG, RADIATION, THRUST]].T.copy()
-    start, forces = to_gcrf(orbits)[0], Forces(weather=weather)
+    start, forces = states_gcrf(orbits), Forces(weather=weather)
     return propagate(orbits.epoch_s, start, drag, radiation, which, time_s, forces, thrust)
 
 

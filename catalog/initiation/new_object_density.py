@@ -35,6 +35,7 @@ DENSITY_SPAN_S = DAY_S
 SHARP_MOTION_SHARE, SHARP_ECCENTRICITY, SHARP_PLANE_RAD = 1e-3, 1e-3, 1e-3
 BROAD_MOTION_SHARE, BROAD_ECCENTRICITY, BROAD_INCLINATION_RAD = 0.02, 0.008, 0.02
 MOST_NEIGHBOURS = 300  # a sample of this size gives the density to a few percent
+FAR_CHI2 = 36.0  # a neighbour this far off in one element adds nothing
 FEWEST_UNKNOWN = 50  # objects, however empty the pool
 
 
@@ -48,6 +49,9 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
     widths = (SHARP_MOTION_SHARE * own[MOTION], SHARP_ECCENTRICITY, SHARP_ECCENTRICITY, tilt, tilt)
     total, nearest = 0.0, 0.0
     for other in neighbours[::stride]:
+        motion2 = iod.covariance[k, MOTION, MOTION] + iod.covariance[other, MOTION, MOTION]
+        if (iod.elements[other, MOTION] - own[MOTION]) ** 2 > FAR_CHI2 * (motion2 + widths[0] ** 2):
+            continue
         turn = planes.node_rate_rad_s[k] * (planes.epoch_s[k] - planes.epoch_s[other])
         mean, sin, cos = iod.elements[other], math.sin(turn), math.cos(turn)
         for row in range(SLOW):

@@ -75,8 +75,10 @@ def inverse_of_upper(matrix: FloatArray, size: int) -> FloatArray:
 @lean_kernel
 def cholesky(matrix: FloatArray) -> float:
     """Replace the lower triangle by L, with L Lᵀ the matrix. Returns log det L, or NaN."""
-    log_determinant = 0.0
+    log_determinant, determinant = 0.0, 1.0
     for row in range(len(matrix)):
+        if not 1e-100 < determinant < 1e100:  # one logarithm serves many rows, until they overflow
+            log_determinant, determinant = log_determinant + math.log(determinant), 1.0
         for column in range(row + 1):
             total = matrix[row, column]
             for k in range(column):
@@ -85,10 +87,10 @@ def cholesky(matrix: FloatArray) -> float:
                 matrix[row, column] = total / matrix[column, column]
             elif total > 0:
                 matrix[row, row] = math.sqrt(total)
-                log_determinant += 0.5 * math.log(total)
+                determinant *= matrix[row, row]
             else:
                 return math.nan
-    return log_determinant
+    return log_determinant + math.log(determinant)
 
 
 @lean_kernel

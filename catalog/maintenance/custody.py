@@ -6,7 +6,7 @@ import numpy as np
 
 from catalog.astro.constants import DAY_S, HOUR_S, MU_KM3_S2, TWO_PI
 from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, MOTION
-from catalog.astro.short_period import to_states
+from catalog.astro.short_period import states_of
 from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.expected_passes import pass_starts, views
@@ -158,7 +158,7 @@ def may_have_been_seen(
     order = np.argsort(time_s)
     epoch_s = predicted.epoch_s
     rows, near = _pairs_within(time_s[order], epoch_s - EARLY_OR_LATE_S, epoch_s + EARLY_OR_LATE_S)
-    states = to_states(np.ascontiguousarray(predicted.parameters[:, :ELEMENTS]))[0][rows]
+    states = states_of(np.ascontiguousarray(predicted.parameters[:, :ELEMENTS]))[rows]
     position, velocity, seen = states[:, :3], states[:, 3:], positions_cirs_km[order[near]]
     radius_km, momentum = np.linalg.norm(position, axis=1), np.cross(position, velocity)
     momentum_km2_s, seen_km = np.linalg.norm(momentum, axis=1), np.linalg.norm(seen, axis=1)

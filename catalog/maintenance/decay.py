@@ -33,7 +33,7 @@ from catalog.astro.secular import (
     motion_rate_by_thrust,
     surface_rates,
 )
-from catalog.astro.short_period import to_states
+from catalog.astro.short_period import states_of
 from catalog.astro.space_weather import SpaceWeather, height_weights
 from catalog.estimation.long_term import LARGEST_DECAY_SHARE, LONGEST_STEP_S, MOST_STEPS
 from catalog.estimation.orbits import Orbits, means_of, to_gcrf
@@ -173,5 +173,5 @@ def ground_track_rad(
     orbit[:ELEMENTS] = elements
     for mean, at_s in zip(means, time_s, strict=True):
         drift(orbit, np.zeros((2, 3)), at_s - reentry_s, mean)
-    x, y, z = rotate_states(cirs_to_itrf(time_s), to_states(means)[0])[:, :3].T
+    x, y, z = rotate_states(cirs_to_itrf(time_s), states_of(means))[:, :3].T
     return np.arctan2(y, x), np.arctan2(z, (1 - WGS84_FLATTENING) ** 2 * np.hypot(x, y))

@@ -10,7 +10,7 @@ from catalog.astro.environment import environment_at
 from catalog.astro.parameters import DRAG, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.long_term import predict_far
-from catalog.estimation.orbits import Orbits, orbit_rates, predict_each, predict_numerically
+from catalog.estimation.orbits import Orbits, predict_numerically
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.maintenance.orbit_correlation import correlate_orbits
 
@@ -36,7 +36,7 @@ PHASE_FLOOR_RAD, NODE_DRIFT_SHARE, SIGMAS = 0.003, 0.03, 4.0
 
 # Two orbits may be one under two numbers if a (km), e and i (rad) agree to this, and their planes.
 ALIKE = np.array([30.0, 0.004, 0.004])
-ALIKE_PLANE_RAD, LONGEST_GAP_S = 0.03, 30 * DAY_S
+ALIKE_PLANE_RAD, LOOSE_PLANE_RAD, LONGEST_GAP_S = 0.03, 0.08, 30 * DAY_S
 # The rival is another satellite of the same launch. The widths of their spread are these, in the
 # mean motion (as a share), the eccentricity vector, the pole and the mean longitude.
 LAUNCH_SPREAD = (2e-3, 1e-3, 1e-3, 1e-3, 1e-3, 0.2)
@@ -124,18 +124,31 @@ def holder_of(number: int, first_s: FloatArray, last_s: FloatArray) -> int | Non
     return None if shared.any() and rank_of(number) != OFFICIAL else latest
 
 
+def _poles(table: FloatArray, time_s: FloatArray | float) -> FloatArray:
+    """The equatorial part of each orbit's pole, once J2 has turned its node until a time."""
+    epoch_s, axis_km, eccentricity, inclination_rad, node_rad = table.T
+    flattening = J2 * (EARTH_RADIUS_KM / (axis_km * (1 - eccentricity**2))) ** 2
+    rate_rad_s = -1.5 * flattening * np.sqrt(MU_KM3_S2 / axis_km**3) * np.cos(inclination_rad)
+    node_rad = node_rad + rate_rad_s * (time_s - epoch_s)
+    return np.sin(inclination_rad)[:, None] * np.column_stack([np.cos(node_rad), np.sin(node_rad)])
+
+
 def alike_pairs(provisional: FloatArray, others: FloatArray) -> tuple[IntArray, IntArray]:
-    """Rows of two tables of (a, e, i) that nearly agree."""
-    trees = KDTree(provisional / ALIKE), KDTree(others / ALIKE)
+    """Rows of two tables of (epoch, a, e, i, node) that nearly agree, and share a plane.
+
+    The planes are compared twice: all at one time and loosely, which spares a shell of thousands
+    its square, and then each pair at the second's epoch.
+    """
+    time_s = float(np.median(others[:, 0]))
+    trees = [
+        KDTree(np.hstack([table[:, 1:4] / ALIKE, _poles(table, time_s) / LOOSE_PLANE_RAD]))
+        for table in (provisional, others)
+    ]
     found = trees[0].sparse_distance_matrix(trees[1], 1.0, p=np.inf, output_type="ndarray")
-    return found["i"].astype(np.int64), found["j"].astype(np.int64)
-
-
-def in_one_plane(ones: Orbits, others: Orbits, weather: SpaceWeather) -> IntArray:
-    """The rows in which two orbits share a plane, once the first has drifted to the second."""
-    rates = orbit_rates(ones.epoch_s, ones.parameters, weather)
-    drifted = predict_each(ones, rates, others.epoch_s).parameters
-    return np.flatnonzero(_plane_angle_rad(drifted, others.parameters) < ALIKE_PLANE_RAD)
+    one, other = found["i"].astype(np.int64), found["j"].astype(np.int64)
+    gaps = _poles(provisional[one], others[other, 0]) - _poles(others, others[:, 0])[other]
+    together = np.linalg.norm(gaps, axis=1) < ALIKE_PLANE_RAD
+    return one[together], other[together]
 
 
 def log_odds_of_same(ones: Orbits, others: Orbits, weather: SpaceWeather) -> FloatArray:

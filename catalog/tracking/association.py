@@ -106,9 +106,7 @@ def _analytic_matches(
     for row in range(len(searches.from_s)):
         estimate = analytic_estimate(searches.orbits, row, rates[row])
         from_s, to_s = searches.from_s[row], searches.to_s[row]
-        for k in seen_in_view(
-            estimate, index, tracklets.points.observations, from_s, to_s, 2 * vaguest_rad, room
-        ):
+        for k in seen_in_view(estimate, index, from_s, to_s, 2 * vaguest_rad, room):
             if is_near(estimate, tracklets, k):
                 elapsed_s = tracklets.points.epoch_s[k] - estimate.epoch_s
                 predicted, covariance = predict(
@@ -135,9 +133,7 @@ def _widely_gated(
             wide = widened(
                 coasting, impulse_m_s, thrust_m_s_day, unseen_s(searches.orbits.habits[row], 0.0)
             )
-            for k in seen_in_view(
-                wide, index, tracklets.points.observations, from_s, to_s, VAGUEST_GATE_RAD, room
-            ):
+            for k in seen_in_view(wide, index, from_s, to_s, VAGUEST_GATE_RAD, room):
                 if is_near(wide, tracklets, k):
                     found.append(row * len(tracklets.ids) + k)
     return np.array(found, dtype=np.int64)

@@ -57,7 +57,7 @@ def _turns_alike(tracklets: Tracklets, k: int, abreast: FloatArray, share: float
 
 
 @lean_kernel
-def observation_blur_km(tracklets: Tracklets, k: int, range_km: float) -> float:
+def _blur_km(tracklets: Tracklets, k: int, range_km: float) -> float:
     """How far from the object the middle detection may lie, which stands for the smoothed pass."""
     observation, shared = tracklets.points.observations[k, 1], tracklets.points.shared_sigmas[k]
     blur_rad = COARSE_SIGMAS * (
@@ -92,7 +92,7 @@ def is_near(estimate: StateEstimate, tracklets: Tracklets, k: int) -> bool:
         )
     sight = vector(observation, LINE_OF_SIGHT)
     range_km = dot(plus(position, -1.0, site), sight)
-    margin_km += observation_blur_km(tracklets, k, range_km)
+    margin_km += _blur_km(tracklets, k, range_km)
     if weights[RANGE, 0, 0] == 0:  # an error of height then moves the place along the sight
         slant = math.sqrt(dot(position, position)) / dot(position, sight)
         margin_km = slant * margin_km + math.sqrt(max(slant**2 - 1, 0.0) * shape2) * scale_km

@@ -25,7 +25,7 @@ from catalog.astro.parameters import (
     starting_orbits,
 )
 from catalog.astro.secular import ForceEnvironment, zonal_rates_rad_s
-from catalog.astro.short_period import to_means, to_states
+from catalog.astro.short_period import states_of, to_means
 from catalog.estimation.tracklets import WHOLE, Tracklets
 from catalog.initiation.element_gate import iod_estimate
 from catalog.initiation.innovation import fused_orbit, measure_innovation, new_innovation
@@ -75,7 +75,7 @@ def lambert_starts(tracklets: Tracklets, pairs: CandidatePairs) -> FloatArray:
     """The rounder J2 Lambert orbit through each pair's two positions, at the tracklet's epoch."""
     ends = np.stack([pairs.tracklet, pairs.partner])
     elements, time_s = tracklets.iod.elements[ends], tracklets.points.epoch_s[ends]
-    states = to_states(elements.reshape(-1, ELEMENTS))[0].reshape(2, -1, 6)
+    states = states_of(elements.reshape(-1, ELEMENTS)).reshape(2, -1, 6)
     swept = (
         elements[1, :, MEAN_LONGITUDE] - elements[0, :, MEAN_LONGITUDE] + TWO_PI * pairs.revolutions
     )

@@ -63,8 +63,8 @@ def _store(connection: Connection, versions: Versions, pool: Tracklets, found: M
 def _drop_standing(connection: Connection, ids: list[int], *, fresh_only: bool) -> list[int]:
     """Delete the old matches that this search works out again, and give their tracklets."""
     old = delete(matches).where(among(matches.c.object_id, ids), matches.c.probability.is_not(None))
-    fresh = tracklets.c.id == matches.c.tracklet_id, tracklets.c.stage == "gate"
-    old = old.where(*fresh) if fresh_only else old
+    stage = select(tracklets.c.stage).where(tracklets.c.id == matches.c.tracklet_id)
+    old = old.where(stage.scalar_subquery() == "gate") if fresh_only else old
     return list(connection.scalars(old.returning(matches.c.tracklet_id)))
 
 
@@ -135,5 +135,5 @@ def associate(connection: Connection, ids: list[int]) -> None:
 
 
 ASSOCIATE = Step(
-    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 4000, 15
+    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 15_000, 15
 )

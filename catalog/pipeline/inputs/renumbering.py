@@ -1,19 +1,20 @@
 """Merge an object with a temporary number, or with none, and the same object under a better one."""
 
+from collections import defaultdict
 from collections.abc import Collection
+from itertools import product
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
-from catalog.jit.arrays import IntArray
+from catalog.jit.arrays import BoolArray, IntArray
 from catalog.maintenance.identification import decide
 from catalog.maintenance.numbering import (
     AT_ONCE_S,
     OFFICIAL,
     alike_pairs,
-    in_one_plane,
     log_odds_of_same,
     rank_of,
 )
@@ -23,21 +24,20 @@ from catalog.store.dockings import undock
 from catalog.store.imported_orbits import IS_IMPORTED
 from catalog.store.imports import add_note
 from catalog.store.numbers import IMPORTS, settle_names, settle_numbers
-from catalog.store.orbits import load_around, load_current
+from catalog.store.orbits import load_around
 from catalog.store.ownership import TRACKED, clock_s, merge, record_event
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import tracklets
-from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
 
-_SHAPE = ("semi_major_axis_km", "eccentricity", "inclination_rad")
+_SHAPE = ("epoch_s", "semi_major_axis_km", "eccentricity", "inclination_rad", "node_rad")
 _WAS_IMPORTED = (
     sa.exists().where(orbits.c.object_id == objects.c.id, IS_IMPORTED).correlate(objects)
 )
 _CURRENT = orbits.alias()
 _IMPORTED_OBJECTS = (
     sa.select(*objects.c["id", "catalogue_number", "name", "designator", "status"])
-    .add_columns(*_CURRENT.c["epoch_s", *_SHAPE])
+    .add_columns(*_CURRENT.c[_SHAPE])
     .join_from(objects, _CURRENT, _CURRENT.c.id == objects.c.orbit_id)
     .where(TRACKED, objects.c.catalogue_number.is_not(None) | _WAS_IMPORTED)
 )
@@ -57,22 +57,29 @@ def _in_like_orbits(
     pairs = np.column_stack([provisional[one], better[other]])
     fresh = np.isin(ids[pairs], list(changed)).any(axis=1)
     pairs = pairs[fresh & (ranks[pairs[:, 0]] > ranks[pairs[:, 1]])]
-    current = load_current(connection, among(objects.c.id, np.unique(ids[pairs])))
-    ones, others = (current.last.take(rows_of(current.object_ids, ids[side])) for side in pairs.T)
-    return pairs[in_one_plane(ones, others, load_weather(connection))]
+    return pairs[~_listed_together(connection, ids[pairs])]
+
+
+def _listed_together(connection: Connection, pairs: IntArray) -> BoolArray:
+    """For each pair of objects, whether a file lists both at once, so that they are two."""
+    query = sa.select(*IMPORTS.c["object_id", "file_id", "epoch_s"])
+    epochs_s: dict[int, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for object_id, file_id, epoch_s in connection.execute(
+        query.where(among(IMPORTS.c.object_id, np.unique(pairs)))
+    ):
+        epochs_s[object_id][file_id].append(epoch_s)
+
+    def listed(ours: dict[int, list[float]], theirs: dict[int, list[float]]) -> bool:
+        both = (product(ours[k], theirs[k]) for k in ours.keys() & theirs.keys())
+        return any(abs(one_s - other_s) < AT_ONCE_S for own in both for one_s, other_s in own)
+
+    return np.array([listed(epochs_s[j], epochs_s[k]) for j, k in pairs.tolist()], dtype=bool)
 
 
 def _are_two(connection: Connection, one: Row[Any], other: Row[Any]) -> bool:
-    """Whether their designators, a file that lists both, or a sensor that saw both says so."""
+    """Whether their designators, or a sensor that saw both, say so."""
     if one.catalogue_number is None and one.designator and other.designator:
         return bool(one.designator != other.designator)
-    ours, theirs = IMPORTS.alias(), IMPORTS.alias()
-    listed = sa.exists().where(
-        ours.c.object_id == one.id,
-        theirs.c.object_id == other.id,
-        ours.c.file_id == theirs.c.file_id,
-        sa.func.abs(ours.c.epoch_s - theirs.c.epoch_s) < AT_ONCE_S,
-    )
     first, second = tracklets.alias(), tracklets.alias()
     seen = sa.exists().where(
         first.c.object_id == one.id,
@@ -81,7 +88,7 @@ def _are_two(connection: Connection, one: Row[Any], other: Row[Any]) -> bool:
         first.c.start_s <= second.c.end_s,
         second.c.start_s <= first.c.end_s,
     )
-    return bool(connection.scalar(sa.select(listed | seen)))
+    return bool(connection.scalar(sa.select(seen)))
 
 
 def _log_odds(connection: Connection, one: Row[Any], other: Row[Any]) -> float:

@@ -69,8 +69,10 @@ def _radar_columns(sensor: Sensor, found: Measurements) -> dict[str, Column]:
 def _optical_columns(
     sensor: Sensor, points: NormalPoints, states: FloatArray, moving: BoolArray
 ) -> dict[str, Column]:
+    if sensor.kind != "optical":
+        return {}
     table = np.full((len(moving), 20), np.nan)
-    if sensor.kind == "optical" and moving.any():
+    if moving.any():
         some = NormalPoints(*(column[moving] for column in points))
         angles, rates, covariance, _ = optical_attributables(sensor, some, states[moving])
         table[moving] = np.column_stack([angles, rates, covariance.reshape(-1, 16)])
