@@ -14,11 +14,12 @@ from catalog.estimation.manoeuvres import are_working, unseen_s
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates, predict, predict_each
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.process_noise import ANALYTIC, NUMERICAL, noise_on
-from catalog.estimation.state_estimate import StateEstimate
+from catalog.estimation.state_estimate import StateEstimate, longitude_variance
 from catalog.estimation.tracklets import ANGLES, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.measurements.sensors import DETECTION_PROBABILITY
+from catalog.tracking.assignment import COASTING_LOG_ODDS
 from catalog.tracking.gating import is_near, match
 from catalog.tracking.manoeuvre_gate import (
     GATE_WIDTHS,
@@ -96,28 +97,25 @@ def analytic_estimate(orbits: Orbits, row: int, rates: FloatArray) -> StateEstim
 
 @kernel
 def _analytic_matches(
-    searches: Searches,
-    rates: FloatArray,
-    tracklets: Tracklets,
-    index: PassIndex,
+    searches: Searches, rates: FloatArray, tracklets: Tracklets, index: PassIndex,
     vaguest_rad: float,
-) -> IntArray:
+) -> tuple[IntArray, FloatArray]:  # fmt: skip
+    """Pairs of a search and a tracklet that its orbit coasts to, and each search's best odds."""
     found, room = [0][:0], np.empty(len(index.rows), dtype=np.int64)
-    for row in range(len(searches.from_s)):
-        estimate = analytic_estimate(searches.orbits, row, rates[row])
+    best = np.full(len(searches.from_s), -math.inf)
+    for row in range(len(best)):
+        own = analytic_estimate(searches.orbits, row, rates[row])
         from_s, to_s = searches.from_s[row], searches.to_s[row]
-        for k in seen_in_view(estimate, index, from_s, to_s, 2 * vaguest_rad, room):
-            if is_near(estimate, tracklets, k):
-                elapsed_s = tracklets.points.epoch_s[k] - estimate.epoch_s
-                predicted, covariance = predict(
-                    estimate.orbit, estimate.covariance, estimate.rates, estimate.noise, elapsed_s
-                )
+        for k in seen_in_view(own, index, from_s, to_s, 2 * vaguest_rad, room):
+            if is_near(own, tracklets, k):
+                elapsed_s = tracklets.points.epoch_s[k] - own.epoch_s
+                orbit, spread = predict(own.orbit, own.covariance, own.rates, own.noise, elapsed_s)
                 if (
-                    match(tracklets, k, predicted, covariance, estimate.rates, estimate.noise)[0]
-                    > -math.inf
-                ):
+                    odds := match(tracklets, k, orbit, spread, own.rates, own.noise)[0]
+                ) > -math.inf:
                     found.append(row * len(tracklets.ids) + k)
-    return np.array(found, dtype=np.int64)
+                    best[row] = max(best[row], odds)
+    return np.array(found, dtype=np.int64), best
 
 
 @kernel
@@ -126,16 +124,20 @@ def _widely_gated(
 ) -> IntArray:
     """Pairs of a search and a tracklet that lies where a manoeuvre could have taken its orbit."""
     found, room = [0][:0], np.empty(len(index.rows), dtype=np.int64)
+    time_s = tracklets.points.epoch_s
     for row in rows:
         coasting = analytic_estimate(searches.orbits, row, rates[row])
         from_s, to_s = searches.from_s[row], searches.to_s[row]
+        ends_s = max(from_s, time_s[0]) - coasting.epoch_s, min(to_s, time_s[-1]) - coasting.epoch_s
+        hidden_s = unseen_s(searches.orbits.habits[row], 0.0)
         for impulse_m_s, thrust_m_s_day in GATE_WIDTHS:
-            wide = widened(
-                coasting, impulse_m_s, thrust_m_s_day, unseen_s(searches.orbits.habits[row], 0.0)
-            )
+            wide = widened(coasting, impulse_m_s, thrust_m_s_day, hidden_s)
             for k in seen_in_view(wide, index, from_s, to_s, VAGUEST_GATE_RAD, room):
                 if is_near(wide, tracklets, k):
                     found.append(row * len(tracklets.ids) + k)
+            vaguest2 = max(longitude_variance(wide, ends_s[0]), longitude_variance(wide, ends_s[1]))
+            if vaguest2 < VAGUEST_GATE_RAD**2:
+                break
     return np.array(found, dtype=np.int64)
 
 
@@ -225,7 +227,10 @@ def find_matches(
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     index = index_passes(tracklets, np.arange(count))
     # A pair of a search and a tracklet is kept as one key.
-    coasting = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
+    coasting, best = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
+    # An inert object that is plainly seen will be fitted, and then search again among what is left.
+    inert = ~are_working(orbits.parameters, orbits.habits)
+    free = free[~(inert & (best > COASTING_LOG_ODDS))[free]]
     burning, waiting = (
         _after_manoeuvres(searches, free, rates, tracklets, coasting, unnamed_high)
         if len(free)
@@ -237,7 +242,7 @@ def find_matches(
     predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
     found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
     elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
-    working = are_working(orbits.parameters, orbits.habits)[which]
+    working = ~inert[which]
     may_share_slot = unnamed_high[which] & working
     _weigh_numerically(
         predicted, rates[which], elapsed_s, may_burn, may_share_slot, tracklets,
