@@ -46,7 +46,7 @@ class Settings(BaseModel):
     max_upload_mib: int = Field(default=64, gt=0, le=512)
 
     inbox: Folder | None = None  # None: the folder `inbox` in the home
-    inbox_interval_s: Seconds = 2.0
+    inbox_interval_s: Seconds = 0.5
     inbox_settle_s: Seconds = 5.0  # a file that is unchanged for this long is taken to be whole
     sweep_interval_s: Seconds = 5.0
     prune_interval_s: Seconds = 600.0

@@ -42,7 +42,8 @@ _START = (
     .returning(*_BEFORE.c)
 )
 # From here to the commit, the lock on the row keeps other workers and the sweep away.
-_DONE = _FINISH.values(state="done").returning(sa.func.pg_advisory_unlock(_JOB))
+# A crash that loses the commit leaves the job's rows pending, so it need not wait for the disk.
+_DONE = _FINISH.values(state="done").returning(sa.func.pg_advisory_unlock(_JOB), SKIP_FLUSH)
 
 log = logging.getLogger(__name__)
 

@@ -110,9 +110,8 @@ def _analytic_matches(
             if is_near(own, tracklets, k):
                 elapsed_s = tracklets.points.epoch_s[k] - own.epoch_s
                 orbit, spread = predict(own.orbit, own.covariance, own.rates, own.noise, elapsed_s)
-                if (
-                    odds := match(tracklets, k, orbit, spread, own.rates, own.noise)[0]
-                ) > -math.inf:
+                odds = match(tracklets, k, orbit, spread, own.rates, own.noise)[0]
+                if odds > -math.inf:
                     found.append(row * len(tracklets.ids) + k)
                     best[row] = max(best[row], odds)
     return np.array(found, dtype=np.int64), best

@@ -113,6 +113,15 @@ def test_a_new_train_is_confirmed_while_it_climbs_through_a_shell(world):
     assert not world.rows("SELECT 1 FROM breakups")
 
 
+def test_newcomers_that_hold_their_height_by_a_few_arcs_a_day_are_linked(world):
+    turns = np.array([0.0, 2.0, 4.0])
+    objects = make_objects(START_S, keplerian_states(340, 0.0005, 1.7, turns, 0, 3 * turns))
+    times_s = START_S + DAY_S * np.cumsum(world.random.uniform(0.3, 0.7, (3, 9)), axis=1)
+    burns = [Burn(k, time_s, (0, 0.0003, 0)) for k in range(3) for time_s in times_s[k]]
+    score = world.observe(with_burn(objects, *burns), 4).feed().score()
+    assert (score.found, score.false, score.duplicates) == (3, 0, 0) and score.recall > 0.85
+
+
 def test_no_fragment_is_taken_for_its_parent_after_a_burn(world):
     objects, known = satellites(3)
     world.observe(break_up(objects, 0, START_S + DAY_S, 40, world.random), 3, known).feed()

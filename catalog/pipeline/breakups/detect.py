@@ -23,7 +23,7 @@ from catalog.store.breakups import (
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.orbits import load_around, load_current, load_intact
 from catalog.store.ownership import IS_CREDIBLE, TRACKED, clock_s
-from catalog.store.tables.breakups import breakup_members, breakups
+from catalog.store.tables.breakups import breakup_members, breakups, launch_members
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import tracklets, windows
 from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets, rows_of
@@ -78,7 +78,9 @@ def _from_ucts(connection: Connection, end_s: float, now_s: float, weather: Spac
 
 
 def _from_orbits(connection: Connection, now_s: float, weather: SpaceWeather) -> None:
-    new = connection.scalars(sa.select(objects.c.id).where(TRACKED, _is_new(now_s), ~_IS_MEMBER))
+    launched = sa.exists().where(launch_members.c.object_id == objects.c.id)
+    of_no_event = TRACKED, _is_new(now_s), ~_IS_MEMBER, ~launched
+    new = connection.scalars(sa.select(objects.c.id).where(*of_no_event))
     # The versions nearest to a time before them all are the earliest.
     versions = load_around(connection, list(new), now_s - 2 * RECENT_S)
     for origin in find_origins(versions.first, weather):
