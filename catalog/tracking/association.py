@@ -200,6 +200,50 @@ def _after_manoeuvres(
     return keys[worth & ~crowded], keys[worth & crowded]
 
 
+class _Search(NamedTuple):
+    """What is fixed while some orbits search. A pair of a search and a tracklet is one key."""
+
+    searches: Searches
+    rates: FloatArray
+    unnamed_high: BoolArray
+    tracklets: Tracklets
+    weather: SpaceWeather
+    vaguest_rad: float
+
+
+def _weigh(search: _Search, coasting: IntArray, free: IntArray) -> Matches:
+    """The matches of the `coasting` keys, and those that the `free` rows reach by a manoeuvre."""
+    searches, rates, unnamed_high, tracklets, weather, vaguest_rad = search
+    orbits, time_s, count = searches.orbits, tracklets.points.epoch_s, max(len(tracklets.ids), 1)
+    burning, waiting = (
+        _after_manoeuvres(searches, free, rates, tracklets, coasting, unnamed_high)
+        if len(free)
+        else (free, free)
+    )
+    keys = np.union1d(coasting, burning)
+    which, rows = np.divmod(keys, count)
+    predicted = predict_each(orbits.take(which), rates[which], time_s[rows])
+    predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
+    found = Matches(which, rows, np.empty(len(rows)), np.zeros(len(rows)))
+    elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
+    working = are_working(orbits.parameters, orbits.habits)[which]
+    _weigh_numerically(
+        predicted, rates[which], elapsed_s, may_burn, unnamed_high[which] & working, tracklets,
+        vaguest_rad, found,
+    )  # fmt: skip
+    found.log_odds[may_burn & working] += DUE_LOG_ODDS
+    kept = found.log_odds > LEAST_LOG_ODDS
+    which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), count)
+    later = Matches(which, rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows)))
+    return _joined(found, kept, later)
+
+
+def _joined(first: Matches, kept: BoolArray, second: Matches) -> Matches:
+    return Matches._make(
+        np.append(one[kept], other) for one, other in zip(first, second, strict=True)
+    )
+
+
 def find_matches(
     searches: Searches,
     tracklets: Tracklets,
@@ -218,39 +262,20 @@ def find_matches(
         np.searchsorted(time_s, searches.from_s - LONGEST_PASS_S)
         < np.searchsorted(time_s, searches.to_s + LONGEST_PASS_S)
     )
-    free = np.flatnonzero(np.broadcast_to(may_manoeuvre, len(searches.from_s))[due])
+    free = np.broadcast_to(may_manoeuvre, len(searches.from_s))[due]
     high = searches.orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S
-    unnamed_high = (unnamed & high)[due]
     orbits = searches.orbits.take(due)
     searches = Searches(orbits, searches.from_s[due], searches.to_s[due])
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
+    search = _Search(searches, rates, (unnamed & high)[due], tracklets, weather, vaguest_rad)
     index = index_passes(tracklets, np.arange(count))
-    # A pair of a search and a tracklet is kept as one key.
     coasting, best = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
-    # An inert object that is plainly seen will be fitted, and then search again among what is left.
-    inert = ~are_working(orbits.parameters, orbits.habits)
-    free = free[~(inert & (best > COASTING_LOG_ODDS))[free]]
-    burning, waiting = (
-        _after_manoeuvres(searches, free, rates, tracklets, coasting, unnamed_high)
-        if len(free)
-        else (free, free)
-    )
-    keys = np.union1d(coasting, burning)
-    which, rows = np.divmod(keys, max(count, 1))
-    predicted = predict_each(orbits.take(which), rates[which], time_s[rows])
-    predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
-    found = Matches(due[which], rows, np.empty(len(rows)), np.zeros(len(rows)))
-    elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
-    working = ~inert[which]
-    may_share_slot = unnamed_high[which] & working
-    _weigh_numerically(
-        predicted, rates[which], elapsed_s, may_burn, may_share_slot, tracklets,
-        vaguest_rad, found,
-    )  # fmt: skip
-    found.log_odds[may_burn & working] += DUE_LOG_ODDS
-    kept = found.log_odds > LEAST_LOG_ODDS
-    which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), max(count, 1))
-    later = due[which], rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows))
-    return Matches._make(
-        np.append(column[kept], rest) for column, rest in zip(found, later, strict=True)
-    )
+    # An inert object that is plainly seen is spared the wide gate: once fitted, it searches again
+    # among what is left. The analytic model tells which, and the numerical one must agree.
+    spared = free & ~are_working(orbits.parameters, orbits.habits) & (best > COASTING_LOG_ODDS)
+    found = _weigh(search, coasting, np.flatnonzero(free & ~spared))
+    spared[found.search[found.log_odds > COASTING_LOG_ODDS]] = False
+    if spared.any():
+        again = _weigh(search, coasting[spared[coasting // count]], np.flatnonzero(spared))
+        found = _joined(found, ~spared[found.search], again)
+    return found._replace(search=due[found.search])

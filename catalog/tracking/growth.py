@@ -55,8 +55,6 @@ LONGEST_REACH_S = 25 * DAY_S
 SETTLED_MEMBERS = 6  # pairs inside a hypothesis this large would only grow into it again
 COASTING_MEMBERS = 4  # a proposal that grows this far by coasting is not tried with thrust
 MOST_GROWN = 16  # pairs of one tracklet; a later tracklet's pair can still grow to take it
-# A radar pass's proposal stops growing once it is this far behind another of the same size.
-BEAM_MEMBERS, BEAM_LOG_ODDS = 4, 8.0
 AMPLE_GAIN = 4.0  # with a radar pass this promising, lesser tracklets are left for later
 THRUSTING_ECCENTRICITY = 0.008  # satellites that climb from a launch keep their orbits this round
 FAR_BEHIND_RAD = 0.01  # a fit that starts further from a tracklet than this may not find it
@@ -128,12 +126,9 @@ def _start_with(estimate: StateEstimate, tracklets: Tracklets, k: int) -> FloatA
 @kernel
 def _grow_one(
     pool: _Pool, members: IntArray, size: int, start: FloatArray, mates: IntArray,
-    environment: ForceEnvironment, leaders: FloatArray, grown: Hypotheses, count: int,
+    environment: ForceEnvironment, grown: Hypotheses, count: int,
 ) -> int:  # fmt: skip
-    """Add the stages of one proposal from row `count` on, and return the new count.
-
-    `leaders` has, for each size, the best score that its first tracklet's other proposals reached.
-    """
+    """Add the stages of one proposal from row `count` on, and return the new count."""
     tracklets, previous, innovation = pool.tracklets, -math.inf, new_innovation()
     epoch_s, times_s = tracklets.points.epoch_s[members[0]], pool.sighted_s
     places = np.arange(
@@ -161,9 +156,7 @@ def _grow_one(
                     grown.members[count, place] = own[place]
                 assign(grown.orbit[count], fit.orbit)
                 grown.score[count], count = odds, count + 1
-                leaders[size] = max(leaders[size], odds)
-        outrun = size >= BEAM_MEMBERS and odds < leaders[size] - BEAM_LOG_ODDS
-        if size == MOST_MEMBERS or (outrun and tracklets.iod.kind[members[0]] == WHOLE):
+        if size == MOST_MEMBERS:
             return count
         addition, gain = likeliest_addition(estimate, tracklets, own, mates, innovation)
         if len(places) and gain < AMPLE_GAIN:
@@ -206,10 +199,7 @@ def _grow_all(
 ) -> int:
     count, settled_in = 0, np.full(len(pool.tracklets.ids), -1)
     members, mates, mates_of = np.empty(MOST_MEMBERS, dtype=np.int64), pool.with_orbits, -1
-    leaders = np.zeros((2, MOST_MEMBERS + 1))  # as it coasts, and as it thrusts
     for row in range(len(proposals.members)):
-        if proposals.members[row, 0] != proposals.members[row - 1, 0]:
-            leaders.fill(0.0)
         size, anchor, settled = 0, -1, settled_in[proposals.members[row, 0]] >= 0
         for k in proposals.members[row]:
             if k >= 0:
@@ -226,11 +216,9 @@ def _grow_all(
                 else same_plane(pool.planes, anchor, LONGEST_REACH_S, 0.0)
             )
         start = proposals.orbit[row].copy()
-        for way in range(1 + may_thrust(pool.tracklets, members[:size], start)):
+        for _ in range(1 + may_thrust(pool.tracklets, members[:size], start)):
             before = count
-            count = _grow_one(
-                pool, members, size, start, mates, environment, leaders[way], grown, count
-            )
+            count = _grow_one(pool, members, size, start, mates, environment, grown, count)
             if count > before and grown.members[count - 1, SETTLED_MEMBERS - 1] >= 0:
                 for k in grown.members[count - 1]:
                     if k >= 0:
