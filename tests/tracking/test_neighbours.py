@@ -7,12 +7,13 @@ from scipy import stats
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
 from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION, completed
 from catalog.estimation.calibration import PRIOR_SIGMAS
+from catalog.estimation.manoeuvres import PRIOR_COUNT, UNKNOWN_COUNT
 from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.measurements.geometry import site_states_cirs
 from catalog.measurements.noise import SHARED_ERRORS
 from catalog.simulate.campaigns import RING_SENSORS
 from catalog.simulate.detections import detect
-from catalog.simulate.objects import make_objects
+from catalog.simulate.objects import Burn, make_objects, with_burn
 from catalog.simulate.population import keplerian_states
 from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
 from catalog.tracking.association import Searches, find_matches
@@ -89,3 +90,21 @@ def test_an_orbit_that_loosely_fits_two_tracklets_at_once_shows_no_fault(anomali
     orbits.covariance[0, :6, :6] += pool.iod.covariance[0, :6, :6]
     which, _ = loose_matches(orbits, pool, PRIOR_SIGMAS["radar"][:SHARED_ERRORS], WEATHER)
     assert (len(pool.ids), len(which)) == (len(anomalies_rad), matches)
+
+
+def test_a_drifter_claims_its_pass_after_a_burn_that_the_analytic_model_would_overlook():
+    sensor, time_s = RING_SENSORS[0], START_S + DAY_S + np.arange(5) * 30.0
+    x, y = site_states_cirs(sensor, np.array([START_S]))[0, :2]
+    own = completed(
+        np.array([[0.99 * EARTH_ROTATION_RAD_S, 0, 0, 0, 0, np.arctan2(y, x), 0, 0.02]])
+    )
+    orbits = Orbits.of(np.array([START_S]), own, np.diag(np.square([1e-13, *[1e-6] * 8])))
+    orbits.habits[:, PRIOR_COUNT] = UNKNOWN_COUNT
+    objects = make_objects(START_S, to_gcrf(orbits)[0])
+    objects.radiation_m2_kg[:] = 0.02
+    objects = with_burn(objects, Burn(0, START_S + DAY_S / 2, (0, 1e-4, 0)))
+    seen = watched(sensor, objects, np.array([0]), time_s[None], np.random.default_rng(2))
+    pool = tracklets_from([(sensor, seen)], WEATHER)
+    searches = Searches(orbits, orbits.epoch_s, orbits.epoch_s + 2 * DAY_S)
+    assert not len(find_matches(searches, pool, WEATHER).log_odds)
+    assert find_matches(searches, pool, WEATHER, may_manoeuvre=True).log_odds[0] > np.log(19)
