@@ -44,7 +44,8 @@ LONGEST_PAUSE_S = 0.3  # a few jobs
 HASTY_SHARE = 0.25  # of the kills that do not wait for the recovery from the one before
 PATIENCE_S = 900  # for the next job to finish; a first run compiles the kernels
 LEAST_RECALL = 0.9
-SENDER_START_S, ABSENT = 1.0, 3
+SENDER_START_S = 1.0
+ABSENT = 6  # in three days, only some miss enough passes to be lost
 
 
 class Run:
@@ -185,7 +186,7 @@ def check_alerts(home, received):
     output(home, "alerts", "send")
     raised = [str(alert["id"]) for alert in json.loads(output(home, "alerts", "--format", "json"))]
     lost = json.loads(output(home, "events", "--kind", "lost", "--format", "json"))
-    assert len(raised) == len(lost) >= ABSENT and set(raised) == set(received), (raised, received)
+    assert len(raised) == len(lost) and set(raised) == set(received), (lost, raised, received)
     return len(received) - len(raised)
 
 
@@ -193,7 +194,7 @@ def main(kills=200, seed=1):
     chance, start = random.Random(seed), time.monotonic()
     turns = (chance.sample(VICTIMS, len(VICTIMS)) for _ in range(kills))
     left = list(itertools.chain.from_iterable(turns))[:kills]
-    planned = Counter(left)
+    planned, alerts = Counter(left), 0
     while left:
         with tempfile.TemporaryDirectory() as scratch:
             folder, start_s = Path(scratch), from_utc("2025-09-01T00:00:00Z")
@@ -203,12 +204,13 @@ def main(kills=200, seed=1):
             with webhook(folder / "home") as received:
                 killed = run_under_fire(folder, left, chance)
                 repeats = check_alerts(folder / "home", received)
-            score, left = check(folder), left[killed:]
+            score, left, alerts = check(folder), left[killed:], alerts + len(received)
             print(
                 f"{killed} kills: {score.found} of 20 found, recall {score.recall:.3f}, "
                 f"{len(received)} alerts with {repeats} repeats",
                 flush=True,
             )
+    assert alerts, "no survey lost a satellite, so no alert was tried"
     print(f"Survived {kills} kills in {time.monotonic() - start:.0f} s: {dict(planned)}")
 
 
