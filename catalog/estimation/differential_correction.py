@@ -89,6 +89,8 @@ def _fit_about(
         offsets[member, MEAN_LONGITUDE] = wrapped(offsets[member, MEAN_LONGITUDE])
     noise = noise_on(start, rates, NUMERICAL)
     prior = prior_for(tracklets, members, start)
+    # The drag has a long tail: light debris, and satellites that descend by thrust, show it.
+    prior.root[DRAG, DRAG] = 1 / max(1 / prior.root[DRAG, DRAG], start[DRAG])
     if row >= 0:
         elapsed_s = epoch_s - known.epoch_s[row]
         _, spread = predict(known.parameters[row], known.covariance[row], rates, noise, elapsed_s)

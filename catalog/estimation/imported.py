@@ -6,13 +6,10 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import (
     DAY_S,
     EARTH_RADIUS_KM,
-    HOUR_S,
     M_S_DAY_KM_S2,
     MU_KM3_S2,
-    TWO_PI,
 )
 from catalog.astro.frames import gcrf_to_cirs
-from catalog.astro.numerical import propagate
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
@@ -20,7 +17,6 @@ from catalog.astro.parameters import (
     EY,
     IX,
     IY,
-    MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
     RADIATION,
@@ -34,8 +30,9 @@ from catalog.astro.secular import (
     ForceEnvironment,
     motion_rate_by_thrust,
 )
-from catalog.astro.sgp4 import ElementSets, sgp4_states_gcrf
+from catalog.astro.sgp4 import ElementSets
 from catalog.astro.short_period import to_states
+from catalog.estimation.from_sgp4 import numerical_elements
 from catalog.estimation.manoeuvres import (
     HIDDEN_DAYS,
     PRIOR_COUNT,
@@ -46,14 +43,18 @@ from catalog.estimation.manoeuvres import (
 from catalog.estimation.orbits import Orbits, means_of, orbit_rates, rates_in
 from catalog.jit.arrays import BoolArray, FloatArray
 
-# An element set's errors at its epoch, as angles: 700 m along the track in low orbit, 300 m across
-# it, and 100 m in the semi-major axis, most of which is the tesseral ripple that SGP4 leaves out.
+# An outside orbit's errors at its epoch, as angles. In low orbit they are 1 km along the track,
+# 350 m across it, and 100 m in the semi-major axis.
 SIGMA_MOTION_SHARE = 2.2e-5
 SIGMA_SHAPE = 5e-5
 SIGMA_PLANE_RAD = 5e-5
 SIGMA_LONGITUDE_RAD = 1.5e-4
 SIGMA_DRAG_SHARE, LEAST_SIGMA_DRAG_M2_KG = 0.5, 0.01
 SIGMA_RADIATION_M2_KG = 0.05
+# The set of an object that coasts on a round orbit has these shares of those errors. Real sets a
+# day apart then agree to about one sigma in nineteen cases of twenty.
+QUIET_SHARE, QUIET_MOTION_SHARE, ROUND_ECCENTRICITY = 0.3, 0.15, 0.1
+QUIET_DRAG_SHARE = 0.3  # much of which is the error of the density model
 LARGEST_DRAG_M2_KG = 100.0
 # A set is fitted to days of motion, and misses what changed in about the last of them.
 SET_HIDDEN_DAYS = 0.8
@@ -62,7 +63,6 @@ LIGHTEST_SATELLITE_M2_KG = 0.15  # an object that sinks fast under more drag tha
 # A set that gains height faster than the first is of a working satellite, and faster than the
 # second, of one that is climbing. Sunlight and poor fits give less.
 WORKING_M_S_DAY, CLIMBING_M_S_DAY = 0.02, 0.3
-PACE_SPAN_S = 7 * HOUR_S
 
 # SGP4's air thins as the fourth power of the height above 78 km. Times B*, this is its ρ Cd A/m.
 _SGP4_AIR = ForceEnvironment(
@@ -102,26 +102,9 @@ def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
     return completed(means_of(epoch_s, states_gcrf))
 
 
-def _lag_rad_s(sets: ElementSets, states: FloatArray) -> FloatArray:
-    """How fast our integration of SGP4's state falls behind SGP4, with the drag of both left out.
-
-    That state lacks the full field's ripple in energy. This costs 10 km a day in low orbit, and
-    1,000 km at the perigee of a transfer orbit. Whole revolutions keep SGP4's own ripple out.
-    """
-    period_s, none = TWO_PI / np.maximum(sets.mean_motion_rad_s, 1e-6), np.zeros(len(states))
-    span_s = period_s * np.ceil(PACE_SPAN_S / period_s)
-    time_s = sets.epoch_s + span_s
-    theirs = means_of(time_s, sgp4_states_gcrf(sets._replace(bstar=none), time_s))
-    ours = propagate(sets.epoch_s, states, none, none, np.arange(len(states)), time_s)
-    behind = (theirs - means_of(time_s, ours))[:, MEAN_LONGITUDE]
-    return np.nan_to_num(((behind + np.pi) % TWO_PI - np.pi) / span_s)
-
-
 def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
     """The orbits at the sets' epochs, with the drag that gives SGP4's decay; NaN if it fails."""
-    states = sgp4_states_gcrf(sets, sets.epoch_s)
-    parameters = _parameters(sets.epoch_s, states)
-    parameters[:, MOTION] += _lag_rad_s(sets, states)
+    parameters = completed(numerical_elements(sets))
     theirs = (
         sets.bstar * rates_in(parameters, _SGP4_AIR, np.ones(len(parameters)))[:, BY_DRAG, MOTION]
     )
@@ -134,21 +117,30 @@ def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
     parameters[:, THRUST] = np.where(climbing, gain_m_s_day, 0.0)
     # Any other negative B* says how unsure the drag is, and no more.
     parameters[:, DRAG] = np.where(climbing, LEAST_SIGMA_DRAG_M2_KG, np.maximum(drag, 0.0))
+    sinking = (gain_m_s_day < -CLIMBING_M_S_DAY) & (drag > LIGHTEST_SATELLITE_M2_KG)
+    working = sinking | (gain_m_s_day > WORKING_M_S_DAY)
+    # A faster descent may be a thrust, or else is of an object that feels every change of the air.
+    quiet = (drag > 0) & (gain_m_s_day > -CLIMBING_M_S_DAY)
+    quiet &= sets.eccentricity < ROUND_ECCENTRICITY
     sigma = np.where(drag < 0, -drag * ~climbing, SIGMA_DRAG_SHARE * drag) + LEAST_SIGMA_DRAG_M2_KG
+    # Less drag than any satellite has is the net of a drag and a thrust.
+    sigma[quiet] = np.maximum(QUIET_DRAG_SHARE * drag, LEAST_SIGMA_DRAG_M2_KG - drag)[quiet]
+    share = np.where(quiet, QUIET_SHARE, 1.0)
     covariance = _typical_covariance(parameters, sigma)
+    covariance[:, :ELEMENTS, :ELEMENTS] *= share[:, None, None] ** 2
+    covariance[quiet, MOTION, MOTION] *= (QUIET_MOTION_SHARE / QUIET_SHARE) ** 2
     for k in (EX, EY):
         covariance[:, k, k] += (2 / 3 * theirs * UNSTEADY_SHAPE_S / parameters[:, MOTION]) ** 2
     for row in np.flatnonzero(np.isfinite(drag + theirs)):
         column, rate = (
             (THRUST, motion_rate_by_thrust(parameters[row])) if climbing[row] else (DRAG, ours[row])
         )
-        changed2 = (SIGMA_DRAG_SHARE * parameters[row, column]) ** 2
+        changed2 = (share[row] * SIGMA_DRAG_SHARE * parameters[row, column]) ** 2
         covariance[row, column, column] -= changed2  # the step puts it back, with its effects
         add_step(column, changed2, rate, SET_HIDDEN_DAYS * DAY_S, covariance[row])
-    sinking = (gain_m_s_day < -CLIMBING_M_S_DAY) & (drag > LIGHTEST_SATELLITE_M2_KG)
     orbits = Orbits.of(sets.epoch_s, parameters, covariance)
     orbits.habits[:, HIDDEN_DAYS] = SET_HIDDEN_DAYS
-    return _with_habits(orbits, sinking | (gain_m_s_day > WORKING_M_S_DAY))
+    return _with_habits(orbits, working)
 
 
 def from_states(

@@ -60,7 +60,7 @@ TABLE = (
     Mode("stop thrusting", 0.05, 0.01, 0.03, 0.1, 0.03),
 )
 MANOEUVRES = len(TABLE)
-STOP = MANOEUVRES - 1
+THROTTLE, START, STOP = THRUST_MODES = range(MANOEUVRES - 3, MANOEUVRES)
 # The natural modes. In a surge, the air or the light pushes otherwise than it did.
 COAST, SURGE = MANOEUVRES, MANOEUVRES + 1
 MODES = SURGE + 1

@@ -19,6 +19,7 @@ from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.orbit_correlation import (
     LONGEST_BURN_GAP_S,
     Bridge,
+    Paces,
     came_abreast,
     correlate_orbits,
     could_meet,
@@ -54,6 +55,7 @@ class Catalogue(NamedTuple):
     """Every object and candidate. A time is NaN for an object that no sensor has seen."""
 
     now: Orbits  # at the catalogue's clock
+    paces: Paces  # of those
     first: Orbits  # at the two ends of the current arc
     last: Orbits
     arc_tracklets: IntArray  # none for an imported orbit
@@ -100,7 +102,7 @@ def _pairings(catalogue: Catalogue, row: int) -> list[Pairing]:
         return []
     near, high = nearby(now, row), now.parameters[row, MOTION] < SLOWEST_LOW_RAD_S
     in_cloud = catalogue.unnamed[near].sum() >= CLOUD_OBJECTS and not high
-    met = could_meet(now, row, near, *_spans_s(catalogue, row, near).T)
+    met = could_meet(now, catalogue.paces, row, near, _spans_s(catalogue, row, near))
     near = near[met & ~catalogue.candidate[near]]
     last_s = catalogue.last.epoch_s[near]
     densities, chi2s = correlate_orbits(now, row, near)

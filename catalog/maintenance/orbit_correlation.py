@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.parameters import (
+    DRAG,
     ELEMENTS,
     EX,
     EY,
@@ -17,11 +18,16 @@ from catalog.astro.parameters import (
     MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
+    THRUST,
 )
+from catalog.astro.secular import BY_DRAG, motion_rate, motion_rate_by_thrust
 from catalog.estimation.manoeuvres import (
     COAST,
+    HIDDEN_DAYS,
     MANOEUVRES,
     MODES,
+    START,
+    THRUST_MODES,
     is_thrusting,
     log_mode_probabilities,
     mode_moments,
@@ -49,6 +55,8 @@ NEAR_SIGMAS = 8.0
 ABREAST_RAD, ABREAST_SIGMAS = 0.01, 5.0
 LOST_PHASE_RAD = 0.03  # with a sigma beyond this, the tails may reach round the orbit
 LONGEST_BURN_GAP_S = 10 * DAY_S
+# About 1.5 m/s a day in low orbit. Less may be one arc of a weak thrust, or a change of the air.
+LEAST_SWITCH_RAD_S2, SWITCH_SIGMAS = 7.5e-12, 1.5
 
 
 class OrbitCorrelation(NamedTuple):
@@ -56,6 +64,13 @@ class OrbitCorrelation(NamedTuple):
 
     log_density: FloatArray
     chi2: FloatArray
+
+
+class Paces(NamedTuple):
+    """The rate of each orbit's mean motion."""
+
+    rate_rad_s2: FloatArray
+    variance: FloatArray
 
 
 class Bridge(NamedTuple):
@@ -81,16 +96,31 @@ def nearby(orbits: Orbits, row: int) -> IntArray:
     return np.array(found, dtype=np.int64)
 
 
+@kernel
+def paces_of(orbits: Orbits, rates: FloatArray) -> Paces:
+    """What drag and thrust together do to each orbit's mean motion, given its `surface_rates`."""
+    paces = Paces(np.empty(len(rates)), np.empty(len(rates)))
+    for k, orbit in enumerate(orbits.parameters):
+        drag, thrust = rates[k, BY_DRAG, MOTION], motion_rate_by_thrust(orbit)
+        p = orbits.covariance[k]
+        paces.rate_rad_s2[k] = motion_rate(orbit, rates[k])
+        paces.variance[k] = drag**2 * p[DRAG, DRAG] + thrust**2 * p[THRUST, THRUST]
+        paces.variance[k] += 2 * drag * thrust * p[DRAG, THRUST]
+    return paces
+
+
 def could_meet(
-    orbits: Orbits, row: int, others: IntArray, from_s: FloatArray, to_s: FloatArray
+    orbits: Orbits, paces: Paces, row: int, others: IntArray, spans_s: FloatArray
 ) -> BoolArray:
-    """Whether each of the others was abreast of an orbit at some time between two."""
+    """Whether each of the others was abreast of an orbit at some time between its two."""
     gap = orbits.parameters[others] - orbits.parameters[row]
+    bend = 0.5 * (paces.rate_rad_s2[others] - paces.rate_rad_s2[row])
+    elapsed_s = np.linspace(*spans_s.T, 3) - orbits.epoch_s[row]
+    ahead = gap[:, MEAN_LONGITUDE] + elapsed_s * (gap[:, MOTION] + bend * elapsed_s)
+    swept = 0.5 * np.ptp(ahead, axis=0)
     variance = orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]
-    middle = gap[:, MEAN_LONGITUDE] + gap[:, MOTION] * (0.5 * (from_s + to_s) - orbits.epoch_s[row])
-    swept = 0.5 * np.abs(gap[:, MOTION] * (to_s - from_s))
     doubt = ABREAST_RAD + np.sqrt(FARTHEST_CHI2 * (variance[others] + variance[row]))
-    return np.abs((middle + math.pi) % TWO_PI - math.pi) < swept + doubt
+    return np.abs((ahead.min(axis=0) + swept + math.pi) % TWO_PI - math.pi) < swept + doubt
 
 
 def came_abreast(
@@ -166,6 +196,38 @@ def _modes(
     return log_weights, changes, spreads
 
 
+def _log_switch_density(before: Orbits, after: Orbits, weather: SpaceWeather) -> FloatArray:
+    """The density of each later orbit if the thrust changed once; NaN unless it differs.
+
+    The mean motions of the two cross when it changed, and there the orbits must meet. That ties
+    the gain in λ to the gain in height, which tells apart the satellites of a train.
+    """
+    densities, ends = np.full(len(after.epoch_s), np.nan), Orbits.joined(before, after)
+    rates = orbit_rates(ends.epoch_s, ends.parameters, weather)
+    paces, variances = (column.reshape(2, -1) for column in paces_of(ends, rates))
+    change = paces[1] - paces[0]
+    least = np.maximum(SWITCH_SIGMAS * np.sqrt(variances.sum(axis=0)), LEAST_SWITCH_RAD_S2)
+    if not len(rows := np.flatnonzero(np.abs(change) > least)):
+        return densities
+    before, after, change, count = before.take(rows), after.take(rows), change[rows], len(rows)
+    elapsed_s, ends = after.epoch_s - before.epoch_s, Orbits.joined(before, after)
+    gained = (after.parameters - before.parameters)[:, MOTION] - paces[0, rows] * elapsed_s
+    span_s = np.abs(elapsed_s) + before.habits[:, HIDDEN_DAYS] * DAY_S
+    time_s = after.epoch_s - np.clip(gained / change, 0.0, span_s)
+    met = predict_numerically(ends, np.arange(2 * count), np.tile(time_s, 2), weather)
+    gaps = (met.parameters[count:] - met.parameters[:count])[:, :ELEMENTS]
+    gaps[:, MEAN_LONGITUDE] = (gaps[:, MEAN_LONGITUDE] + math.pi) % TWO_PI - math.pi
+    # The mode's own impulse comes at that very time, and any time is as likely as another.
+    at_once = Orbits.of(time_s, before.parameters)
+    impulse = _modes(at_once, rates[rows], np.zeros(count))[2][:, START]
+    total = met.covariance[count:] + met.covariance[:count] + impulse
+    total[:, MOTION, MOTION] += (change * span_s) ** 2 / TWO_PI
+    sound = np.isfinite(gaps).all(axis=1) & np.isfinite(total).all(axis=(1, 2))
+    whitened, sigmas = whiten(gaps[sound], total[sound, :ELEMENTS, :ELEMENTS])
+    densities[rows[sound]] = log_student((whitened**2).sum(axis=1), sigmas)
+    return densities
+
+
 def bridge(
     before: Orbits, after: Orbits, coasting: BoolArray, weather: SpaceWeather
 ) -> list[Bridge]:
@@ -179,7 +241,12 @@ def bridge(
         before, np.arange(len(rates)), after.epoch_s, weather
     )
     log_weights, changes, spreads = _modes(predicted, rates, elapsed_s)
-    log_weights[~coasting, COAST] = -np.inf
+    # Where one change of thrust is needed, the modes stand for that and a further manoeuvre.
+    switch = _log_switch_density(before, after, weather)
+    switched = ~np.isnan(switch)
+    switch = np.where(switched, switch + logsumexp(log_weights[:, THRUST_MODES], axis=1), -np.inf)
+    log_weights[switched] += np.log(-np.expm1(log_weights[switched, COAST, None]))
+    log_weights[~coasting | switched, COAST] = -np.inf
     gaps = after.parameters - predicted.parameters
     gaps[:, MEAN_LONGITUDE] = (gaps[:, MEAN_LONGITUDE] + math.pi) % TWO_PI - math.pi
     totals = (spreads + (predicted.covariance + after.covariance)[:, None])[
@@ -202,5 +269,5 @@ def bridge(
         ):
             change = spreads[k, best, :, :ELEMENTS] @ np.linalg.solve(totals[k, best], misses[best])
             impulse = impulse_for(after.parameters[k], change, abs(elapsed_s[k]))
-        found.append(Bridge(float(logsumexp(densities)), time_s, impulse))
+        found.append(Bridge(float(logsumexp([*densities, switch[k]])), time_s, impulse))
     return found

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Row
 from catalog.astro.constants import DAY_S
 from catalog.astro.environment import environment_at
 from catalog.estimation.long_term import predict_far
+from catalog.estimation.orbits import rates_in
 from catalog.jit.arrays import IntArray
 from catalog.maintenance.identification import (
     CLOUD_INCLINATION_RAD,
@@ -29,7 +30,7 @@ from catalog.maintenance.identification import (
     needs_joint_fit,
     shortlist,
 )
-from catalog.maintenance.orbit_correlation import Bridge, bridge
+from catalog.maintenance.orbit_correlation import Bridge, bridge, paces_of
 from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import latest_arcs
 from catalog.store.bulk import among, fetch_arrays
@@ -81,8 +82,11 @@ def load_catalogue(connection: Connection, ids: list[int], now_s: float) -> Load
     )
     query = sa.select(objects).where(among(objects.c.id, versions.object_ids))
     rows = list(connection.execute(query.order_by(objects.c.id)))
+    environment = environment_at(now_s, load_weather(connection))
+    now = predict_far(versions.last, now_s, environment, 1.0)
     catalogue = Catalogue(
-        predict_far(versions.last, now_s, environment_at(now_s, load_weather(connection)), 1.0),
+        now,
+        paces_of(now, rates_in(now.parameters, environment, np.ones(len(rows)))),
         versions.first,
         versions.last,
         versions.tracklets,
