@@ -24,6 +24,8 @@ def build_catalogue(
     """Take in the files, work until nothing is left and print a summary. True if all went well."""
     start = time.monotonic()
     with open_servers(settings, meanwhile=lambda: import_module("workers.shift")) as servers:
+        if not ingest_only:
+            _compile_once(settings.workers)
         if retry:
             servers.transact(records.retry)
         if screen:  # it is worked last, once the files are in
@@ -31,6 +33,18 @@ def build_catalogue(
 
             servers.transact(request_screening)
         return _build(servers, paths, ingest_only, date_order, strict, start)
+
+
+def _compile_once(processes: int) -> None:
+    """A fresh install compiles on every core. Workers would take turns, and repeat each other."""
+    from catalog.jit.ahead import compile_ahead, is_cold
+    from catalog.jit.signatures import LIST
+    from orbcat.printing import remark
+
+    lines = [line for line in LIST.read_text().splitlines() if "catalog.approaches" not in line]
+    if is_cold(lines[0]):
+        remark("Compiling the numerical kernels. This takes about a minute, and happens once.")
+        compile_ahead(lines, processes)
 
 
 def _build(

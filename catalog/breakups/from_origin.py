@@ -31,11 +31,11 @@ from catalog.initiation.innovation import (
     nearest_revolutions,
     new_innovation,
 )
-from catalog.initiation.planes import Planes, index_planes, same_plane
+from catalog.initiation.planes import Planes, index_planes
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.jit.matrices import assign
-from catalog.tracking.extension import likeliest_addition
+from catalog.tracking.extension import likeliest_addition, mates_in_time_order
 from catalog.tracking.growth import LONGEST_REACH_S, Proposals
 
 SPREAD_MARGIN = 2.0  # the fragments that are still to be found are the smaller and faster ones
@@ -79,7 +79,7 @@ def _propose_all(
         orbit = fused_orbit(cloud, innovation, nearest_revolutions(innovation))
         covariance = fused_covariance(cloud, innovation)
         fragment = StateEstimate(cloud.epoch_s, orbit, covariance, cloud.rates, cloud.noise)
-        mates = same_plane(planes, k, LONGEST_REACH_S, 0.0)
+        mates = mates_in_time_order(planes, k, LONGEST_REACH_S)
         found.members[place, 1] = likeliest_addition(
             fragment, tracklets, rows[place : place + 1], mates, innovation
         )[0]

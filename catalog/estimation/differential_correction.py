@@ -259,6 +259,22 @@ def chi2_about(
     return chi2
 
 
+def leave_one_out_about(
+    tracklets: Tracklets, arcs: Arcs, start: Orbits, which: IntArray, weather: SpaceWeather
+) -> Corrected:
+    """Fit arc k once, about the path of orbit `which[k]`. Arcs of one orbit share its propagation.
+
+    That suits residuals against an orbit that is already good.
+    """
+    known, owner = start.take(which), np.repeat(np.arange(len(which)), np.diff(arcs.starts))
+    result, time_s = _unfitted(arcs, known), tracklets.points.epoch_s[arcs.members]
+    reference = numerical_means(start, which[owner], time_s, weather)
+    span_s = time_s[np.column_stack([arcs.starts[:-1], arcs.starts[1:] - 1])]
+    rates = orbit_rates(known.epoch_s, known.parameters, weather, span_s)
+    _correct_arcs(tracklets, arcs, np.arange(len(which)), reference, rates, known, result)
+    return result
+
+
 def correct_orbits(
     tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather
 ) -> Corrected:

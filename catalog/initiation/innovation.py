@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog.astro.constants import TWO_PI
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS
 from catalog.astro.secular import drift_and_partials
 from catalog.estimation.process_noise import noise_between
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
-from catalog.jit.matrices import cholesky, solve_lower, solve_lower_transposed
+from catalog.jit.matrices import solve_lower, solve_lower_transposed
 
 CURVATURE = 1.0  # an IOD's errors are Gaussian in its state; in its elements they bend
 # The columns of `Innovation.whitened`: the innovation, and what one more revolution adds to it.
@@ -29,6 +30,7 @@ class Innovation(NamedTuple):
     whitened: FloatArray  # divided by `lower`, so that its squares sum to a χ²
     lower: FloatArray  # the Cholesky factor of the innovation's covariance
     predicted: FloatArray  # the estimate's elements at the tracklet's epoch
+    spread: FloatArray  # the covariance of those
     partials: FloatArray  # of those, by the estimate's parameters
     cross_covariance: FloatArray  # between those and the estimate's parameters
 
@@ -41,6 +43,7 @@ def new_innovation() -> Innovation:
         np.zeros((ELEMENTS, 2)),
         np.empty((ELEMENTS, ELEMENTS)),
         np.empty(ELEMENTS),
+        np.empty((ELEMENTS, ELEMENTS)),
         np.empty(shape),
         np.empty(shape),
     )
@@ -56,10 +59,59 @@ def add_curvature(mean: FloatArray, covariance: FloatArray, widened: FloatArray)
         + (covariance[IX, IX] + covariance[IY, IY]) / tilt**2
     )
     # Near the perigee of an eccentric orbit, a small error of speed is a large one of period.
-    period = mean[MOTION] / (1 - min(math.hypot(mean[EX], mean[EY]), 0.9)) ** 2
+    period = mean[MOTION] / (1 - min(math.sqrt(mean[EX] ** 2 + mean[EY] ** 2), 0.9)) ** 2
     for k in range(ELEMENTS):
         unit = period if k == MOTION else tilt if IX <= k <= IY else 1.0
         widened[k, k] += (CURVATURE * square * unit) ** 2
+
+
+@lean_kernel
+def predict_elements(estimate: StateEstimate, epoch_s: float, innovation: Innovation) -> None:
+    """Fill in the prediction, which serves for any number of `compare_elements`."""
+    elapsed_s = epoch_s - estimate.epoch_s
+    drift_and_partials(
+        estimate.orbit, estimate.rates, elapsed_s, innovation.predicted, innovation.partials
+    )
+    noise_between(estimate.noise, elapsed_s, elapsed_s, innovation.spread)
+    for row in range(ELEMENTS):
+        for column in range(PARAMETERS):
+            total = 0.0
+            for k in range(PARAMETERS):
+                total += innovation.partials[row, k] * estimate.covariance[column, k]
+            innovation.cross_covariance[row, column] = total
+        for column in range(row + 1):
+            total = 0.0
+            for k in range(PARAMETERS):
+                total += innovation.cross_covariance[row, k] * innovation.partials[column, k]
+            innovation.spread[row, column] += total
+        innovation.spread[row, row] += estimate.noise.periodic[row]
+
+
+@lean_kernel
+def compare_elements(mean: FloatArray, covariance: FloatArray, innovation: Innovation) -> float:
+    """Fill in an IOD's innovation. Returns half the log determinant of its covariance, or NaN.
+
+    λ comes last in the factor, so only the last whitened row depends on the revolution count.
+    Linking a crowd spends most of its time here, so the factor is written out for its fixed size.
+    """
+    lower, whitened, determinant = innovation.lower, innovation.whitened, 1.0
+    for row in range(ELEMENTS):
+        for column in range(ELEMENTS):
+            lower[row, column] = innovation.spread[row, column] + covariance[row, column]
+        whitened[row, RESIDUAL], whitened[row, ONE_TURN] = mean[row] - innovation.predicted[row], 0
+    add_curvature(mean, covariance, lower)
+    for pivot in range(ELEMENTS):
+        scale = 1 / math.sqrt(lower[pivot, pivot])
+        determinant *= lower[pivot, pivot]
+        whitened[pivot, RESIDUAL] *= scale
+        for row in range(pivot, ELEMENTS):
+            lower[row, pivot] *= scale
+        for row in range(pivot + 1, ELEMENTS):
+            whitened[row, RESIDUAL] -= lower[row, pivot] * whitened[pivot, RESIDUAL]
+            for column in range(pivot + 1, row + 1):
+                lower[row, column] -= lower[row, pivot] * lower[column, pivot]
+    whitened[MEAN_LONGITUDE, ONE_TURN] = TWO_PI / lower[MEAN_LONGITUDE, MEAN_LONGITUDE]
+    return 0.5 * math.log(determinant) if determinant > 0 else math.nan
 
 
 @lean_kernel
@@ -70,34 +122,9 @@ def measure_innovation(
     covariance: FloatArray,
     innovation: Innovation,
 ) -> float:
-    """Fill in an IOD's innovation. Returns half the log determinant of its covariance, or NaN.
-
-    λ comes last in the factor, so only the last whitened row depends on the revolution count.
-    """
-    elapsed_s = epoch_s - estimate.epoch_s
-    drift_and_partials(
-        estimate.orbit, estimate.rates, elapsed_s, innovation.predicted, innovation.partials
-    )
-    noise_between(estimate.noise, elapsed_s, elapsed_s, innovation.lower)
-    add_curvature(mean, covariance, innovation.lower)
-    for row in range(ELEMENTS):
-        for column in range(PARAMETERS):
-            total = 0.0
-            for k in range(PARAMETERS):
-                total += innovation.partials[row, k] * estimate.covariance[column, k]
-            innovation.cross_covariance[row, column] = total
-        for column in range(row + 1):
-            total = covariance[row, column]
-            for k in range(PARAMETERS):
-                total += innovation.cross_covariance[row, k] * innovation.partials[column, k]
-            innovation.lower[row, column] += total
-        innovation.lower[row, row] += estimate.noise.periodic[row]
-        innovation.whitened[row, RESIDUAL] = mean[row] - innovation.predicted[row]
-        innovation.whitened[row, ONE_TURN] = 0.0
-    innovation.whitened[MEAN_LONGITUDE, ONE_TURN] = 2 * math.pi
-    log_spread = cholesky(innovation.lower)
-    solve_lower(innovation.lower, innovation.whitened)
-    return log_spread
+    """`compare_elements`, with a prediction to the IOD's own epoch."""
+    predict_elements(estimate, epoch_s, innovation)
+    return compare_elements(mean, covariance, innovation)
 
 
 @lean_kernel

@@ -80,6 +80,15 @@ class KernelFiles:
                 return
         _warn_of_no_cache()
 
+    def can_save(self) -> bool:
+        """Whether one of the places can be written."""
+        for place in self._files:
+            with suppress(OSError):
+                place.parent.mkdir(parents=True, exist_ok=True)
+                if os.access(place.parent, os.W_OK):
+                    return True
+        return False
+
     def signatures(self) -> Iterator[tuple[Any, ...]]:
         """The types of the arguments for which there is code."""
         for files in self._files.values():

@@ -25,12 +25,14 @@ _SET_ASIDE = sa.select(jobs.c.step, jobs.c.ids).where(IS_SET_ASIDE)
 
 
 def cut(ids: list[int], step: Step, workers: int) -> list[list[int]]:
-    """Even batches in the ids' order, as many as keep every worker busy to the end."""
+    """Even batches, as many as keep every worker busy to the end."""
     if step.batch_size is None:
         return [ids]
     fewest = -(-len(ids) // step.batch_size)
     wanted = -(-fewest // workers) * workers
     count = max(fewest, min(wanted, len(ids) // step.least_batch))
+    if step.dealt:
+        return [ids[first::count] for first in range(count)]
     edges = [len(ids) * k // count for k in range(count + 1)]
     return [ids[start:end] for start, end in pairwise(edges)]
 

@@ -29,3 +29,5 @@ class Step:
     run: Callable[[Connection, list[int]], None]
     batch_size: int | None = None  # the most ids in a task; None gives them all to one task
     least_batch: int = 1  # fewer ids than this are not worth a task of their own
+    # Ids are dealt round like cards. That suits objects, of which the newest cost the most.
+    dealt: bool = False

@@ -20,10 +20,12 @@ from catalog.estimation.tracklets import ANGLES, Tracklets, simultaneous
 from catalog.initiation.element_gate import GATE_CHI2
 from catalog.initiation.innovation import (
     Innovation,
+    compare_elements,
     mahalanobis2,
-    measure_innovation,
     nearest_revolutions,
+    predict_elements,
 )
+from catalog.initiation.planes import Planes, same_plane
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.measurements.observables import FIRST_ANGLE, RANGE
@@ -33,7 +35,8 @@ from catalog.tracking.gating import COARSE_SIGMAS, is_near, match
 VAGUEST_LONGITUDE_RAD = 0.3  # beyond this a prediction points nowhere
 VAGUEST_FOR_POINT_RAD = 0.03  # and beyond this, some false alarm always lies where it points
 LONGITUDE_SIGMAS = 4.0
-FEWEST_WEIGHED = 16  # tracklets, before any is passed over for a better one
+SAME_PASS_S = 120.0  # one prediction's covariance serves for this long
+LOG_NORMAL_PEAK = -0.5 * ELEMENTS * math.log(2 * math.pi)
 LEAST_GAIN = -3.0  # the gate's log odds, which the fit then sharpens; they must end above even
 SAME_PLANE_S = 900.0  # one plane serves for this long
 PLANE_MARGIN_RAD = 0.004  # for that, for the tides and for the short-period terms
@@ -50,7 +53,20 @@ def _seen_apart(tracklets: Tracklets, members: IntArray, k: int) -> bool:
     return apart
 
 
-@lean_kernel
+@kernel
+def mates_in_time_order(planes: Planes, k: int, longest_s: float) -> IntArray:
+    """The tracklets in the `same_plane` as one. The pool's rows are in time order."""
+    mates, marked = same_plane(planes, k, longest_s, 0.0), np.zeros(len(planes.epoch_s), np.bool_)
+    for mate in mates:
+        marked[mate] = True
+    count = 0
+    for row, is_mate in enumerate(marked):
+        if is_mate:
+            mates[count], count = row, count + 1
+    return mates
+
+
+@kernel
 def likeliest_addition(
     estimate: StateEstimate,
     tracklets: Tracklets,
@@ -60,40 +76,38 @@ def likeliest_addition(
 ) -> tuple[int, float]:
     """The best of `mates`, which have IODs, by their innovations; or -1. And its log odds.
 
-    In a crowd, most are passed over by λ alone. An innovation's spread is about the tracklet's own
-    volume times the sigma of λ, by a factor of which the least so far stands for all.
+    Most are passed over by λ alone. They come in time order, so a pass shares one prediction.
     """
-    orbit, iod = estimate.orbit, tracklets.iod
+    orbit, iod, later, moved = estimate.orbit, tracklets.iod, np.empty(ELEMENTS), np.empty(ELEMENTS)
     rate = zonal_rates_rad_s(
         orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
     )[2]
     bend = 0.5 * motion_rate(orbit, estimate.rates)
-    best, best_gain, weighed, least_factor = -1, LEAST_GAIN, 0, math.inf
+    best, best_gain, variance, gated_s, predicted_s = -1, LEAST_GAIN, 0.0, -math.inf, -math.inf
     for k in mates:
-        epoch_s = tracklets.points.epoch_s[k]
-        elapsed_s = epoch_s - estimate.epoch_s
+        elapsed_s = tracklets.points.epoch_s[k] - estimate.epoch_s
+        if elapsed_s > gated_s + SAME_PASS_S:
+            gated_s, variance = elapsed_s, longitude_variance(estimate, elapsed_s)
         behind = wrapped(
             iod.elements[k, MEAN_LONGITUDE]
             - orbit[MEAN_LONGITUDE]
             - elapsed_s * (rate + bend * elapsed_s)
         )
-        variance = longitude_variance(estimate, elapsed_s)
         spread = variance + iod.covariance[k, MEAN_LONGITUDE, MEAN_LONGITUDE] + 1e-6
         if behind**2 > LONGITUDE_SIGMAS**2 * spread or variance > VAGUEST_LONGITUDE_RAD**2:
             continue
-        rough = iod.log_volume[k] + 0.5 * (iod.chi2[k] + math.log(spread))
-        perfect = -0.5 * ELEMENTS * math.log(2 * math.pi) - tracklets.log_new_density[k]
-        at_best = perfect - 0.5 * behind**2 / spread - rough - least_factor
-        if weighed >= FEWEST_WEIGHED and at_best < best_gain:
-            continue
-        log_spread = measure_innovation(
-            estimate, epoch_s, iod.elements[k], iod.covariance[k], innovation
-        )
+        if elapsed_s > predicted_s + SAME_PASS_S:
+            predicted_s = elapsed_s
+            predict_elements(estimate, estimate.epoch_s + elapsed_s, innovation)
+            drift(orbit, estimate.rates, elapsed_s + SAME_PASS_S, later)
+        share = (elapsed_s - predicted_s) / SAME_PASS_S
+        for row in range(ELEMENTS):
+            moved[row] = iod.elements[k, row] - share * (later[row] - innovation.predicted[row])
+        log_spread = compare_elements(moved, iod.covariance[k], innovation)
         if math.isnan(log_spread):
             continue
         chi2 = mahalanobis2(innovation, nearest_revolutions(innovation))
-        gain = perfect - 0.5 * chi2 - log_spread
-        weighed, least_factor = weighed + 1, min(least_factor, log_spread - rough)
+        gain = LOG_NORMAL_PEAK - 0.5 * chi2 - log_spread - tracklets.log_new_density[k]
         if gain > best_gain and chi2 < GATE_CHI2 and _seen_apart(tracklets, members, k):
             best, best_gain = k, gain
     return best, best_gain

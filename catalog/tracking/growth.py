@@ -40,13 +40,18 @@ from catalog.estimation.tracklets import (
 )
 from catalog.initiation.innovation import new_innovation
 from catalog.initiation.limits import PAIRS_GROWN
-from catalog.initiation.planes import Planes, index_planes, same_plane
+from catalog.initiation.planes import Planes, index_planes
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import assign
 from catalog.measurements.fence import fans_of
 from catalog.measurements.sensors import Sensor
-from catalog.tracking.extension import likeliest_addition, likeliest_line_of_sight, lines_of_sight
+from catalog.tracking.extension import (
+    likeliest_addition,
+    likeliest_line_of_sight,
+    lines_of_sight,
+    mates_in_time_order,
+)
 from catalog.tracking.missed_detections import log_odds_of_misses
 from catalog.tracking.scoring import LEAST_MEMBER_ODDS, fit_hypothesis, score
 
@@ -213,7 +218,7 @@ def _grow_all(
             mates = (
                 pool.with_orbits
                 if anchor < 0
-                else same_plane(pool.planes, anchor, LONGEST_REACH_S, 0.0)
+                else mates_in_time_order(pool.planes, anchor, LONGEST_REACH_S)
             )
         start = proposals.orbit[row].copy()
         for _ in range(1 + may_thrust(pool.tracklets, members[:size], start)):

@@ -38,6 +38,21 @@ def test_packing_gives_the_same_bytes_back():
     assert pack_reductions(*unpack_reductions(np.zeros(2), rows)) == rows
 
 
+def test_a_radar_pass_is_stored_in_less_room_and_loses_nothing():
+    points, iod = unpack_reductions(np.zeros(1), [NUMBERED])
+    points = points._replace(weights=np.triu(points.weights))
+    iod = iod._replace(
+        covariance=iod.covariance + iod.covariance.mT, attributables=np.full((1, 14), np.nan)
+    )
+    [short] = pack_reductions(points, iod)
+    assert len(short) == 964
+    assert struct.unpack_from("<7d", short, 8 * 60) == (60, 61, 62, 64, 65, 68, 69)
+    mixed = unpack_reductions(np.zeros(3), [NUMBERED, short, NUMBERED])
+    for was, now in zip((*points, *iod), (*mixed[0], *mixed[1]), strict=True):
+        np.testing.assert_array_equal(was[0], now[1])
+    assert mixed[1].attributables[[0, 2], 0].tolist() == [148, 148]
+
+
 def test_no_rows_give_empty_arrays():
     assert unpack_reductions(np.zeros(0), [])[0].observations.shape == (0, 3, 20)
 

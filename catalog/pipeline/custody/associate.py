@@ -135,5 +135,10 @@ def associate(connection: Connection, ids: list[int]) -> None:
 
 
 ASSOCIATE = Step(
-    "associate", rows_where(objects, objects.c.to_search.is_not(None)), associate, 15_000, 15
+    "associate",
+    rows_where(objects, objects.c.to_search.is_not(None)),
+    associate,
+    15_000,
+    10,
+    dealt=True,
 )

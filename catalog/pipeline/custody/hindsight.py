@@ -10,57 +10,57 @@ import numpy as np
 from sqlalchemy import Connection
 
 from catalog.estimation.arc_fit import LOG_EVIDENCE
+from catalog.estimation.differential_correction import Arcs, leave_one_out_about
 from catalog.estimation.manoeuvres import are_working
-from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.pipeline.custody.fitting import fit_arcs
 from catalog.store.arcs import COMPANIONS, Member, burn_times, recent_members
-from catalog.store.orbits import Versions, load_around_each
+from catalog.store.bulk import among
+from catalog.store.orbits import Versions
+from catalog.store.tables.tracklets import tracklets
+from catalog.store.tracklets import load_tracklets, rows_of
+from catalog.store.weather import load_weather
 from catalog.tracking.association import LEAST_LOG_ODDS, Matches
 from catalog.tracking.bunches import log_bunching
 
 
-def _arc_about(own: list[Member], tried: Member) -> list[Member]:
-    """The tracklet with its neighbours in time, or none if too few come after it."""
-    place = bisect([member.start_s for member in own], tried.start_s)
+def _arc_about(own: list[Member], tried_id: int, time_s: float) -> list[int]:
+    """The ids of a tracklet and of its neighbours in time, or none if too few come after it."""
+    place, ids = bisect([member.start_s for member in own], time_s), [member.id for member in own]
     if len(own) - place < COMPANIONS:
         return []
     first = max(0, place - COMPANIONS)
-    arc = [*own[first:place], tried, *own[place : first + 2 * COMPANIONS]]
-    return [member._replace(trusted=True) for member in arc]
-
-
-def _nearer_ends(versions: Versions, time_s: FloatArray) -> Versions:
-    """With `last` the end of each arc that is nearer to its time, and so cheaper to start from."""
-    late = 2 * time_s > versions.first.epoch_s + versions.last.epoch_s
-    ends = Orbits.joined(versions.first, versions.last)
-    return versions._replace(last=ends.take(np.arange(len(late)) + late * len(late)))
+    return [*ids[first:place], tried_id, *ids[place : first + 2 * COMPANIONS]]
 
 
 def _leave_one_out_odds(
-    connection: Connection, object_ids: IntArray, pool: Tracklets, rows: IntArray
+    connection: Connection, versions: Versions, own: IntArray, pool: Tracklets, rows: IntArray
 ) -> FloatArray:
-    """The leave-one-out log odds of each object with its row of the pool; NaN if none can be had.
+    """The leave-one-out log odds of each of the `own` versions with its row of the pool.
 
-    The objects must coast.
+    NaN if none can be had. The objects must coast.
     """
-    odds, time_s = np.full(len(rows), np.nan), pool.points.epoch_s[rows]
+    odds, object_ids = np.full(len(rows), np.nan), versions.object_ids[own]
     ids = np.unique(object_ids).tolist()
     held, burns = recent_members(connection, ids), burn_times(connection, ids)
-    arcs = {
-        pair: arc
-        for pair, (k, tracklet_id) in enumerate(zip(object_ids, pool.ids[rows], strict=True))
-        if not burns[k]
-        and (arc := _arc_about(held.get(k, []), Member(tracklet_id, time_s[pair], False, True)))
-    }
-    if arcs:
-        start = load_around_each(connection, object_ids, time_s)
-        start = start.take(np.flatnonzero(np.isin(start.object_ids, list(arcs))))
-        fitted = fit_arcs(connection, arcs, _nearer_ends(start, time_s[start.object_ids]))
-        pairs = fitted.object_ids[fitted.members.owners]
-        tried = fitted.result.kept & (fitted.tracklet_ids == pool.ids[rows[pairs]])
-        odds[pairs[tried]] = fitted.result.leave_one_out[tried, LOG_EVIDENCE]
+    tried = zip(
+        object_ids.tolist(), pool.ids[rows].tolist(), pool.points.epoch_s[rows], strict=True
+    )
+    every = [[] if burns[k] else _arc_about(held.get(k, []), *rest) for k, *rest in tried]
+    sizes = np.array([len(arc) for arc in every])
+    if len(pairs := np.flatnonzero(sizes)):
+        member_ids = np.array([k for arc in every for k in arc])
+        reduced = load_tracklets(connection, among(tracklets.c.id, np.unique(member_ids)))
+        arcs = Arcs(
+            np.append(0, np.cumsum(sizes[pairs])), rows_of(reduced.ids, member_ids),
+            np.ones(len(member_ids), dtype=bool), np.zeros(len(pairs), dtype=bool),
+        )  # fmt: skip
+        fit = leave_one_out_about(
+            reduced, arcs, versions.last, own[pairs], load_weather(connection)
+        )
+        pairs = np.repeat(pairs, sizes[pairs])
+        wanted = fit.kept & (member_ids == pool.ids[rows[pairs]])
+        odds[pairs[wanted]] = fit.leave_one_out[wanted, LOG_EVIDENCE]
     return odds
 
 
@@ -80,9 +80,7 @@ def looking_back(
     old = (pool.points.epoch_s[rows] < last.epoch_s[own]) & (odds > LEAST_LOG_ODDS)
     coasting = ~are_working(last.parameters, last.habits)[own]
     if (again := old & coasting & np.isin(pool.ids[rows], contested)).any():
-        sharper = _leave_one_out_odds(
-            connection, versions.object_ids[own[again]], pool, rows[again]
-        )
+        sharper = _leave_one_out_odds(connection, versions, own[again], pool, rows[again])
         odds[again] = np.where(np.isnan(sharper), odds[again], sharper)
     odds[old] -= log_bunching(pool, rows[old])
     return found._replace(log_odds=odds)

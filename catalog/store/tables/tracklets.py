@@ -109,7 +109,7 @@ attributables = Table(
     Column("node_rad", Double, nullable=False),
     Column("scatter", ARRAY(Double), nullable=False),  # of each observable within the pass
     Column("biases", ARRAY(Double), nullable=False),  # taken off, in the order of `residuals`
-    Column("reduction", LargeBinary, nullable=False),  # laid out in catalog.store.tracklets
+    Column("reduction", LargeBinary, nullable=False),  # see catalog.store.reduction_layout
 )
 
 candidate_pairs = Table(
