@@ -5,7 +5,7 @@ a factor that depends on the height and the hour alone, and holds the effect of 
 the measured correction. Logarithms are interpolated linearly along every axis.
 """
 
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -45,6 +45,7 @@ _CORRECTION_TO_LEVELS = height_weights(LEVEL_HEIGHTS_KM).T
 _AP_TO_HOURS = np.maximum(
     0.0, 1 - np.abs(np.linspace(0, AP_INTERVALS, _HOURS)[:, None] - np.arange(AP_INTERVALS + 1))
 )
+MOST_DAYS_KEPT = 256
 
 
 def _local_cubics(known: FloatArray, wanted: FloatArray) -> FloatArray:
@@ -83,32 +84,62 @@ def _noon_table(day: int, indices: NoonIndices) -> SingleArray:
     return table
 
 
-def _noon_indices(days: IntArray, weather: SpaceWeather) -> list[NoonIndices]:
-    known = weather.indices(int(J2000_MJD) + days[:, None] + np.arange(-1, 1))
-    columns = known.f107[:, 0], known.f107_mean[:, 1], known.ap[:, 1]
+def _noon_indices(day: int, weather: SpaceWeather) -> list[NoonIndices]:
+    """Those of the noons at which a day begins and ends."""
+    known = weather.indices(int(J2000_MJD) + day + np.arange(-1, 2))
+    columns = known.f107[:-1], known.f107_mean[1:], known.ap[1:]
     return list(map(NoonIndices._make, np.column_stack(columns).tolist()))
 
 
-def _log_factors(days: IntArray, weather: SpaceWeather) -> FloatArray:
-    """By day, hour since its noon, and level."""
-    time_s = days[:, None] * DAY_S + np.arange(_HOURS) * HOUR_S
+def _log_factors(day: int, noons: list[NoonIndices], weather: SpaceWeather) -> FloatArray:
+    """By hour since the day's noon, and level."""
+    time_s = day * DAY_S + np.arange(_HOURS) * HOUR_S
     factors = weather.correction.at(time_s).log_factor @ _CORRECTION_TO_LEVELS
-    if weather.ap_3h is None:
-        return factors
-    ap_3h = weather.indices(int(J2000_MJD) + days[:, None] + np.arange(-2, 2)).ap_3h
-    histories = ap_3h.reshape(len(days), -1)[:, : msis.AP_HISTORY + AP_INTERVALS].tolist()
-    first, last = _noon_indices(days, weather), _noon_indices(days + 1, weather)
-    for k in np.flatnonzero(np.ptp(ap_3h, axis=2).any(axis=1)):
-        effect = msis.three_hour_effect(int(days[k]), first[k], last[k], tuple(histories[k]))
-        factors[k] += _AP_TO_HOURS @ effect @ _resampling()[0].T
+    if weather.ap_3h is not None:
+        ap_3h = weather.indices(int(J2000_MJD) + day + np.arange(-2, 2)).ap_3h
+        if np.ptp(ap_3h, axis=1).any():
+            history = tuple(ap_3h.ravel()[: msis.AP_HISTORY + AP_INTERVALS].tolist())
+            effect = msis.three_hour_effect(day, noons[0], noons[1], history)
+            factors += _AP_TO_HOURS @ effect @ _resampling()[0].T
     return factors
+
+
+class _Day:
+    """One weather's tables for a day, each worked out when it is first needed."""
+
+    def __init__(self, day: int, weather: SpaceWeather) -> None:
+        self._day, self._noons = day, _noon_indices(day, weather)
+        self._factors = _log_factors(day, self._noons, weather)
+
+    @cached_property
+    def table(self) -> SingleArray:
+        table = _noon_table(self._day, self._noons[0]).copy()
+        table[:, _FACTOR_ROW] = self._factors.T
+        return table
+
+    @cached_property
+    def log_mean(self) -> FloatArray:
+        """The global mean, by hour since its noon, and level."""
+        first, last = map(msis.noon_mean, (self._day, self._day + 1), self._noons)
+        between = first + np.linspace(0, 1, _HOURS)[:, None] * (last - first)
+        return np.asarray(between @ _resampling()[0].T + self._factors)
+
+
+_kept: tuple[SpaceWeather | None, dict[int, _Day]] = None, {}
+
+
+def _days_of(days: IntArray, weather: SpaceWeather) -> list[_Day]:
+    """A step asks for the same few days many times over, so those of the last weather are kept."""
+    global _kept
+    known = _kept[1] if _kept[0] is weather and len(_kept[1]) < MOST_DAYS_KEPT else {}
+    known |= {day: _Day(day, weather) for day in days.tolist() if day not in known}
+    _kept = weather, known
+    return [known[day] for day in days.tolist()]
 
 
 def density_table(days: IntArray, weather: SpaceWeather) -> SingleArray:
     """The table for `density_at`, on the days of a table of surroundings."""
-    table = np.stack(list(map(_noon_table, days.tolist(), _noon_indices(days, weather))))
-    table[:, :, _FACTOR_ROW] = _log_factors(days, weather).transpose(0, 2, 1)
-    return table
+    return np.stack([day.table for day in _days_of(days, weather)])
 
 
 def mean_log_density(
@@ -117,13 +148,7 @@ def mean_log_density(
     """The log of the global mean density in kg/m³. Times and heights are broadcast together."""
     whole_days = np.floor(time_s / DAY_S).astype(np.int64)
     days = np.unique(whole_days)
-    first, last = (
-        np.array(list(map(msis.noon_mean, noons.tolist(), _noon_indices(noons, weather))))
-        for noons in (days, days + 1)
-    )
-    shares = np.linspace(0, 1, _HOURS)[:, None]
-    between = first[:, None] + shares * (last - first)[:, None]
-    table = between @ _resampling()[0].T + _log_factors(days, weather)
+    table = np.stack([day.log_mean for day in _days_of(days, weather)])
     day = np.searchsorted(days, whole_days)
     hours = (time_s - whole_days * DAY_S) / HOUR_S
     levels = np.interp(np.nan_to_num(height_km), LEVEL_HEIGHTS_KM, np.arange(LEVELS))

@@ -136,11 +136,14 @@ def analytic_fit(
     environment: ForceEnvironment,
     hopeless_chi2: float,
 ) -> Fit:
-    """`fit_arc` under the analytic model, with the tides on a high orbit."""
+    """`fit_arc` under the analytic model, with the tides on a high orbit.
+
+    It leaves each member out only where three others remain.
+    """
     rates = surface_rates(start, environment, 1.0)
     offsets = tidal_offsets(start, rates, environment, epoch_s, points.epoch_s[members])
     arc = Arc(epoch_s, members, offsets, rates, analytic_noise(start, rates))
-    return fit_arc(points, arc, prior, start, hopeless_chi2, len(members) > 2)
+    return fit_arc(points, arc, prior, start, hopeless_chi2, len(members) > 3)
 
 
 def in_time_order(parts: Sequence[Tracklets]) -> Tracklets:

@@ -1,5 +1,6 @@
 """The space weather that operators have given, and the density correction that goes with it."""
 
+import pickle
 from collections.abc import Sequence
 from datetime import date
 from typing import cast
@@ -32,11 +33,13 @@ _CORRECTION = sa.select(*density_corrections.c[DensityCorrection._fields]).order
 def load_weather(connection: sa.Connection) -> SpaceWeather:
     """Every stored day, with the whole history and forecast of the correction.
 
-    A transaction reads them once, unless it changes them through this module.
+    A transaction reads them once, unless it changes them through this module. While they stay the
+    same it gets the same object, for which the atmosphere has its tables ready. So never alter it.
     """
     transaction, weather = connection.info.get("weather", (None, None))
     if weather is None or transaction is not connection.get_transaction():
-        weather = _read_weather(connection)
+        fresh = _read_weather(connection)
+        weather = weather if pickle.dumps(fresh) == pickle.dumps(weather) else fresh
         connection.info["weather"] = connection.get_transaction(), weather
     return cast(SpaceWeather, weather)
 

@@ -1,7 +1,7 @@
 """Each catalogue object searches the pool for tracklets that fit it."""
 
 import numpy as np
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, delete, exists, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.manoeuvres import are_working
@@ -60,19 +60,28 @@ def _store(connection: Connection, versions: Versions, pool: Tracklets, found: M
         )
 
 
-def _drop_standing(connection: Connection, ids: list[int], *, fresh_only: bool) -> list[int]:
-    """Delete the old matches that this search works out again, and give their tracklets."""
-    old = delete(matches).where(among(matches.c.object_id, ids), matches.c.probability.is_not(None))
-    stage = select(tracklets.c.stage).where(tracklets.c.id == matches.c.tracklet_id)
-    old = old.where(stage.scalar_subquery() == "gate") if fresh_only else old
+def _drop_standing(connection: Connection, versions: Versions, *, fresh_only: bool) -> list[int]:
+    """Delete the old matches that this search works out again, and give their tracklets.
+
+    One from before the search's reach stands, or a worse claim to its tracklet would go unopposed.
+    """
+    count = len(versions.object_ids)
+    from_s = _searches(versions, IMPORTED_REACH_S).from_s[count:]
+    reach = staged(tracklets, {"object_id": versions.object_ids, "start_s": from_s})
+    old = delete(matches).where(
+        matches.c.object_id == reach.c.object_id,
+        matches.c.probability.is_not(None),
+        tracklets.c.id == matches.c.tracklet_id,
+        tracklets.c.stage == "gate" if fresh_only else tracklets.c.start_s >= reach.c.start_s,
+    )
     return list(connection.scalars(old.returning(matches.c.tracklet_id)))
 
 
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
-    contested = _drop_standing(connection, ids, fresh_only=scope == "fresh")
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
     if not len(versions.object_ids):
         return
+    contested = _drop_standing(connection, versions, fresh_only=scope == "fresh")
     wanted = tracklets.c.start_s.between(
         versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
     )
@@ -127,10 +136,12 @@ def associate(connection: Connection, ids: list[int]) -> None:
     # Single detections are many: an object goes back over them only in the window that confirms it.
     scopes = np.where(waiting["just_confirmed"], "singles", "pool")
     scopes = np.where(waiting["to_search"] == "pool", scopes, waiting["to_search"])
+    any_fresh = connection.scalar(select(exists().where(tracklets.c.stage == "gate")))
     for scope in ("fresh", "pool", "singles"):
-        if (chosen := waiting["id"][scopes == scope]).size:
+        if (chosen := waiting["id"][scopes == scope]).size and (any_fresh or scope != "fresh"):
             _search(connection, chosen.tolist(), scope)
-    _check_names(connection, ids)
+    if any_fresh:
+        _check_names(connection, ids)
     connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
 
 
