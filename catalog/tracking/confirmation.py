@@ -4,6 +4,7 @@ The catalogue and `orbcat.correlate` both decide by these rules.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ SHORTEST_ARC_RAD = math.pi
 FEWEST_TRACKLETS = 3  # an object of our own making that is left with fewer was a mistake
 # Two fragments can cross-tag their first tracklets, which then fit poorly but are no outliers.
 DOUBTFUL_CHI2, DOUBTFUL_LOG_ODDS = 18.0, 6.0
+TELLING_SHARE = 0.25  # so many old tracklets do sharpen an orbit
 
 
 class Members(NamedTuple):
@@ -75,6 +77,14 @@ def judge(
     broken = ~fits & ((count(outliers) == 0) | (count(~outliers) < FEWEST_TRACKLETS))
     seen = tracked & fits & (count(fit.kept & ~members.checked) > 0)
     return Verdicts(confirmed, refuted, ~refuted & fits, seen, tracked & (thin | broken), outliers)
+
+
+def has_news(fresh: Sequence[bool]) -> bool:
+    """Whether a refit may find more in the pool, given which of its tracklets, by time, are fresh.
+
+    A few old ones barely change an orbit, and its next new tracklet brings a search anyway.
+    """
+    return fresh[-1] or not 0 < sum(fresh) < TELLING_SHARE * len(fresh)
 
 
 def doubtful(fit: Corrected, members: Members, policy: Policy) -> IntArray:

@@ -30,6 +30,7 @@ _FITTED = orbits.alias()
 _IS_ON_A_FIT = sa.exists().where(_FITTED.c.id == objects.c.orbit_id, _FITTED.c.source == "fitted")
 _PLANNED = sa.select(state_vectors.c.object_id).join(ephemeris_pieces).correlate(None)
 HAS_EPHEMERIS = objects.c.id.in_(_PLANNED)
+_ANY_EPHEMERIS = sa.select(sa.exists(ephemeris_pieces))
 
 
 def match_by_time(connection: Connection, ids: list[int], pool: Tracklets) -> None:
@@ -79,6 +80,8 @@ def follow_planned_burns(connection: Connection, ids: IntArray, owners: IntArray
 
     The object's orbit then starts afresh from the ephemeris. A smaller burn is left to the filter.
     """
+    if not connection.scalar(_ANY_EPHEMERIS):
+        return
     planned = among(objects.c.id, owners), _IS_ON_A_FIT, HAS_EPHEMERIS
     fits, weather = load_current(connection, *planned), load_weather(connection)
     for row, object_id in enumerate(fits.object_ids.tolist()):

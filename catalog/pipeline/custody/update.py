@@ -30,7 +30,7 @@ from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
-from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, judge
+from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, has_news, judge
 
 MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
 
@@ -154,6 +154,7 @@ class _Estimates(NamedTuple):
     fitted: FittedArcs
     runs: list[tuple[FilteredArcs, BoolArray]]
     without_tracklets: list[int]
+    without_news: list[int]
 
 
 def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
@@ -177,7 +178,12 @@ def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
     suspect = strained(fitted.result, fitted.members) & (established & settled & ~active)[others]
     if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
         runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
-    return _Estimates(fitted, runs, [k for k in rows if k not in recent])
+    quiet = [
+        k
+        for k, own in recent.items()
+        if rows[k].status != "candidate" and not has_news([not member.checked for member in own])
+    ]
+    return _Estimates(fitted, runs, [k for k in rows if k not in recent], quiet)
 
 
 def _apply(
@@ -224,7 +230,8 @@ def update(connection: Connection, ids: list[int]) -> None:
     coasting = ~np.isin(fitted.object_ids, filtered)
     _apply(connection, fitted, coasting, rows, filtered=False)
     _fall_back(connection, estimates.without_tracklets)
-    search = sa.case((ownership.TRACKED, "pool"), else_=objects.c.to_search)
+    sharper = ownership.TRACKED & ~among(objects.c.id, estimates.without_news)
+    search = sa.case((sharper, "pool"), else_=objects.c.to_search)
     done = sa.update(objects).where(among(objects.c.id, rows))
     done = done.values(to_fit=False, to_confirm=False, to_search=search)
     with many_rows(connection, len(rows)):
