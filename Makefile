@@ -19,6 +19,7 @@ demo: install
 	$(BIN)/orbcat demo
 
 test: $(VENV)/.dev
+	$(BIN)/orbcat compile
 	$(JAVA) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PARALLEL) $(TESTS)
 
 # Every file of benchmarks/ that can be run, or those named: make bench BENCH="propagation fits".

@@ -15,7 +15,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import from_utc_days, to_datetime
 from catalog.errors import OperatorError
-from catalog.estimation.orbits import Orbits, to_gcrf
+from catalog.estimation.orbits import Orbits, states_gcrf
 from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
@@ -162,7 +162,7 @@ def correlate(
     for link in link_tracklets(
         tracklets_from(seen, weather), weather, [sensor for sensor, _ in seen], current_policy()
     ):
-        state = to_gcrf(Orbits.of(np.array([link.epoch_s]), link.orbit[None]))[0][0]
+        state = states_gcrf(Orbits.of(np.array([link.epoch_s]), link.orbit[None]))[0]
         links.append(
             Link(
                 tracklets=tuple(sorted(places[k] for k in link.ids)),

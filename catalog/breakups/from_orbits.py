@@ -13,7 +13,7 @@ from catalog.breakups.launches import at_middle_epoch
 from catalog.breakups.members import bear_out, judge_members
 from catalog.breakups.origin import FEWEST_FRAGMENTS, rough_meeting
 from catalog.breakups.planes import clusters, poles_at
-from catalog.estimation.orbits import Orbits, orbit_rates, to_gcrf
+from catalog.estimation.orbits import Orbits, orbit_rates, states_gcrf
 from catalog.jit.arrays import FloatArray
 
 RECENT_S = 10 * DAY_S  # objects first seen within this may be of one cloud
@@ -24,7 +24,7 @@ SHARP_KM = 500.0  # with the origin known this well, there is no need to search 
 
 def states_back_at(orbits: Orbits, time_s: float, weather: SpaceWeather) -> FloatArray:
     """GCRF states at one time; NaN for an object that was not in orbit then."""
-    return to_gcrf(orbits_back_to(orbits, time_s, weather))[0]
+    return states_gcrf(orbits_back_to(orbits, time_s, weather))
 
 
 def find_origins(new: Orbits, weather: SpaceWeather) -> list[Origin]:

@@ -36,7 +36,7 @@ from catalog.astro.secular import (
 from catalog.astro.short_period import states_of
 from catalog.astro.space_weather import SpaceWeather, height_weights
 from catalog.estimation.long_term import LARGEST_DECAY_SHARE, LONGEST_STEP_S, MOST_STEPS
-from catalog.estimation.orbits import Orbits, means_of, to_gcrf
+from catalog.estimation.orbits import Orbits, means_of, states_gcrf
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel
 
@@ -116,7 +116,7 @@ def _integrate(orbits: Orbits, span_s: FloatArray, weather: SpaceWeather) -> Ree
     eccentric = np.hypot(orbits.parameters[:, EX], orbits.parameters[:, EY]) > ROUND_ENOUGH
     forces = Forces(GRAVITY_DEGREE, bool(eccentric.any()), weather)
     drag, radiation = orbits.parameters[:, [DRAG, RADIATION]].T.copy()
-    states = propagate(orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, forces)
+    states = propagate(orbits.epoch_s, states_gcrf(orbits), drag, radiation, which, time_s, forces)
     below = np.cumsum(~(_osculating_perigees_km(states) > ENTRY_KM))
     up = np.bincount(which, below == np.append(0, below)[firsts][which]).astype(np.int64)
     last = firsts + np.maximum(up - 1, 0)

@@ -5,7 +5,7 @@ import numpy as np
 from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.orbits import Orbits, to_gcrf, trajectory_gcrf
+from catalog.estimation.orbits import Orbits, states_gcrf, trajectory_gcrf
 from catalog.jit.arrays import BoolArray
 
 # Sets of one stack agree to about a kilometre in low orbit, and less well as their epochs part.
@@ -21,7 +21,7 @@ def are_together(ones: Orbits, others: Orbits, weather: SpaceWeather, near_km: f
     """
     apart_s = np.abs(others.epoch_s - ones.epoch_s)
     gap = trajectory_gcrf(ones, np.arange(len(apart_s)), others.epoch_s, weather)
-    gap -= to_gcrf(others)[0]
+    gap -= states_gcrf(others)
     gap[:, 3:] /= others.parameters[:, [MOTION]]
     distance_km = np.maximum(np.linalg.norm(gap[:, :3], axis=1), np.linalg.norm(gap[:, 3:], axis=1))
     together: BoolArray = distance_km < near_km + KM_PER_DAY * apart_s / DAY_S

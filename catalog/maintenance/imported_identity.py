@@ -4,7 +4,7 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import Orbits, predict_numerically, states_gcrf, to_gcrf
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 # Another catalogue may use one of our analyst numbers for an object of its own. An orbit is ours
@@ -26,7 +26,7 @@ def is_where_predicted(
     predicted = predict_numerically(ours, np.arange(len(ours.epoch_s)), theirs.epoch_s, weather)
     states, covariance = to_gcrf(predicted)
     sigma_km = np.sqrt(np.trace(covariance[:, :3, :3], axis1=1, axis2=2))
-    apart_km = np.linalg.norm(states[:, :3] - to_gcrf(theirs)[0][:, :3], axis=1)
+    apart_km = np.linalg.norm(states[:, :3] - states_gcrf(theirs)[:, :3], axis=1)
     near: BoolArray = apart_km < np.minimum(near_km + NEAR_SIGMAS * sigma_km, FARTHEST_KM)
     return near
 

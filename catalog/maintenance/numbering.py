@@ -60,11 +60,19 @@ def _plane_angle_rad(one: FloatArray, other: FloatArray) -> FloatArray:
     return 2 * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=1) / stretch, 1.0))
 
 
+def _node_rate_rad_s(
+    axis_km: FloatArray, eccentricity: FloatArray, inclination_rad: FloatArray
+) -> FloatArray:
+    flattening = J2 * (EARTH_RADIUS_KM / (axis_km * (1 - eccentricity**2))) ** 2
+    return -1.5 * flattening * np.sqrt(MU_KM3_S2 / axis_km**3) * np.cos(inclination_rad)
+
+
 def _pole_rate_rad_s(parameters: FloatArray) -> FloatArray:
     """How fast J2 moves the pole: the node's drift times the sine of the inclination."""
-    motion, shape2 = parameters[:, MOTION], parameters[:, EX] ** 2 + parameters[:, EY] ** 2
-    flattening = J2 * (EARTH_RADIUS_KM / (np.cbrt(MU_KM3_S2 / motion**2) * (1 - shape2))) ** 2
-    return 0.75 * flattening * motion * np.abs(np.sin(2 * _inclination_rad(parameters)))
+    axis_km = np.cbrt(MU_KM3_S2 / parameters[:, MOTION] ** 2)
+    tilt_rad = _inclination_rad(parameters)
+    shape = np.hypot(parameters[:, EX], parameters[:, EY])
+    return np.abs(_node_rate_rad_s(axis_km, shape, tilt_rad) * np.sin(tilt_rad))
 
 
 def _budget_km_s(rule: tuple[float, float, float], elapsed_s: FloatArray) -> FloatArray:
@@ -114,6 +122,14 @@ def discontinuity(
     return np.nan_to_num(np.max(shares, axis=0), nan=np.inf)
 
 
+def contradict(two: Orbits, weather: SpaceWeather) -> bool:
+    """Whether two orbits are given for the same moment, and plainly are not one object's."""
+    if not (np.isfinite(two.parameters).all() and np.ptp(two.epoch_s) < AT_ONCE_S):
+        return False
+    one, other = (two.take(row[None]) for row in np.argsort(two.epoch_s))
+    return bool(discontinuity(one, other, weather)[0] > OFFICIAL_DISCONTINUITY)
+
+
 def holder_of(number: int, first_s: FloatArray, last_s: FloatArray) -> int | None:
     """Of the objects that a number has named, each over a span, the one that it names now.
 
@@ -127,8 +143,7 @@ def holder_of(number: int, first_s: FloatArray, last_s: FloatArray) -> int | Non
 def _poles(table: FloatArray, time_s: FloatArray | float) -> FloatArray:
     """The equatorial part of each orbit's pole, once J2 has turned its node until a time."""
     epoch_s, axis_km, eccentricity, inclination_rad, node_rad = table.T
-    flattening = J2 * (EARTH_RADIUS_KM / (axis_km * (1 - eccentricity**2))) ** 2
-    rate_rad_s = -1.5 * flattening * np.sqrt(MU_KM3_S2 / axis_km**3) * np.cos(inclination_rad)
+    rate_rad_s = _node_rate_rad_s(axis_km, eccentricity, inclination_rad)
     node_rad = node_rad + rate_rad_s * (time_s - epoch_s)
     return np.sin(inclination_rad)[:, None] * np.column_stack([np.cos(node_rad), np.sin(node_rad)])
 

@@ -45,3 +45,12 @@ def test_the_list_is_in_step_with_the_kernels():
     """If it is not, run `python -m catalog.jit.signatures` after the other tests."""
     kernels = {resolve(line)[0].__name__ for line in LIST.read_text().splitlines()}
     assert {"integrate", "_reduce_all"} <= kernels
+
+
+def test_a_kernel_that_does_not_compile_is_named(tmp_path):
+    (tmp_path / "sums.py").write_text(KERNELS.replace("line.slope", "line.no_such_field"))
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "cwd": tmp_path}
+    ended = subprocess.run(
+        [sys.executable, "-c", COMPILER], text=True, capture_output=True, check=False, **options
+    )
+    assert "The kernel first does not compile" in ended.stderr

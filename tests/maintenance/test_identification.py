@@ -10,7 +10,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import ELEMENTS, IX, MEAN_LONGITUDE, PARAMETERS, THRUST, completed
 from catalog.estimation.orbits import Orbits
 from catalog.maintenance.identification import Catalogue, decide, joins_a_fleet, shortlist
-from catalog.maintenance.orbit_correlation import correlate_orbits
+from catalog.maintenance.orbit_correlation import correlate_orbits, paces_of
 from catalog.policy import DEFAULT_POLICY
 from tests.sky import START_S, WEATHER
 
@@ -24,6 +24,10 @@ def orbits(*changes):
     for row, (element, shift) in enumerate(changes, 1):
         parameters[row, element] += shift
     return Orbits.of(np.full(len(parameters), START_S), parameters, np.diag(SIGMAS**2))
+
+
+def steady(some):
+    return paces_of(some, np.zeros((len(some.epoch_s), 2, 3)))
 
 
 def test_the_density_of_a_new_orbit_is_scipys_student_t():
@@ -40,7 +44,7 @@ def test_only_an_object_in_the_plane_and_abreast_is_shortlisted():
     known = now._replace(epoch_s=now.epoch_s - DAY_S)
     seen_s, none = np.array([START_S - 3600, np.nan, np.nan, np.nan]), np.zeros(4, int)
     catalogue = Catalogue(
-        now, known, known, none, seen_s, seen_s, none, seen_s > 0, none > 0, none > 0
+        now, steady(now), known, known, none, seen_s, seen_s, none, seen_s > 0, none > 0, none > 0
     )
     (pairing,) = shortlist(catalogue, [0], WEATHER)
     assert (pairing.known, pairing.follows) == (1, True)
@@ -53,7 +57,7 @@ def test_a_newcomer_joins_a_fleet_if_most_of_its_plane_works(thrusting, inert, j
     now = orbits(*[(THRUST, 5.0)] * thrusting, *[(MEAN_LONGITUDE, 1.0)] * inert, (IX, 0.1))
     none = np.zeros(len(now.epoch_s), int)
     flags = none == 0, none > 0, none > 0
-    catalogue = Catalogue(now, now, now, none, now.epoch_s, now.epoch_s, none, *flags)
+    catalogue = Catalogue(now, steady(now), now, now, none, now.epoch_s, now.epoch_s, none, *flags)
     assert joins_a_fleet(catalogue, [0, len(none) - 1]) == [0] * joins
 
 

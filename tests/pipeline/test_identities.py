@@ -7,7 +7,9 @@ from catalog.astro.constants import DAY_S
 from catalog.formats.oem import write_oem
 from catalog.formats.records import StateVector
 from catalog.formats.tle import write_tle
-from catalog.simulate.objects import Burn, states_at, with_burn
+from catalog.simulate.known_objects import known_objects
+from catalog.simulate.objects import Burn, make_objects, states_at, with_burn
+from catalog.simulate.population import keplerian_states
 from tests.pipeline.deliveries import element_set, give, notes, rows_of_day, satellites, standing
 from tests.sky import START_S
 
@@ -95,3 +97,52 @@ def test_a_large_planned_burn_is_followed_from_the_first_tracklet_after_it(world
     [(time_s, evidence)] = world.rows("SELECT time_s, evidence FROM events")
     assert time_s == pytest.approx(burn_s, abs=120)
     assert evidence["planned"] and evidence["along_m_s"] == pytest.approx(30, rel=0.02)
+
+
+def test_an_ephemeris_that_the_tracklets_contradict_is_dropped_with_a_note(world):
+    objects = satellites(1)
+    cancelled = with_burn(objects, Burn(0, START_S + 1.1 * DAY_S, (0, 0.01, 0)))
+    world.observe(objects, 2).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 41001)]))
+    give(world, rows_of_day(world, 1))
+    file_id = give(world, ephemeris(cancelled, 3).replace("SAT 1", "41001"))
+    give(world, rows_of_day(world, 2))
+    assert standing(world) == [(41001, "confirmed", len(world.truth))]
+    assert "contradict the ephemeris" in notes(world, file_id)
+    assert not world.rows("SELECT 1 FROM events")
+
+
+def test_an_analysts_number_that_is_used_again_passes_to_a_new_object(world):
+    objects = satellites(2)
+    world.observe(objects, 1).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 81001, days=-3)]))
+    file_id = give(world, write_tle([element_set(objects, 1, 81001)]))
+    give(world, rows_of_day(world, 1))
+    assert [row[:2] for row in standing(world)] == [(None, "confirmed"), (81001, "confirmed")]
+    assert (world.score().found, world.score().recall) == (2, 1.0)
+    assert "81001" in notes(world, file_id)
+
+
+def test_a_history_of_sets_across_a_large_burn_is_one_object(world):
+    objects = with_burn(satellites(1), Burn(0, START_S + 0.9 * DAY_S, (0, 0.04, 0)))
+    world.observe(objects, 4).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 41001, days) for days in (-2, 0, 2, 3)]))
+    for day in (3, 4):
+        give(world, rows_of_day(world, day))
+    [(number, status, held)] = standing(world)
+    assert (number, status) == (41001, "confirmed") and held == len(world.links()) > 4
+
+
+def test_two_sets_that_agree_after_a_large_burn_continue_their_object(world):
+    objects = with_burn(satellites(1), Burn(0, START_S + 0.1 * DAY_S, (0, 0, 0.3)))
+    give(world, write_tle([element_set(objects, 0, 41001)]))
+    file_id = give(world, write_tle([element_set(objects, 0, 41001, days) for days in (1.2, 1.5)]))
+    assert standing(world) == [(41001, "confirmed", 0)] and not notes(world, file_id)
+
+
+def test_two_craft_a_kilometre_and_a_half_apart_each_keep_their_number(world):
+    states = keplerian_states(800, 0.001, 1.0, 0.0, 0.0, np.array([0.0, 2e-4]))
+    objects = make_objects(START_S, states)
+    world.observe(objects, 2, known_objects(objects, np.arange(2), START_S)).feed()
+    assert world.numbers() == {0: 70001, 1: 70002}
+    assert world.score().precision == 1 and world.score().recall > 0.9

@@ -9,7 +9,7 @@ from catalog.astro.constants import DAY_S, HOUR_S
 from catalog.export.requests import Tle
 from catalog.export.run import export
 from catalog.simulate.campaigns import RING_SENSORS, fleet_survey
-from catalog.simulate.fleets import thrusting
+from catalog.simulate.fleets import thrusting, trains
 from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import Burn, make_objects, states_at, with_burn
@@ -127,3 +127,35 @@ def test_no_fragment_is_taken_for_its_parent_after_a_burn(world):
     world.observe(break_up(objects, 0, START_S + DAY_S, 40, world.random), 3, known).feed()
     assert not world.rows(MANOEUVRES)
     assert {number for k, number in world.numbers().items() if k >= 3} == {0}
+
+
+def test_a_train_that_starts_to_climb_after_its_element_sets_keeps_its_numbers(world):
+    objects = trains(12, (START_S, START_S + 3 * DAY_S), world.random)
+    known = known_objects(objects, np.arange(12), START_S)
+    score, numbers = world.observe(objects, 2.5, known).feed().score(), world.numbers()
+    assert (score.false, score.duplicates) == (0, 0) and score.recall > 0.9
+    assert [numbers[k] for k in known.object] == known.catalogue_number.tolist()
+    assert not world.rows("SELECT 1 FROM events WHERE kind = 'new'")
+
+
+def test_light_debris_keeps_its_drag_and_is_not_said_to_burn(world):
+    objects, _ = satellites(2)
+    objects.drag_m2_kg[:] = 2.0
+    known = known_objects(objects, np.arange(2), START_S)
+    world.observe(objects, 3, known).feed()
+    assert held(world, known) > 0.99 and not world.rows(MANOEUVRES)
+    drags = world.rows("SELECT parameters[7] FROM objects JOIN orbits ON orbits.id = orbit_id")
+    assert [drag for (drag,) in drags] == pytest.approx([2.0, 2.0], rel=0.2)
+
+
+def test_a_claim_stands_when_its_tracklet_falls_behind_a_satellites_search(world):
+    objects, known = satellites(1)
+    world.observe(thrusting(objects, 0, (START_S, START_S + 7 * DAY_S), 4.0), 6, known)
+    world.feed("sensors.toml", "catalogue.tle", "day0[1-5]*")
+    [(oldest,)] = world.rows(
+        "UPDATE tracklets SET object_id = NULL, linked_s = NULL"
+        " WHERE start_s = (SELECT min(start_s) FROM tracklets) RETURNING id"
+    )
+    world.rows(f"INSERT INTO matches VALUES (1, {oldest}, 4, 0, 0.98) RETURNING 1")
+    world.feed("day06*")
+    assert world.rows("SELECT object_id, tracklet_id FROM matches") == [(1, oldest)]

@@ -8,7 +8,7 @@ from catalog.estimation.arc_fit import CHI2, LEAVE_ONE_OUT_WIDTH, LOG_EVIDENCE
 from catalog.estimation.differential_correction import Corrected
 from catalog.estimation.orbits import Orbits
 from catalog.policy import DEFAULT_POLICY
-from catalog.tracking.confirmation import Members, doubtful, judge
+from catalog.tracking.confirmation import Members, doubtful, has_news, judge
 
 LOW_RAD_S, RING_RAD_S = 1.1e-3, 7.3e-5
 
@@ -71,3 +71,9 @@ def test_two_tracklets_need_an_earlier_orbit_to_lean_on(supported):
 def test_only_the_worst_doubtful_tracklet_of_an_ample_arc_is_contested():
     assert doubtful(*arc([9, 2, 2, 9, 9], chi2=[30, 20, 25, 5, 5]), DEFAULT_POLICY).tolist() == [2]
     assert not len(doubtful(*arc([9, 2, 2, 9], chi2=25), DEFAULT_POLICY))
+
+
+def test_a_refit_has_news_unless_it_only_gained_a_few_old_tracklets():
+    held = [False] * 11
+    assert has_news([*held, True]) and has_news(held) and has_news([True] * 4 + held)
+    assert not has_news([True, *held])

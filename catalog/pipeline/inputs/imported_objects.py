@@ -21,6 +21,7 @@ from catalog.maintenance.numbering import (
     OFFICIAL,
     OFFICIAL_DISCONTINUITY,
     PRELIMINARY,
+    contradict,
     discontinuity,
     rank_of,
 )
@@ -55,17 +56,21 @@ def _is_doubtful(key: Key) -> bool:
     return key[0] == "name" or (key[0] == "catalogue_number" and rank_of(key[1]) != OFFICIAL)
 
 
-def _allowances(connection: Connection, rows: Rows, keys: list[Key]) -> dict[Key, float]:
+def _allowances(
+    connection: Connection, rows: Rows, orbits: Orbits, keys: list[Key]
+) -> dict[Key, float]:
     """For each key that may stand for several objects, the `discontinuity` that one may have."""
     shared = {("catalogue_number", number): math.inf for number in namesakes(connection).values()}
-    epochs_s = defaultdict(list)
-    for key, row in zip(keys, rows, strict=True):
-        epochs_s[key, row.file_id].append(row.epoch_s)
+    places = defaultdict(list)
+    for place, (key, row) in enumerate(zip(keys, rows, strict=True)):
+        places[key, row.file_id].append(place)
     # A file with more sets of one number is a history, in which an orbit may change a great deal.
     twice = {
         key: OFFICIAL_DISCONTINUITY
-        for (key, _), own in epochs_s.items()
-        if key[0] == "catalogue_number" and len(own) == 2 and abs(own[0] - own[1]) < AT_ONCE_S
+        for (key, _), own in places.items()
+        if key[0] == "catalogue_number"
+        and len(own) == 2
+        and contradict(orbits.take(np.array(own)), load_weather(connection))
     }
     return shared | twice | {key: 1.0 for key in keys if _is_doubtful(key)}
 
@@ -125,7 +130,7 @@ def _choose(
 ) -> list[int]:
     """Each row's object. One that is still to be made is -1 less the place of its first row."""
     keys, weather = [_key(row) for row in rows], load_weather(connection)
-    allowed = _allowances(connection, rows, keys)
+    allowed = _allowances(connection, rows, orbits, keys)
     known = _known_objects(connection, allowed)
     doubted = [k for key in allowed.keys() & keys for k in known.get(key, ())]
     stored = load_around(connection, doubted, float(np.median(orbits.epoch_s)))
