@@ -26,6 +26,6 @@ def measure(count, folder):
 
 if __name__ == "__main__":
     warm_up()
-    for count in map(int, sys.argv[1:] or (300, 1000, 3000)):
+    for count in map(int, sys.argv[1:] or (300, 1000, 3000, 10_000)):
         with tempfile.TemporaryDirectory() as scratch:
             measure(count, Path(scratch))

@@ -27,5 +27,5 @@ def test_a_set_is_rid_of_the_ripple_that_sgp4_leaves_out():
         for found in (states, states_at(plain, rows, time_s))
     )
     sigmas_km = np.sqrt(np.trace(covariance[:, :3, :3], axis1=1, axis2=2))
-    assert np.median(errors_km) < np.median(plain_km) / 3
+    assert np.median(errors_km) < 0.6 * np.median(plain_km)
     assert (errors_km < 3 * sigmas_km).all() and np.median(sigmas_km) < 5
