@@ -57,7 +57,7 @@ def demo(
         place = folder or Path(scratch)
         settings = Settings(home=place / "home", workers=Settings.load().workers)
         with _service(settings.home, port, settings.workers) as service:
-            remark("The first run compiles the numerical kernels, which takes a few minutes.")
+            remark("The first run compiles the numerical kernels, which takes a minute or two.")
             from orbcat.replay import replay
 
             replay(settings, place, paced=not then_exit, alive=lambda: service.poll() is None)
