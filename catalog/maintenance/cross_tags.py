@@ -6,6 +6,7 @@ that, so the sharing of the tracklets is searched afresh, a pass at a time.
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import softmax
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
@@ -20,6 +21,7 @@ NEAR_RAD, NEAR_LONGITUDE_RAD, NEAR_MOTION_SHARE = 1.2e-3, 5e-3, 3e-5
 MOST_TRACKLETS = 20  # objects are cross-tagged while their orbits are vague, and long arcs are dear
 STRAINED_CHI2 = 11.0  # one in twenty of an object's own tracklets, and a third of a mixture's
 FEWEST_EACH = 4  # fewer tracklets fit some orbit whichever they are
+FEWEST_TOGETHER = 2  # passes in which both were seen, and could be exchanged
 KEPT_SHARINGS = 16  # the first few passes cannot tell one from another
 HOPELESS_CHI2 = 25.0  # behind the best so far
 DECISIVE_CHI2 = 12.0  # odds of 400 to one
@@ -51,17 +53,25 @@ def _arcs(held: BoolArray) -> Arcs:
     return Arcs(starts, members, np.ones(len(members), bool), np.zeros(len(held), bool))
 
 
-def _search(
-    tracklets: Tracklets, second: BoolArray, orbit: Orbits, weather: SpaceWeather
-) -> BoolArray:
-    """A beam search over the passes, each of which may change sides. All fits share one path."""
+def _passes(tracklets: Tracklets) -> IntArray:
     time_s, half_s = tracklets.points.epoch_s, tracklets.half_span_s
     same = np.zeros(len(time_s), dtype=np.int64)
-    passes = pass_numbers(same, tracklets.sensors, time_s - half_s, time_s + half_s)
+    return pass_numbers(same, tracklets.sensors, time_s - half_s, time_s + half_s)
+
+
+def _search(
+    tracklets: Tracklets, second: BoolArray, orbit: Orbits, weather: SpaceWeather
+) -> tuple[BoolArray, FloatArray]:
+    """The best sharings and their χ², the best first.
+
+    This is a beam search over the passes, each of which may change sides. All fits share one path.
+    """
+    time_s, passes = tracklets.points.epoch_s, _passes(tracklets)
+    same = np.zeros(len(time_s), dtype=np.int64)
     path = numerical_means(orbit, same, time_s, weather)
     rates = orbit_rates(orbit.epoch_s, orbit.parameters, weather, time_s[None, [0, -1]])
     earliest, *later = dict.fromkeys(passes.tolist())
-    sharings, seen = second[None], passes == earliest
+    sharings, total, seen = second[None], np.zeros(1), passes == earliest
     for number in later:
         seen |= passes == number
         sharings = np.concatenate([sharings, sharings ^ (passes == number)])
@@ -71,8 +81,28 @@ def _search(
         chi2 = chi2_about(tracklets, arcs, orbit, path[arcs.members], rates[0])
         total = chi2[which].reshape(2, -1).sum(axis=0)
         best = np.argsort(total)[:KEPT_SHARINGS]
-        sharings = sharings[best[total[best] <= total.min() + HOPELESS_CHI2]]
-    return sharings[0]
+        best = best[total[best] <= total.min() + HOPELESS_CHI2]
+        sharings, total = sharings[best], total[best]
+    return sharings, total
+
+
+def sharing_probability(
+    tracklets: Tracklets, second: BoolArray, orbit: Orbits, weather: SpaceWeather
+) -> float:
+    """The probability that two objects hold the right tracklets, in all passes but one at most.
+
+    A radar meets an orbit on its way north and on its way south. Each of the two series can fix
+    one arc of each twin, and yet leave it open which arc goes with which.
+    """
+    passes = _passes(tracklets)
+    if len(np.intersect1d(passes[second], passes[~second])) < FEWEST_TOGETHER:
+        return 1.0
+    sharings, chi2 = _search(tracklets, second, orbit, weather)
+    if not len(chi2):
+        return 1.0
+    moved = (sharings ^ second)[:, np.unique(passes, return_index=True)[1]]
+    alike = np.minimum(moved.sum(axis=1), (~moved).sum(axis=1)) <= 1
+    return float(softmax(-0.5 * chi2)[alike].sum())
 
 
 def cross_tagged(
@@ -84,7 +114,7 @@ def cross_tagged(
     """
     if len(second) < 2 * FEWEST_EACH:
         return np.zeros_like(second)
-    moved = _search(tracklets, second, orbits.take(np.array([0])), weather) ^ second
+    moved = _search(tracklets, second, orbits.take(np.array([0])), weather)[0][0] ^ second
     moved ^= moved.mean() > 0.5
     held = np.array([~second, second, ~second ^ moved, second ^ moved])
     if not moved.any() or held[2:].sum(axis=1).min() < FEWEST_EACH:

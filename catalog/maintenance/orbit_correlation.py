@@ -115,7 +115,7 @@ def could_meet(
     """Whether each of the others was abreast of an orbit at some time between its two."""
     gap = orbits.parameters[others] - orbits.parameters[row]
     bend = 0.5 * (paces.rate_rad_s2[others] - paces.rate_rad_s2[row])
-    elapsed_s = np.linspace(*spans_s.T, 3) - orbits.epoch_s[row]
+    elapsed_s = np.linspace(spans_s[:, 0], spans_s[:, 1], 3) - orbits.epoch_s[row]
     ahead = gap[:, MEAN_LONGITUDE] + elapsed_s * (gap[:, MOTION] + bend * elapsed_s)
     swept = 0.5 * np.ptp(ahead, axis=0)
     variance = orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]

@@ -10,7 +10,7 @@ import pytest
 import sqlalchemy as sa
 
 from catalog.pipeline.custody.assign import assign
-from catalog.pipeline.identity.duplicates import merge_duplicate
+from catalog.pipeline.identity.duplicates import end_if_false
 from catalog.pipeline.steps import STEPS
 from catalog.simulate.population import low_orbit_population
 from catalog.store.locks import lock_ownership
@@ -140,9 +140,9 @@ def test_an_object_made_of_anothers_first_tracklets_and_an_alien_is_absorbed(wor
             (SELECT id FROM tracklets WHERE object_id = {other} ORDER BY start_s LIMIT 1))"""
     with engine.begin() as connection:
         connection.exec_driver_sql(f"UPDATE objects SET tracklets = 5 WHERE id = {other}")
-        assert not merge_duplicate(connection, other)
+        assert not end_if_false(connection, other)
         connection.exec_driver_sql(split)
-        assert merge_duplicate(connection, 99)
+        assert end_if_false(connection, 99)
     score = world.feed().score()
     assert world.rows("SELECT merged_into FROM objects WHERE id = 99") == [(heir,)]
     assert (score.found, score.duplicates, score.precision, score.recall) == (4, 0, 1.0, 1.0)

@@ -19,7 +19,7 @@ from catalog.maintenance.custody import (
     sure_passes,
 )
 from catalog.measurements.sensors import Sensor
-from catalog.pipeline.identity.duplicates import merge_duplicate, outlived
+from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
 from catalog.settings import current_policy
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.missed_passes import COUNTS, reach_km, replace_passes, report_times_s
@@ -114,13 +114,13 @@ def _beyond_doubt(connection: Connection, ids: list[int]) -> IntArray:
 def lose_overdue(connection: Connection, ids: list[int]) -> None:
     """Lose those of the objects that were missed too often. The caller holds the ownership lock."""
     limit = current_policy().misses_to_lose
-    for object_id in outlived(connection, ids, limit):
-        merge_duplicate(connection, object_id)
+    for object_id in outlived(connection, ids, limit) + newly_rivalled(connection, ids):
+        end_if_false(connection, object_id)
     overdue = sa.select(objects.c.id).where(
         among(objects.c.id, ids), objects.c.status == "confirmed", objects.c.missed_passes >= limit
     )
     overdue = overdue.where(~is_due(clock_s(connection) or 0.0))
-    ids = [k for k in connection.scalars(overdue).all() if not merge_duplicate(connection, k)]
+    ids = [k for k in connection.scalars(overdue).all() if not end_if_false(connection, k)]
     for object_id, count in Counter(_beyond_doubt(connection, ids).tolist() if ids else []).items():
         if count >= limit:
             reason = f"unseen in {count} passes through a working radar's field"
