@@ -76,22 +76,26 @@ def evenly(ids: IntArray, most: int) -> IntArray:
     return ids[np.linspace(0, len(ids) - 1, min(most, len(ids))).astype(np.int64)]
 
 
-def steadiest(orbits: Orbits, weather: SpaceWeather) -> IntArray:
-    """The orbits by how well they predict a day: drag and thrust hide a sensor's errors.
+def few_on_each_path(parameters: FloatArray) -> BoolArray:
+    """Every high orbit, and the first few low ones of each height and tilt.
 
-    Low objects on one path share the errors of the gravity field over a sensor, so few are kept.
+    Low objects on one path share the errors of the gravity field over a sensor.
     """
+    tilts = np.hypot(parameters[:, IX], parameters[:, IY])
+    paths = np.column_stack([np.log(parameters[:, MOTION]), tilts]) // PATH_WIDTH
+    counts, kept = Counter[bytes](), parameters[:, MOTION] < SLOWEST_LOW_RAD_S
+    for row, path in enumerate(map(np.ndarray.tobytes, paths)):
+        counts[path] += 1
+        kept[row] |= counts[path] <= MOST_ON_A_PATH
+    return kept
+
+
+def steadiest(orbits: Orbits, weather: SpaceWeather) -> IntArray:
+    """The orbits by how well they predict a day: drag and thrust hide a sensor's errors."""
     rates = orbit_rates(orbits.epoch_s, orbits.parameters, weather)
     later = predict_each(orbits, rates, orbits.epoch_s + DAY_S)
-    order, own = np.argsort(later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE]), orbits.parameters
-    tilts = np.hypot(own[:, IX], own[:, IY])
-    paths = np.column_stack([np.log(own[:, MOTION]), tilts]) // PATH_WIDTH
-    counts, kept = Counter[bytes](), []
-    for row in order.tolist():
-        counts[path := paths[row].tobytes()] += 1
-        if counts[path] <= MOST_ON_A_PATH or own[row, MOTION] < SLOWEST_LOW_RAD_S:
-            kept.append(row)
-    return np.array(kept, dtype=np.int64)
+    order = np.argsort(later.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE])
+    return order[few_on_each_path(orbits.parameters[order])]
 
 
 def outdated(sensor: Sensor, old: Calibration, new: Calibration, time_s: FloatArray) -> BoolArray:

@@ -150,6 +150,6 @@ ASSOCIATE = Step(
     rows_where(objects, objects.c.to_search.is_not(None)),
     associate,
     15_000,
-    10,
+    5,
     dealt=True,
 )

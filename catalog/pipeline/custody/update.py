@@ -242,4 +242,4 @@ def update(connection: Connection, ids: list[int]) -> None:
         _contest(connection, fitted.tracklet_ids[in_doubt])
 
 
-UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 15, dealt=True)
+UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 8, dealt=True)

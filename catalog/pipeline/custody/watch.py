@@ -65,4 +65,4 @@ def watch(connection: Connection, ids: list[int]) -> None:
     connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_watch=False))
 
 
-WATCH = Step("watch", rows_where(objects, objects.c.to_watch), watch, 5000, 25, dealt=True)
+WATCH = Step("watch", rows_where(objects, objects.c.to_watch), watch, 5000, 10, dealt=True)

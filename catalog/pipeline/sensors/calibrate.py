@@ -2,12 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from catalog.astro.parameters import IY
 from catalog.estimation.calibration import Estimate
-from catalog.estimation.calibration_schedule import VAIN_WINDOWS, Schedule, is_suspect, outdated
+from catalog.estimation.calibration_schedule import (
+    VAIN_WINDOWS,
+    Schedule,
+    few_on_each_path,
+    is_suspect,
+    outdated,
+)
 from catalog.estimation.sensor_faults import faults_of
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.noise import Calibration
 from catalog.measurements.sensors import Sensor
 from catalog.pipeline.custody.watch import call_watch
@@ -18,7 +27,21 @@ from catalog.pipeline.step import Step
 from catalog.store import calibrations as stored
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.sensors import load_sensors
+from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import refusals, tracklets, windows
+from catalog.store.tracklets import rows_of
+
+
+def _independent(connection: Connection, object_ids: IntArray, time_s: FloatArray) -> BoolArray:
+    """Which tracklets of these objects count towards a bias. On a crowded path, the latest few."""
+    query = sa.select(objects.c.id, orbits.c.parameters[1 : IY + 1].label("elements"))
+    query = query.join_from(objects, orbits, orbits.c.id == objects.c.orbit_id)
+    known = fetch_arrays(connection, query.where(among(objects.c.id, np.unique(object_ids))))
+    rows, kept = rows_of(known["id"], object_ids), np.zeros(len(object_ids), dtype=bool)
+    order = np.argsort(-time_s)
+    if len(order := order[rows[order] >= 0]):
+        kept[order] = few_on_each_path(known["elements"][rows[order]])
+    return kept
 
 
 def _suspicion(
@@ -30,8 +53,13 @@ def _suspicion(
         return None
     record_days(connection, sensor.id, found, window.start_s, window.end_s)
     latest = (found["start_s"] >= window.start_s) & (found["start_s"] <= window.end_s)
+    if not latest.any():
+        return None
+    rows = np.flatnonzero(latest & (found["object_id"] > 0))
+    crowded = rows[~_independent(connection, found["object_id"][rows], found["start_s"][rows])]
+    found["residuals"][crowded] = np.nan
     residuals = found["residuals"], found["residual_sigmas"], found["expected"]
-    return is_suspect(sensor, old, *residuals, latest) if latest.any() else None
+    return is_suspect(sensor, old, *residuals, latest)
 
 
 def _apply(

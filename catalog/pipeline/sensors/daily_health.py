@@ -35,6 +35,7 @@ def load_residuals(connection: Connection, sensor_id: str, from_s: float, to_s: 
     )
     query = sa.select(
         (tracklets.c.linked_s.is_not(None) & ~burnt).label("expected"),
+        sa.func.coalesce(sa.case((checked, tracklets.c.object_id)), 0).label("object_id"),
         *tracklets.c["start_s", "linked_s"],
         *attributables.c["scatter", "biases"],
         *residuals,

@@ -160,5 +160,5 @@ def reduce(connection: Connection, ids: list[int]) -> None:
 
 
 REDUCE = Step(
-    "reduce", rows_where(tracklets, *_PENDING, order=[tracklets.c.start_s]), reduce, 4000, 200
+    "reduce", rows_where(tracklets, *_PENDING, order=[tracklets.c.start_s]), reduce, 4000, 60
 )
