@@ -3,7 +3,13 @@
 import numpy as np
 
 from catalog.astro.constants import DAY_S, HOUR_S
-from catalog.estimation.calibration_schedule import Schedule, is_suspect, outdated, without_steps
+from catalog.estimation.calibration_schedule import (
+    Schedule,
+    few_on_each_path,
+    is_suspect,
+    outdated,
+    without_steps,
+)
 from catalog.estimation.sensor_faults import faults_of
 from catalog.measurements.noise import TIME, BiasStep, Calibration
 from catalog.measurements.sensors import Sensor
@@ -56,3 +62,9 @@ def test_each_fault_is_told_with_its_size_and_dates():
         " until 2025-09-01 02:00 UTC (± 1 min).",
         "Sensor R: time bias of -120 ms, since a step at 2025-09-01 02:00 UTC (± 1 min).",
     ]
+
+
+def test_a_deployment_counts_as_few_objects_and_the_ring_as_all():
+    low, other, ring = ([motion, 0, 0, 0.5, 0.2] for motion in (1.1e-3, 1.0e-3, 7.3e-5))
+    kept = few_on_each_path(np.array([low] * 90 + [other] * 2 + [ring] * 20))
+    assert np.flatnonzero(kept).tolist() == [*range(6), *range(90, 112)]

@@ -6,11 +6,12 @@ import sqlalchemy as sa
 
 from catalog.maintenance.cross_tags import confusable_pairs
 from catalog.pipeline.custody.hindsight import looking_back
-from catalog.pipeline.identity.duplicates import outlived
+from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
+from catalog.pipeline.identity.twins import hold_back_twins
 from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states
 from catalog.store.orbits import load_current
-from catalog.store.ownership import TRACKED, exchange, unlink
+from catalog.store.ownership import OPEN_WINDOW, TRACKED, exchange, unlink
 from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import load_tracklets
@@ -82,3 +83,44 @@ def test_an_object_is_outlived_once_its_double_has_been_seen_often_enough_withou
         assert [outlived(connection, [early, late], count) for count in (3, 4)] == [[early], []]
         connection.execute(sa.update(identifications).values(rejected=True))
         assert outlived(connection, [early, late], 3) == []
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_twins_are_confirmed_only_with_the_right_sharing(world, mixed):
+    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, 4e-4]))
+    world.observe(make_objects(START_S, states), 2).feed()
+    held = world.rows("SELECT id, object_id FROM tracklets WHERE linked_s > 0 ORDER BY start_s")
+    twins = sorted({row.object_id for row in held})
+    with world.engine.begin() as connection:
+        if mixed:
+            exchange(connection, *twins, [row.id for row in (*held[2:4], *held[6:8])])
+        ready = {"status": "candidate", "to_confirm": True, "probability": 0.999}
+        connection.execute(sa.update(objects).where(objects.c.id.in_(twins)).values(ready))
+        hold_back_twins(connection, twins[:1])
+    found = world.rows("SELECT to_confirm, probability > 0.99 FROM objects WHERE tracklets > 0")
+    assert found == [(not mixed, not mixed)] * 2
+
+
+@pytest.mark.parametrize("linked_by", ["hypothesis", "operator"])
+def test_a_lost_mixture_is_dissolved_once_its_true_objects_are_confirmed(world, linked_by):
+    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, 0.02]))
+    world.observe(make_objects(START_S, states), 3).feed()
+    before = world.links()
+    one, other = (row.id for row in world.rows("SELECT id FROM objects WHERE tracklets > 0"))
+    mix = f"""
+        INSERT INTO objects (id, status, tracklets, orbit_id)
+        SELECT 99, 'lost', 4, orbit_id FROM objects WHERE id = {one};
+        UPDATE tracklets SET object_id = 99, linked_by = '{linked_by}' WHERE id IN (
+            (SELECT id FROM tracklets WHERE object_id = {one} ORDER BY start_s LIMIT 2) UNION
+            (SELECT id FROM tracklets WHERE object_id = {other} ORDER BY start_s LIMIT 2 OFFSET 2));
+        UPDATE objects SET confirmed_in = NULL"""
+    with world.engine.begin() as connection:
+        connection.exec_driver_sql(mix)
+        assert newly_rivalled(connection, [one, other, 99]) == []
+        just_now = sa.update(objects).where(objects.c.id == other).values(confirmed_in=OPEN_WINDOW)
+        connection.execute(just_now)
+        assert newly_rivalled(connection, [one, other, 99]) == [99]
+        assert end_if_false(connection, 99) == (linked_by != "operator")
+    if linked_by != "operator":
+        assert world.rows("SELECT status FROM objects WHERE id = 99") == [("dissolved",)]
+        assert world.feed().links() == before
