@@ -86,23 +86,30 @@ def _search(
     return sharings, total
 
 
-def sharing_probability(
+def likeliest_sharing(
     tracklets: Tracklets, second: BoolArray, orbit: Orbits, weather: SpaceWeather
-) -> float:
-    """The probability that two objects hold the right tracklets, in all passes but one at most.
+) -> tuple[BoolArray, float]:
+    """The tracklets to change sides, and the probability that one pass at most is then wrong.
 
     A radar meets an orbit on its way north and on its way south. Each of the two series can fix
     one arc of each twin, and yet leave it open which arc goes with which.
     """
-    passes = _passes(tracklets)
+    passes, none = _passes(tracklets), np.zeros_like(second)
     if len(np.intersect1d(passes[second], passes[~second])) < FEWEST_TOGETHER:
-        return 1.0
+        return none, 1.0
     sharings, chi2 = _search(tracklets, second, orbit, weather)
     if not len(chi2):
-        return 1.0
-    moved = (sharings ^ second)[:, np.unique(passes, return_index=True)[1]]
-    alike = np.minimum(moved.sum(axis=1), (~moved).sum(axis=1)) <= 1
-    return float(softmax(-0.5 * chi2)[alike].sum())
+        return none, 1.0
+
+    def near(sharing: BoolArray) -> BoolArray:
+        apart = (sharings ^ sharing)[:, np.unique(passes, return_index=True)[1]]
+        return np.minimum(apart.sum(axis=1), (~apart).sum(axis=1)) <= 1
+
+    best = sharings[0]
+    if near(second)[0] or min(best.sum(), (~best).sum()) < FEWEST_EACH:
+        best = second
+    moved = best ^ second
+    return moved ^ (moved.mean() > 0.5), float(softmax(-0.5 * chi2)[near(best)].sum())
 
 
 def cross_tagged(

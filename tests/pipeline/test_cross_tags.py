@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from catalog.maintenance.cross_tags import confusable_pairs
 from catalog.pipeline.custody.hindsight import looking_back
 from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
-from catalog.pipeline.identity.twins import hold_back_twins
+from catalog.pipeline.identity.twins import settle_twins
 from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states
 from catalog.store.orbits import load_current
@@ -85,20 +85,23 @@ def test_an_object_is_outlived_once_its_double_has_been_seen_often_enough_withou
         assert outlived(connection, [early, late], 3) == []
 
 
-@pytest.mark.parametrize("mixed", [False, True])
-def test_twins_are_confirmed_only_with_the_right_sharing(world, mixed):
+@pytest.mark.parametrize(("mixed", "both_ready"), [(False, True), (True, True), (True, False)])
+def test_twins_are_confirmed_only_with_the_right_sharing(world, mixed, both_ready):
     states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, 4e-4]))
     world.observe(make_objects(START_S, states), 2).feed()
-    held = world.rows("SELECT id, object_id FROM tracklets WHERE linked_s > 0 ORDER BY start_s")
-    twins = sorted({row.object_id for row in held})
+    sharing = "SELECT id, object_id FROM tracklets WHERE object_id > 0 ORDER BY start_s, id"
+    held = world.rows(sharing)
+    one, other = {row.object_id for row in held}
     with world.engine.begin() as connection:
         if mixed:
-            exchange(connection, *twins, [row.id for row in (*held[2:4], *held[6:8])])
-        ready = {"status": "candidate", "to_confirm": True, "probability": 0.999}
-        connection.execute(sa.update(objects).where(objects.c.id.in_(twins)).values(ready))
-        hold_back_twins(connection, twins[:1])
+            exchange(connection, one, other, [row.id for row in (*held[2:4], *held[6:8])])
+        ready = (objects.c.id == one) | both_ready
+        values = {"status": "candidate", "to_confirm": ready, "probability": 0.999}
+        connection.execute(sa.update(objects).where(objects.c.id.in_((one, other))).values(values))
+        settle_twins(connection, [one])
     found = world.rows("SELECT to_confirm, probability > 0.99 FROM objects WHERE tracklets > 0")
-    assert found == [(not mixed, not mixed)] * 2
+    assert found == [(both_ready, both_ready)] * 2
+    assert (world.rows(sharing) == held) == both_ready
 
 
 @pytest.mark.parametrize("linked_by", ["hypothesis", "operator"])

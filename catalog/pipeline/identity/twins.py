@@ -10,10 +10,10 @@ from catalog.astro.environment import environment_at
 from catalog.estimation.long_term import predict_far
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray
-from catalog.maintenance.cross_tags import MOST_TRACKLETS, confusable_pairs, sharing_probability
+from catalog.maintenance.cross_tags import MOST_TRACKLETS, confusable_pairs, likeliest_sharing
 from catalog.store.bulk import among
 from catalog.store.orbits import Versions, load_current
-from catalog.store.ownership import clock_s
+from catalog.store.ownership import clock_s, exchange
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import load_tracklets
@@ -41,17 +41,25 @@ def load_sharing(connection: Connection, pair: Versions) -> tuple[Tracklets, Boo
     return held, np.isin(held.ids, connection.scalars(of_second).all())
 
 
-def hold_back_twins(connection: Connection, ids: Collection[int]) -> None:
-    """Keep these candidates from being confirmed while they might exchange passes with another.
+def settle_twins(connection: Connection, ids: Collection[int]) -> None:
+    """Share out the passes of these candidates and their twins, or hold both back while in doubt.
 
     The choice among hypotheses tries one rival at a time, and an exchange takes two.
     """
     weather = load_weather(connection)
     for pair in twins_of(connection, ids, objects.c.status == "candidate"):
-        sure = sharing_probability(
-            *load_sharing(connection, pair), pair.last.take(np.array([0])), weather
-        )
+        both = among(objects.c.id, pair.object_ids)
+        held, second = load_sharing(connection, pair)
+        moved, sure = likeliest_sharing(held, second, pair.last.take(np.array([0])), weather)
+        if moved.any():
+            ready = connection.scalar(sa.select(sa.func.bool_and(objects.c.to_confirm)).where(both))
+            if ready and sure >= RELIABLE_PROBABILITY:
+                one, other = pair.object_ids.tolist()
+                exchange(connection, one, other, held.ids[moved].tolist())
+                continue
+            sure = min(sure, 1 - sure)  # a bound for the sharing that they keep
         if sure < RELIABLE_PROBABILITY:
-            both = sa.update(objects).where(among(objects.c.id, pair.object_ids))
             least = sa.func.least(objects.c.probability, sure)
-            connection.execute(both.values(to_confirm=False, probability=least))
+            connection.execute(
+                sa.update(objects).where(both).values(to_confirm=False, probability=least)
+            )

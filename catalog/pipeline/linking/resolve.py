@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from catalog.estimation.orbits import Orbits
-from catalog.pipeline.identity.twins import hold_back_twins
+from catalog.pipeline.identity.twins import settle_twins
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
@@ -72,7 +72,7 @@ def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
     update_rows(connection, objects, columns)
     _propose_orbits(connection, changed)
     if reliable := [k for k, choice in changed.items() if choice.reliable]:
-        hold_back_twins(connection, reliable)
+        settle_twins(connection, reliable)
 
 
 def resolve(connection: Connection, ids: list[int]) -> None:
