@@ -50,6 +50,18 @@ def test_a_bunch_is_a_gaussian_kernel_density_of_the_others_in_the_pass():
     np.testing.assert_allclose(log_bunching(pool, np.array([own])), expected, rtol=1e-6)
 
 
+def test_a_bunch_counts_only_as_far_as_its_plane_still_has_ucts():
+    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.linspace(0, 0.01, 12))
+    radar, random = survey_radar(SURVEY_SENSORS[0]), np.random.default_rng(1)
+    (seen,) = detect(make_objects(START_S, states), [radar], START_S, START_S + 3 * DAY_S, random)
+    pool = tracklets_from([(seen.sensor, seen.measurements)], WEATHER)
+    first = np.flatnonzero(pool.points.epoch_s < pool.points.epoch_s[0] + 100)
+    nearly_catalogued = take_tracklets(pool, np.append(first, len(pool.ids) - 1))
+    unknown, known = (np.expm1(log_bunching(p, first[:1])) for p in (pool, nearly_catalogued))
+    assert len(first) > 6
+    np.testing.assert_allclose(known / unknown, 2 / (len(first) - 1))
+
+
 def test_a_lone_tracklet_is_in_no_bunch():
     assert log_bunching(first_pass([0.0]), np.array([0])).tolist() == [0.0]
 
