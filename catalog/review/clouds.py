@@ -62,7 +62,7 @@ def _describe_breakup(row: Record) -> str:
         return f"Breakup {row['id']} is withdrawn: {row['reason'] or 'later data refute it'}."
     parent = row["parent_id"] and named(row["parent_id"], row["catalogue_number"], row["name"])
     other = row["collision_with"]
-    collision = f" in a collision with that of breakup {other}," if other else ""
+    collision = f" in a collision with the parent of breakup {other}," if other else ""
     standing = f"Fragments with an orbit: {row['members']:,}."
     if row["status"] == "suspected":
         odds = f" ({min(row['probability'], 0.99):.0%})" if row["probability"] else ""
