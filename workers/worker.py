@@ -2,11 +2,13 @@
 
 import logging
 import os
+import signal
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from datetime import timedelta
+from functools import wraps
+from typing import Any, NoReturn
 
 import celery.app.trace
 import celery.worker.consumer  # loaded before the fork, for all workers to share
@@ -39,6 +41,7 @@ def worker_parts(
 
 
 def _work(settings: Settings, planned: Sequence[Step]) -> None:
+    in_task = signal.signal(signal.SIGTERM, _end_at_once)
     engine = connect(str(settings.database_url))
     presence = Presence(str(settings.database_url), WORKER)
     app = create_app(settings)
@@ -52,24 +55,21 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
             send(app, execute(engine, STEPS, tickets[0].id))
 
     def run_job(job_id: int) -> None:
-        with _task_scope():
-            send(app, execute(engine, STEPS, job_id))
-            carry_on()
+        send(app, execute(engine, STEPS, job_id))
+        carry_on()
 
     def sweep() -> None:
-        with _task_scope():
-            send(app, lost_jobs(engine))
-            carry_on()
+        send(app, lost_jobs(engine))
+        carry_on()
 
     def prune() -> None:
-        with _task_scope(), engine.begin() as connection:
+        with engine.begin() as connection:
             records.prune(connection, timedelta(seconds=settings.keep_jobs_s))
             fold_tallies(connection)
 
-    for step in STEPS:
-        app.task(run_job, name=step_task(step.name), shared=False)
-    app.task(sweep, name=SWEEP, shared=False)
-    app.task(prune, name=PRUNE, shared=False)
+    tasks: dict[str, Callable[..., None]] = {step_task(step.name): run_job for step in STEPS}
+    for name, task in (tasks | {SWEEP: sweep, PRUNE: prune}).items():
+        app.task(_guarded(task, in_task), name=name, shared=False)
 
     # A process takes one task at a time, straight from the broker. Celery's own pool would add a
     # hop to every task, and the supervisor already replaces a process that dies.
@@ -86,15 +86,28 @@ def _work(settings: Settings, planned: Sequence[Step]) -> None:
     ).start()
 
 
-@contextmanager
-def _task_scope() -> Iterator[None]:
-    try:
-        with tolerating_outages():  # a later sweep finds what is left undone
-            yield
-    except SystemExit:
-        os._exit(0)  # told to stop; Celery would call that a failed task and carry on
-    except Exception:
-        # A step's failure is recorded with its job, so this one is the engine's own. Carrying on
-        # would repeat it for ever, while deaths are counted and end a run.
-        log.exception("A worker failed outside any job")
-        os._exit(1)
+def _end_at_once(*_: object) -> NoReturn:
+    """Between tasks there is no job to give back, and Celery would take an exit for a crash."""
+    os._exit(0)
+
+
+def _guarded(task: Callable[..., None], on_sigterm: Any) -> Callable[..., None]:
+    """The task, from which no exception reaches Celery. Only within it does SIGTERM raise one."""
+
+    @wraps(task)
+    def guarded(*arguments: object) -> None:
+        try:
+            signal.signal(signal.SIGTERM, on_sigterm)
+            with tolerating_outages():  # a later sweep finds what is left undone
+                task(*arguments)
+            if signal.signal(signal.SIGTERM, _end_at_once) is not on_sigterm:
+                _end_at_once()  # it was told to stop, and a library swallowed the exit
+        except SystemExit:
+            _end_at_once()
+        except Exception:
+            # A step's failure is recorded with its job, so this one is the engine's own. Carrying
+            # on would repeat it for ever, while deaths are counted and end a run.
+            log.exception("A worker failed outside any job")
+            os._exit(1)
+
+    return guarded

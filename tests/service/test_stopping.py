@@ -45,3 +45,26 @@ def test_sigterm_to_the_whole_group_stops_a_run_and_its_servers(rig):
     process.communicate(timeout=120)
     assert process.returncode == 128 + signal.SIGTERM
     assert rig.is_shut_down()
+
+
+STOPPED_BETWEEN_TASKS = """
+import os, signal, sys
+from celery.backends.base import Backend
+from orbcat.main import main
+
+def stop_here(*_, **__):
+    print("stopped", file=sys.stderr, flush=True)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+Backend.mark_as_done = stop_here
+main()
+"""
+
+
+def test_a_worker_that_is_stopped_inside_celery_ends_without_a_traceback(orbcat, tmp_path):
+    sensors = tmp_path / "sensors.toml"
+    place = "latitude_deg = 1\nlongitude_deg = 2\naltitude_m = 3\n"
+    sensors.write_text(f'[[sensor]]\nid = "A"\nkind = "radar"\n{place}')
+    orbcat.program = [sys.executable, "-c", STOPPED_BETWEEN_TASKS]
+    said = orbcat("ingest", sensors).stderr
+    assert "stopped" in said and "Traceback" not in said
