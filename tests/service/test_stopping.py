@@ -61,10 +61,7 @@ main()
 """
 
 
-def test_a_worker_that_is_stopped_inside_celery_ends_without_a_traceback(orbcat, tmp_path):
-    sensors = tmp_path / "sensors.toml"
-    place = "latitude_deg = 1\nlongitude_deg = 2\naltitude_m = 3\n"
-    sensors.write_text(f'[[sensor]]\nid = "A"\nkind = "radar"\n{place}')
+def test_a_worker_that_is_stopped_inside_celery_ends_without_a_traceback(orbcat, sensors_file):
     orbcat.program = [sys.executable, "-c", STOPPED_BETWEEN_TASKS]
-    said = orbcat("ingest", sensors).stderr
+    said = orbcat("ingest", sensors_file).stderr
     assert "stopped" in said and "Traceback" not in said
