@@ -22,7 +22,7 @@ from catalog.pipeline.inputs.ingest import INGEST
 from catalog.store.database import connect, migrate
 from catalog.store.embedded.home import Home
 from catalog.store.files import receive
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.measurements import measurements
 
 CASES = ((200_000, 100), (2_000_000, 100), (200_000, 10), (50_000, 1))  # detections; in a pass
 BLOCK_ROWS = 50_000

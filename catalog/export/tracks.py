@@ -14,11 +14,11 @@ from catalog.formats.ascii_names import ascii_ids
 from catalog.formats.tdm import TdmTrack, write_segment, write_tdm
 from catalog.store.bulk import among
 from catalog.store.listings.objects import OBJECTS
+from catalog.store.measurement_blocks import load_measurements
 from catalog.store.recall import archive_remarks
 from catalog.store.sensors import load_sensors, require_sensor
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
-from catalog.store.tracklets import load_measurements
 
 TRACKLETS_AT_ONCE = 2000
 

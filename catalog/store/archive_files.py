@@ -17,6 +17,20 @@ from catalog.errors import OperatorError
 from catalog.settings import Settings
 
 CHUNK_BYTES = 1 << 20
+# A file has a row for each detection, as these views do. It goes back through temporary tables.
+_STAGED = {"measurements": "read_measurements", "measurement_details": "read_details"}
+_PACK = """
+    INSERT INTO measurement_blocks (tracklet_id, start_s, file_id, detections, details, set_aside)
+    SELECT tracklet_id, min(time_s), file_id,
+        array_agg(ARRAY[time_s, range_km, range_rate_km_s, longitude_rad, latitude_rad]
+                  ORDER BY time_s),
+        CASE WHEN count(rcs_m2) > 0 THEN array_agg(
+            ARRAY[coalesce(rcs_m2, 'NaN'), coalesce(magnitude, 'NaN'),
+                  coalesce(sigma_angle_rad, 'NaN'), coalesce(sigma_time_s, 'NaN')]
+            ORDER BY time_s) END,
+        CASE WHEN max(set_aside) > 0 THEN array_agg(set_aside ORDER BY time_s) END
+    FROM read_measurements LEFT JOIN read_details USING (tracklet_id, time_s)
+    GROUP BY file_id, tracklet_id ORDER BY file_id, tracklet_id"""
 
 
 def _cursor(connection: sa.Connection) -> Any:
@@ -81,14 +95,18 @@ def load_archive(connection: sa.Connection, recorded: str, sha256: str) -> None:
             f"The archive {recorded} is needed, but is missing or damaged. Put it back, or set "
             "ORBCAT_ARCHIVE to the folder that holds it."
         )
+    for view, staged in _STAGED.items():
+        connection.exec_driver_sql(f"CREATE TEMPORARY TABLE {staged} (LIKE {view})")
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             with archive.open(name) as member:
                 [columns] = csv.reader([member.readline().decode()])
                 statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(
-                    sql.Identifier(Path(name).stem),
+                    sql.Identifier(_STAGED.get(Path(name).stem, Path(name).stem)),
                     sql.SQL(", ").join(map(sql.Identifier, columns)),
                 )
                 with _cursor(connection).copy(statement) as copy:
                     while chunk := member.read(CHUNK_BYTES):
                         copy.write(chunk)
+    connection.exec_driver_sql(_PACK)
+    connection.exec_driver_sql(f"DROP TABLE {', '.join(_STAGED.values())}")

@@ -155,7 +155,7 @@ def _clear(connection: sa.Connection) -> None:
             "database."
         )
     upgrade(connection)
-    names = ", ".join(f'"{name}"' for name in metadata.tables)
+    names = ", ".join(f'"{name}"' for name, table in metadata.tables.items() if not table.is_view)
     connection.exec_driver_sql(f"DROP TABLE alembic_version, {names} CASCADE")
 
 

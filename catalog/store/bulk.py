@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.visitors import InternalTraversal
 
-from catalog.jit.arrays import IntArray
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.database import BINARY_ROWS, Binary, many_rows
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -29,6 +30,8 @@ _WIRE_TYPES = (
     (sa.REAL, ">f4"),
     (sa.Float, ">f8"),
 )
+_ITEM = np.dtype([("size", ">i4"), ("value", ">f8")])  # of an array of doubles
+_MATRIX_HEADER = struct.Struct(">7i")
 _IDS, _UNTYPED = ARRAY(sa.BigInteger), sa.types.NullType()
 
 Column = NDArray[Any] | Sequence[Any]
@@ -91,9 +94,42 @@ def copy_rows(connection: sa.Connection, table: sa.Table, columns: Mapping[str, 
         if packed is not None:
             copy.write(b"".join((_COPY_HEADER, packed.data, _COPY_TRAILER)))
         else:
-            copy.set_types([kind.compile(connection.dialect).lower() for kind in types])
+            copy.set_types([_copied_as(kind, connection.dialect) for kind in types])
             for row in zip(*map(_as_python, columns.values()), strict=True):
                 copy.write_row(row)
+
+
+def _copied_as(kind: sa.types.TypeEngine[Any], dialect: sa.Dialect) -> str:
+    """Matrices come from `wire_matrices`, and pass through as they are."""
+    return "bytea" if _holds_matrices(kind) else kind.compile(dialect).lower()
+
+
+def wire_matrices(starts: IntArray, rows: FloatArray) -> list[bytes]:
+    """For `copy_rows`: the rows from each start to the next, as one two-dimensional array."""
+    items = np.empty(rows.shape, _ITEM)
+    items["size"], items["value"] = 8, rows
+    whole, row_bytes, width = items.tobytes(), items.strides[0], rows.shape[1]
+    return [
+        _MATRIX_HEADER.pack(2, 0, _OIDS["f8"], end - start, 1, width, 1)
+        + whole[start * row_bytes : end * row_bytes]
+        for start, end in pairwise(starts.tolist())
+    ]
+
+
+def fetch_matrices(
+    connection: sa.Connection,
+    key: sa.ColumnElement[int],
+    matrix: sa.ColumnElement[Any],
+    width: int,
+    *conditions: sa.ColumnElement[bool],
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """Of each of a table's rows, the key and the height of its matrix; and all matrices stacked."""
+    query = sa.select(key, sa.func.array_send(matrix, type_=sa.LargeBinary)).where(*conditions)
+    found = connection.execute(query, execution_options=BINARY_ROWS).all()
+    bodies = [sent[_MATRIX_HEADER.size :] for _, sent in found]
+    heights = np.fromiter(map(len, bodies), np.int64, len(found)) // (width * _ITEM.itemsize)
+    rows = np.frombuffer(b"".join(bodies), _ITEM)["value"].astype(np.float64).reshape(-1, width)
+    return np.array([row[0] for row in found], np.int64), heights, rows
 
 
 def _as_python(values: Column) -> Sequence[Any]:
@@ -110,14 +146,18 @@ def _holds_doubles(kind: sa.types.TypeEngine[Any]) -> bool:
     return isinstance(kind, sa.ARRAY) and isinstance(kind.item_type, sa.Double)
 
 
+def _holds_matrices(kind: sa.types.TypeEngine[Any]) -> bool:
+    return isinstance(kind, sa.ARRAY) and kind.dimensions == 2
+
+
 def _doubles_layout(length: int) -> np.dtype[np.void]:
     """One `double precision[]` on the wire."""
-    return np.dtype([("header", ">i4", 5), ("items", [("size", ">i4"), ("value", ">f8")], length)])
+    return np.dtype([("header", ">i4", 5), ("items", _ITEM, length)])
 
 
 def _encode(kind: sa.types.TypeEngine[Any], values: Column) -> NDArray[Any] | None:
     """The column as it goes over the wire, if all its values have one width."""
-    if isinstance(kind, sa.String | sa.LargeBinary):
+    if isinstance(kind, sa.String | sa.LargeBinary) or _holds_matrices(kind):
         return _encode_strings(values)
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "biuf":
         return None

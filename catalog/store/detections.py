@@ -18,11 +18,13 @@ from sqlalchemy.dialects.postgresql import ARRAY
 
 from catalog.astro.time import to_utc_strings
 from catalog.formats.passes import Passes
-from catalog.formats.records import DETAILS, NO_NUMBER, Detections
+from catalog.formats.records import NO_NUMBER, Detections
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.store.bulk import Column, among, copy_rows, reserve_ids
-from catalog.store.overlaps import VALUE_COLUMNS, Overlap, compare_with_stored
-from catalog.store.tables.inputs import element_sets, measurement_details, measurements
+from catalog.store.measurement_blocks import add_blocks
+from catalog.store.overlaps import Overlap, compare_with_stored
+from catalog.store.tables.inputs import element_sets
+from catalog.store.tables.measurements import measurement_blocks, measurements
 from catalog.store.tables.tracklets import tracklets
 
 _NEW = -1
@@ -60,7 +62,9 @@ def _store(connection: Connection, file_id: int, passes: Passes, overlap: Overla
     added = np.flatnonzero((ids == _NEW) & (sizes > 0))
     if len(added):
         ids[added] = _add_tracklets(connection, file_id, passes, added, fresh, sizes)
-    _add_measurements(connection, file_id, passes, ids[pass_of_row], fresh)
+    found = passes.detections
+    rows = (ids[pass_of_row], found.time_s, found.values, found.details)
+    add_blocks(connection, file_id, *(column[fresh] for column in rows))
     refresh_tracklets(connection, ids[extended].tolist())
     for k in extended[passes.claimed_numbers[extended] != NO_NUMBER]:
         connection.execute(
@@ -115,8 +119,8 @@ def _join(connection: Connection, file_id: int, joins: dict[int, list[int]]) -> 
                 continue  # two objects under one label
             moved[other] = target
             connection.execute(
-                update(measurements)
-                .where(measurements.c.tracklet_id == other)
+                update(measurement_blocks)
+                .where(measurement_blocks.c.tracklet_id == other)
                 .values(tracklet_id=target)
             )
     if moved:
@@ -175,19 +179,3 @@ def _numbers_by_designator(connection: Connection, names: list[str]) -> dict[str
         element_sets.c.designator.in_(select(func.unnest(literal(names, ARRAY(Text)))))
     )
     return {row[0]: row[1] for row in connection.execute(query.order_by(element_sets.c.epoch_s))}
-
-
-def _add_measurements(
-    connection: Connection, file_id: int, passes: Passes, tracklet_id: IntArray, fresh: BoolArray
-) -> None:
-    found = passes.detections
-    detailed = fresh & ~np.isnan(found.details).all(axis=1)
-    if fresh.any():
-        columns = dict(zip(VALUE_COLUMNS, found.values[fresh].T, strict=True))
-        key = {"tracklet_id": tracklet_id[fresh], "time_s": found.time_s[fresh]}
-        source = {"file_id": np.full(fresh.sum(), file_id)}
-        copy_rows(connection, measurements, {**key, **source, **columns})
-    if detailed.any():
-        columns = dict(zip(DETAILS, found.details[detailed].T, strict=True))
-        key = {"tracklet_id": tracklet_id[detailed], "time_s": found.time_s[detailed]}
-        copy_rows(connection, measurement_details, {**key, **columns})

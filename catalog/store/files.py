@@ -30,7 +30,8 @@ from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
 from catalog.store.recall import recall_sensors
-from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
+from catalog.store.tables.inputs import element_sets, files, sensors, state_vectors
+from catalog.store.tables.measurements import measurement_blocks
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import withdraw_weather
 
@@ -181,9 +182,9 @@ def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
     """
     lock_ownership(connection)
     removed = (
-        delete(measurements)
-        .where(measurements.c.file_id == file_id)
-        .returning(measurements.c.tracklet_id)
+        delete(measurement_blocks)
+        .where(measurement_blocks.c.file_id == file_id)
+        .returning(measurement_blocks.c.tracklet_id)
         .cte()
     )
     tracklet_ids = sorted(connection.scalars(select(removed.c.tracklet_id).distinct()))
@@ -217,7 +218,8 @@ def read_again(connection: Connection, sensor_ids: Collection[str]) -> None:
     """Take back the files that hold these sensors' detections, and leave them pending."""
     recall_sensors(connection, sensor_ids)
     own = select(tracklets.c.id).where(tracklets.c.sensor_id.in_(sorted(sensor_ids)))
-    holders = select(measurements.c.file_id).where(measurements.c.tracklet_id.in_(own)).distinct()
+    block = measurement_blocks.c
+    holders = select(block.file_id).where(block.tracklet_id.in_(own)).distinct()
     file_ids = sorted(connection.scalars(holders)) if sensor_ids else []
     for file_id in file_ids:
         withdraw_rows(connection, file_id)

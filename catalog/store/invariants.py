@@ -7,7 +7,8 @@ import sqlalchemy as sa
 
 from catalog.store.tables.archives import archived_detections
 from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tables.inputs import element_sets, files, measurements, state_vectors
+from catalog.store.tables.inputs import element_sets, files, state_vectors
+from catalog.store.tables.measurements import BLOCK_SIZE, measurement_blocks, measurements
 from catalog.store.tables.tracklets import attributables, tracklets
 
 Ids = sa.Select[Any]
@@ -29,8 +30,10 @@ def find_breaches(connection: sa.Connection) -> list[Breach]:
 
 def _miscounted(table: sa.Table, expected: sa.ColumnElement[Any], reference: sa.Column[Any]) -> Ids:
     """The rows of a table that are not referred to as often as they say, archives included."""
-    each: Any = sa.select(reference.label("id"), sa.func.count().label("rows")).group_by(reference)
-    if reference.table is measurements:
+    in_blocks = reference.table is measurement_blocks
+    rows = sa.func.sum(BLOCK_SIZE) if in_blocks else sa.func.count()
+    each: Any = sa.select(reference.label("id"), rows.label("rows")).group_by(reference)
+    if in_blocks:
         each = each.union_all(sa.select(*archived_detections.c[reference.name, "detections"]))
     parts = each.subquery()
     total = sa.select(parts.c.id, sa.func.sum(parts.c.rows).label("rows")).group_by(parts.c.id)
@@ -63,7 +66,7 @@ def _ownership() -> Iterator[tuple[str, Ids]]:
 
 def _inputs() -> Iterator[tuple[str, Ids]]:
     for kind, table in (
-        ("detections", measurements),
+        ("detections", measurement_blocks),
         ("element_sets", element_sets),
         ("state_vectors", state_vectors),
     ):
@@ -81,12 +84,19 @@ def _inputs() -> Iterator[tuple[str, Ids]]:
     )
     yield (
         "tracklets whose count of detections is wrong",
-        _miscounted(tracklets, tracklets.c.detections, measurements.c.tracklet_id),
+        _miscounted(tracklets, tracklets.c.detections, measurement_blocks.c.tracklet_id),
     )
-    present = sa.exists().where(tracklets.c.id == measurements.c.tracklet_id)
+    present = sa.exists().where(tracklets.c.id == measurement_blocks.c.tracklet_id)
     yield (
         "tracklets that are gone, but have detections",
-        sa.select(measurements.c.tracklet_id).distinct().where(~present),
+        sa.select(measurement_blocks.c.tracklet_id).distinct().where(~present),
+    )
+    instants = sa.select(measurements.c.tracklet_id).group_by(
+        *measurements.c["tracklet_id", "time_s"]
+    )
+    yield (
+        "tracklets with two detections at one instant",
+        instants.having(sa.func.count() > 1).distinct(),
     )
     reduced = sa.exists().where(attributables.c.tracklet_id == tracklets.c.id)
     # A fence's single detections are not reduced.

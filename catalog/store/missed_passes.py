@@ -14,7 +14,7 @@ from catalog.store.bulk import among, fetch_arrays
 from catalog.store.imported_orbits import LAST_REPORTED_S
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.custody import missed_passes
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.measurements import measurements
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import rows_of
 from catalog.store.updates import staged

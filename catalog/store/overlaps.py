@@ -21,13 +21,12 @@ from catalog.formats.records import NO_NUMBER
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.recall import recall_around
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.measurements import VALUE_COLUMNS, measurements
 from catalog.store.tables.tracklets import tracklets
 
 # Some radars count their tracks from one in every file, so a label goes on in another file only
 # after a short silence.
 _GAP_BETWEEN_FILES_S = {"radar": 180.0, "optical": PASS_GAP_S["optical"]}
-VALUE_COLUMNS = ("range_km", "range_rate_km_s", "longitude_rad", "latitude_rad")
 _Tracklet = Row[*tuple[Any, ...]]
 
 

@@ -45,17 +45,19 @@ _CHOOSE_ORBITS = sa.text("""
 _SPAN = sa.text("""
     SELECT least(min(start_s), :start_s), greatest(max(end_s), :end_s)
     FROM (TABLE old_tracklets UNION ALL TABLE old_orbits) AS old""")
-# Each table with its order and its rows, in the order in which they are read back.
+# Each table or view, with its order and its rows.
 _OF_OLD_TRACKLETS = "tracklet_id IN (SELECT id FROM old_tracklets)"
+_OLD_ORBITS = "id IN (SELECT id FROM old_orbits)"
 _MOVED = {
     "measurements": ("tracklet_id, time_s", _OF_OLD_TRACKLETS),
     "measurement_details": ("tracklet_id, time_s", _OF_OLD_TRACKLETS),
-    "orbits": ("id", "id IN (SELECT id FROM old_orbits)"),
+    "orbits": ("id", _OLD_ORBITS),
 }
 _COUNT_DETECTIONS = sa.text(f"""
     INSERT INTO archived_detections (tracklet_id, file_id, day, detections)
-    SELECT tracklet_id, file_id, :day, count(*) FROM measurements WHERE {_OF_OLD_TRACKLETS}
-    GROUP BY tracklet_id, file_id""")
+    SELECT tracklet_id, file_id, :day, sum(array_length(detections, 1))
+    FROM measurement_blocks WHERE {_OF_OLD_TRACKLETS}
+    GROUP BY tracklet_id, file_id RETURNING detections""")
 
 
 def day_of(time_s: float) -> int:
@@ -102,11 +104,9 @@ def archive_day(connection: sa.Connection, day: int, folder: Path) -> None:
     start_s, end_s = connection.execute(_SPAN, span).one()
     row = {"day": day, "start_s": start_s, "end_s": end_s, "path": str(path), "sha256": sha256}
     connection.execute(archives.insert().values(**row, detections=0, orbits=0))
-    connection.execute(_COUNT_DETECTIONS, {"day": day})
-    gone = {
-        table: connection.exec_driver_sql(f"DELETE FROM {table} WHERE {rows}").rowcount
-        for table, (_, rows) in reversed(_MOVED.items())
-    }
-    counts = {"detections": gone["measurements"], "orbits": gone["orbits"]}
+    detections = sum(connection.scalars(_COUNT_DETECTIONS, {"day": day}))
+    connection.exec_driver_sql(f"DELETE FROM measurement_blocks WHERE {_OF_OLD_TRACKLETS}")
+    gone = connection.exec_driver_sql(f"DELETE FROM orbits WHERE {_OLD_ORBITS}")
+    counts = {"detections": detections, "orbits": gone.rowcount}
     connection.execute(archives.update().where(archives.c.day == day).values(counts))
     connection.exec_driver_sql("DROP TABLE old_tracklets, old_orbits")

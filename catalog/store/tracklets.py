@@ -10,16 +10,15 @@ from sqlalchemy import ColumnElement, Connection, and_, func, or_, select
 
 from catalog.estimation.tracklets import Tracklets, in_time_order
 from catalog.initiation.single_detections import as_tracklets
-from catalog.jit.arrays import FloatArray, IntArray
-from catalog.measurements.observables import Measurements
+from catalog.jit.arrays import IntArray
 from catalog.measurements.sensors import Sensor
-from catalog.store.bulk import among, fetch_arrays
+from catalog.store.bulk import among
 from catalog.store.calibrations import load_calibration
 from catalog.store.database import BINARY_ROWS
+from catalog.store.measurement_blocks import load_measurements
 from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
-from catalog.store.tables.inputs import measurements
 from catalog.store.tables.tracklets import attributables, matches, tracklets
 from catalog.tracking.assignment import HELD_IF_OLD, LONGEST_HOLD_S, SURE
 
@@ -134,14 +133,3 @@ def rows_of(known: IntArray, ids: Any) -> IntArray:
     order = np.argsort(known)
     rows = order[np.searchsorted(known, wanted, sorter=order).clip(max=len(known) - 1)]
     return np.where(known[rows] == wanted, rows, -1)
-
-
-def load_measurements(connection: Connection, ids: list[int]) -> tuple[IntArray, Measurements]:
-    """The ids of those tracklets that have measurements, and the measurements."""
-    names = ("range_km", "range_rate_km_s", "longitude_rad", "latitude_rad")
-    query = select(*measurements.c["tracklet_id", "time_s", *names])
-    found = fetch_arrays(connection, query.where(among(measurements.c.tracklet_id, ids)))
-    order = np.lexsort((found["time_s"], found["tracklet_id"]))
-    present, starts = np.unique(found["tracklet_id"][order], return_index=True)
-    values: FloatArray = np.column_stack([found[name][order] for name in names])
-    return present, Measurements(np.append(starts, len(order)), found["time_s"][order], values)

@@ -12,9 +12,9 @@ from catalog.formats.records import Detections, take_rows
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.measurements.forming import form_tracklets, longest_silence_s
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.overlaps import VALUE_COLUMNS, Overlap, simultaneous
+from catalog.store.overlaps import Overlap, simultaneous
 from catalog.store.recall import recall_around
-from catalog.store.tables.inputs import measurements
+from catalog.store.tables.measurements import VALUE_COLUMNS, measurements
 from catalog.store.tables.tracklets import tracklets
 
 _ROWS_AT_ONCE = 50_000  # forming takes about a kilobyte for each

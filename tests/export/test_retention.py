@@ -36,8 +36,8 @@ def observations(built):
 def before(desk, tmp_path, monkeypatch):
     """What the catalogue held before its day grew old and was archived."""
     desk.rows(
-        "INSERT INTO measurement_details SELECT tracklet_id, time_s, 0.1, 'NaN', 'NaN', 'NaN'"
-        " FROM measurements WHERE tracklet_id < 3 ON CONFLICT DO NOTHING RETURNING 1"
+        "UPDATE measurement_blocks SET details = detections[:][2:5], set_aside = '{0, 5}'"
+        " WHERE tracklet_id < 3 RETURNING 1"
     )
     held = contents(desk)
     with monkeypatch.context() as patch:

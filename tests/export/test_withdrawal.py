@@ -76,8 +76,9 @@ def test_an_object_is_refitted_without_the_passes_that_went(desk, built):
         f"RETURNING id, (SELECT max(start_s) FROM tracklets WHERE object_id = {known})"
     )
     desk.rows(
-        f"UPDATE measurements SET file_id = {file_id} FROM tracklets "
-        f"WHERE id = tracklet_id AND object_id = {known} AND start_s = {last_s} RETURNING 1"
+        f"UPDATE measurement_blocks SET file_id = {file_id} FROM tracklets "
+        f"WHERE id = tracklet_id AND object_id = {known} "
+        f"AND tracklets.start_s = {last_s} RETURNING 1"
     )
     assert take_back(desk, file_id)[:2] == ([known], [])
     after = desk.objects()[known]

@@ -44,4 +44,6 @@ def test_a_kill_in_the_middle_of_a_migration_loses_nothing(cluster, orbcat, even
     reached, tables = state()
     assert reached == known_revisions()[-1]
     assert all(tables[name][0] >= rows for name, rows in contents.rows.items())
+    for repacked in ("measurements", "measurement_details"):
+        assert tables[repacked] == before[1][repacked]
     engine.dispose()

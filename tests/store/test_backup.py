@@ -63,7 +63,7 @@ def test_neither_a_catalogue_nor_a_file_is_overwritten(engine, backup):
 
 def test_a_damaged_backup_changes_nothing(backup, empty):
     whole = backup.read_bytes()
-    inside = whole.index(b"measurements.tsv") + 50
+    inside = whole.index(b"measurement_blocks.tsv") + 50
     for damaged in (whole[:-100], whole[:inside] + b"\xff\xff" + whole[inside + 2 :]):
         backup.write_bytes(damaged)
         with pytest.raises(OperatorError, match="not a whole orbcat backup"):

@@ -64,11 +64,12 @@ def watched(seeded):
         reduction=b"",
         **unknown,
     )
-    for k, ra_deg in enumerate((359.9, 0.0, 0.1)):
-        sight = {"longitude_rad": math.radians(ra_deg), "latitude_rad": 0.1 + 2e-4 * k}
-        unmeasured = {"range_km": math.nan, "range_rate_km_s": math.nan}
-        key = {"tracklet_id": 202, "time_s": seeded.at(55) + 24 * k, "file_id": 1}
-        seeded.add("measurements", **key, **sight, **unmeasured)
+    rows = [
+        [seeded.at(55) + 24 * k, math.nan, math.nan, math.radians(ra_deg), 0.1 + 2e-4 * k]
+        for k, ra_deg in enumerate((359.9, 0.0, 0.1))
+    ]
+    key = {"tracklet_id": 202, "start_s": seeded.at(55), "file_id": 1}
+    seeded.add("measurement_blocks", **key, detections=rows)
     seeded.connection.commit()
     return truth
 

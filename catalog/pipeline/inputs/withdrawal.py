@@ -40,7 +40,8 @@ from catalog.store.tables.atmosphere import space_weather
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, objects, orbits
 from catalog.store.tables.custody import ephemeris_pieces, missed_passes
-from catalog.store.tables.inputs import element_sets, files, measurements, sensors, state_vectors
+from catalog.store.tables.inputs import element_sets, files, sensors, state_vectors
+from catalog.store.tables.measurements import measurement_blocks
 from catalog.store.tables.tracklets import attributables, candidate_pairs, matches, tracklets
 from catalog.store.transitions import Transition
 from catalog.store.weather import forget_correction
@@ -135,7 +136,8 @@ def _discredit_imports(connection: Connection, file_id: int) -> set[int]:
 
 
 def _tracklets_of(file_id: int) -> sa.Select[int]:
-    return sa.select(measurements.c.tracklet_id).where(measurements.c.file_id == file_id).distinct()
+    block = measurement_blocks.c
+    return sa.select(block.tracklet_id).where(block.file_id == file_id).distinct()
 
 
 def _discredit_fits(connection: Connection, file_id: int) -> Spans:

@@ -26,11 +26,12 @@ from catalog.measurements.noise import SHARED_ERRORS, Calibration
 from catalog.measurements.sensors import Sensor
 from catalog.pipeline.sensors.reduce import by_sensor
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.measurement_blocks import load_measurements
 from catalog.store.orbits import load_around, load_before, load_current
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import tracklets
-from catalog.store.tracklets import REDUCED, load_measurements, load_tracklets
+from catalog.store.tracklets import REDUCED, load_tracklets
 from catalog.store.weather import load_weather
 from catalog.tracking.loose_association import (
     LEAST_FREE_SHARE,

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, case, delete, func, select, update
 from catalog.astro.environment import environment_at
 from catalog.estimation.tracklets import ANGLES
 from catalog.initiation.single_tracklet_iod import single_tracklet_iods
-from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.measurements.attributables import radar_attributables
 from catalog.measurements.corrections import corrected, learnt_on_sky, reduce_calibrated
 from catalog.measurements.normal_points import NormalPoints
@@ -25,35 +25,18 @@ from catalog.store.bulk import Column, among, copy_rows
 from catalog.store.calibrations import load_calibration
 from catalog.store.clutter import IS_SINGLE_DETECTION
 from catalog.store.locks import lock_ownership
+from catalog.store.measurement_blocks import load_measurements, set_aside
 from catalog.store.orbits import readable_elements
 from catalog.store.ownership import call_on_catalogue, recount
 from catalog.store.recall import recall_tracklets
 from catalog.store.reduction_layout import pack_reductions
 from catalog.store.sensors import load_sensors
-from catalog.store.tables.inputs import measurement_details, measurements
+from catalog.store.tables.measurements import measurement_details
 from catalog.store.tables.tracklets import attributables, tracklets
-from catalog.store.tracklets import load_measurements
-from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 
 _STATED = ("sigma_angle_rad", "sigma_time_s")
 _PENDING = (tracklets.c.state == "new", tracklets.c.window_id.is_not(None))
-
-
-def _set_aside(
-    connection: Connection, ids: IntArray, found: Measurements, outliers: BoolArray
-) -> None:
-    marked = (among(measurements.c.tracklet_id, ids), measurements.c.set_aside != 0)
-    connection.execute(update(measurements).where(*marked).values(set_aside=0))
-    bits = (1 << np.arange(OBSERVABLES)) @ outliers
-    rows = np.flatnonzero(bits)
-    owners = np.repeat(ids, np.diff(found.starts))
-    columns: dict[str, Column] = {
-        "tracklet_id": owners[rows],
-        "time_s": found.time_s[rows],
-        "set_aside": bits[rows],
-    }
-    update_rows(connection, measurements, columns, keys=("tracklet_id", "time_s"))
 
 
 def _radar_columns(sensor: Sensor, found: Measurements) -> dict[str, Column]:
@@ -102,7 +85,7 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
         "reduction": pack_reductions(points, iod),
     }
     copy_rows(connection, attributables, {**columns, **readable_elements(iod.elements)})
-    _set_aside(connection, ids, found, outliers)
+    set_aside(connection, ids, found, (1 << np.arange(OBSERVABLES)) @ outliers)
 
 
 def by_sensor(

@@ -8,8 +8,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from catalog.astro.time import to_utc_strings
-from catalog.store.overlaps import VALUE_COLUMNS
-from catalog.store.tables.inputs import measurements, sensors
+from catalog.store.tables.inputs import sensors
+from catalog.store.tables.measurements import VALUE_COLUMNS, measurements
 from catalog.store.tables.tracklets import tracklets
 
 _ID_DIGITS = 16  # 64 bits: among 100 million detections, one chance in 4,000 of any two alike

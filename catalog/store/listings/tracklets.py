@@ -6,7 +6,8 @@ from pydantic import Field
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.store.clutter import IS_AGED, IS_CLUTTER, IS_FREE_SINGLE_DETECTION
 from catalog.store.listings.records import WITHOUT_NUL, Filter, Query, degrees, instant
-from catalog.store.tables.inputs import measurements, sensors
+from catalog.store.tables.inputs import sensors
+from catalog.store.tables.measurements import measurements
 from catalog.store.tables.tracklets import attributables, candidate_pairs, tracklets
 
 # The stored order of residuals and biases: each one's name, unit, and the factor into that unit.

@@ -1,4 +1,4 @@
-"""What operators gave us: files, sensors, measurements, orbits and space weather."""
+"""What operators gave us: files, sensors and orbits."""
 
 from sqlalchemy import (
     BigInteger,
@@ -7,12 +7,9 @@ from sqlalchemy import (
     DateTime,
     Double,
     ForeignKey,
-    ForeignKeyConstraint,
     Identity,
-    Index,
     Integer,
     LargeBinary,
-    SmallInteger,
     Table,
     Text,
     func,
@@ -48,40 +45,6 @@ sensors = Table(
     Column("id", Text, primary_key=True),
     Column("description", JSONB, nullable=False),  # its table in sensors.toml
     Column("file_id", ForeignKey("files.id"), nullable=False),
-)
-
-# A quantity that was not measured is NaN. The angles are azimuth and elevation for a radar, and
-# right ascension and declination for a telescope.
-measurements = Table(
-    "measurements",
-    metadata,
-    Column("tracklet_id", BigInteger, primary_key=True),
-    Column("time_s", Double, primary_key=True),
-    Column("file_id", BigInteger, nullable=False),
-    Column("range_km", Double, nullable=False),
-    Column("range_rate_km_s", Double, nullable=False),
-    Column("longitude_rad", Double, nullable=False),
-    Column("latitude_rad", Double, nullable=False),
-    Column("set_aside", SmallInteger, nullable=False, server_default="0"),  # a bit for each outlier
-    Index(None, "file_id", postgresql_using="brin"),
-)
-
-# What only some files tell of a detection. NaN where they do not.
-measurement_details = Table(
-    "measurement_details",
-    metadata,
-    Column("tracklet_id", BigInteger, primary_key=True),
-    Column("time_s", Double, primary_key=True),
-    Column("rcs_m2", Double, nullable=False),
-    Column("magnitude", Double, nullable=False),
-    Column("sigma_angle_rad", Double, nullable=False),
-    Column("sigma_time_s", Double, nullable=False),
-    ForeignKeyConstraint(
-        ["tracklet_id", "time_s"],
-        ["measurements.tracklet_id", "measurements.time_s"],
-        onupdate="CASCADE",
-        ondelete="CASCADE",
-    ),
 )
 
 element_sets = Table(
