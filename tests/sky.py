@@ -21,6 +21,7 @@ from catalog.tracking.batch import tracklets_from
 
 START_S = from_utc("2025-09-01T00:00:00Z")
 WEATHER = SpaceWeather.unknown()
+HOURLY_S = 3600.0 * np.arange(20)  # the times of tracklets that share no pass
 
 
 class Sky(NamedTuple):

@@ -4,6 +4,9 @@ A few cross-tags bias both orbits until every later choice looks right. No singl
 that, so the sharing of the tracklets is searched afresh, a pass at a time.
 """
 
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import softmax
@@ -15,6 +18,7 @@ from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.tracking.assignment import pass_numbers
+from catalog.tracking.selection import RELIABLE_PROBABILITY
 
 # In low orbit: 9 km across the track, 35 km along it, and a drift of 20 km in a day.
 NEAR_RAD, NEAR_LONGITUDE_RAD, NEAR_MOTION_SHARE = 1.2e-3, 5e-3, 3e-5
@@ -22,9 +26,18 @@ MOST_TRACKLETS = 20  # objects are cross-tagged while their orbits are vague, an
 STRAINED_CHI2 = 11.0  # one in twenty of an object's own tracklets, and a third of a mixture's
 FEWEST_EACH = 4  # fewer tracklets fit some orbit whichever they are
 FEWEST_TOGETHER = 2  # passes in which both were seen, and could be exchanged
+MOST_DOUBTED_PASSES = 2  # more would join these twins later on no better evidence
 KEPT_SHARINGS = 16  # the first few passes cannot tell one from another
 HOPELESS_CHI2 = 25.0  # behind the best so far
 DECISIVE_CHI2 = 12.0  # odds of 400 to one
+
+
+class Sharing(NamedTuple):
+    """For each tracklet of two twins: whether it is the second's, and whether that is in doubt."""
+
+    second: BoolArray
+    doubted: BoolArray
+    probability: float  # that all the others are right
 
 
 def confusable_pairs(parameters: FloatArray) -> IntArray:
@@ -88,28 +101,32 @@ def _search(
 
 def likeliest_sharing(
     tracklets: Tracklets, second: BoolArray, orbit: Orbits, weather: SpaceWeather
-) -> tuple[BoolArray, float]:
-    """The tracklets to change sides, and the probability that one pass at most is then wrong.
+) -> Sharing:
+    """How two twins share these tracklets, leaving out as few passes as make that reliable.
 
     A radar meets an orbit on its way north and on its way south. Each of the two series can fix
     one arc of each twin, and yet leave it open which arc goes with which.
     """
-    passes, none = _passes(tracklets), np.zeros_like(second)
+    passes, as_it_is = _passes(tracklets), Sharing(second, np.zeros_like(second), 1.0)
     if len(np.intersect1d(passes[second], passes[~second])) < FEWEST_TOGETHER:
-        return none, 1.0
+        return as_it_is
     sharings, chi2 = _search(tracklets, second, orbit, weather)
     if not len(chi2):
-        return none, 1.0
-
-    def near(sharing: BoolArray) -> BoolArray:
-        apart = (sharings ^ sharing)[:, np.unique(passes, return_index=True)[1]]
-        return np.minimum(apart.sum(axis=1), (~apart).sum(axis=1)) <= 1
-
-    best = sharings[0]
-    if near(second)[0] or min(best.sum(), (~best).sum()) < FEWEST_EACH:
+        return as_it_is
+    best = sharings[0] ^ ((sharings[0] ^ second).mean() > 0.5)
+    if min(best.sum(), (~best).sum()) < FEWEST_EACH:
         best = second
-    moved = best ^ second
-    return moved ^ (moved.mean() > 0.5), float(softmax(-0.5 * chi2)[near(best)].sum())
+    weights, apart, found = softmax(-0.5 * chi2), sharings ^ best, []
+    for count in range(MOST_DOUBTED_PASSES + 1):
+        for left_out in combinations(np.unique(passes), count):
+            rest = apart[:, ~(doubted := np.isin(passes, left_out))]
+            alike = rest.all(axis=1) | ~rest.any(axis=1)  # whichever twin is called the second
+            found.append(Sharing(best, doubted, float(weights[alike].sum())))
+        if (
+            surest := max(found, key=lambda one: one.probability)
+        ).probability > RELIABLE_PROBABILITY:
+            break
+    return surest
 
 
 def cross_tagged(

@@ -1,11 +1,14 @@
 """Hypotheses between their rows and arrays."""
 
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import BigInteger, Connection, Integer, delete, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.astro.parameters import PARAMETERS
+from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import fetch_arrays
@@ -75,6 +78,15 @@ def load_open(connection: Connection, pool_ids: IntArray) -> Open:
     for group in ids[barred]:
         whole &= np.isin(ids, group[group >= 0]).sum(axis=1) < 2
     return Open(members[whole], found["score"][first][whole])
+
+
+def load_orbits(connection: Connection, keys: Sequence[Collection[int]]) -> Orbits:
+    """The orbit of each of these hypotheses, which are named by their members."""
+    wanted = staged(hypotheses, {"members": [sorted(k) for k in keys], "score": range(len(keys))})
+    query = select(wanted.c.score.label("place"), *hypotheses.c["epoch_s", "orbit"])
+    found = fetch_arrays(connection, query.where(wanted.c.members == hypotheses.c.members))
+    orbits = Orbits.of(found["epoch_s"], found["orbit"].reshape(-1, PARAMETERS), np.nan)
+    return orbits.take(np.argsort(found["place"]))
 
 
 def reject_founders(connection: Connection, object_id: int, fewest: int) -> None:

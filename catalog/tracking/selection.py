@@ -17,6 +17,8 @@ from scipy.sparse.csgraph import connected_components
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.policy import Policy
+from catalog.tracking.extension import SAME_PASS_S
+from catalog.tracking.growth import MOST_MEMBERS
 
 LARGEST_EXACT_CLUSTER = 60  # hypotheses; a larger cluster is settled best first
 SAME_OBJECT_MEMBERS = 3  # hypotheses that share this many tracklets differ only in the rest
@@ -88,9 +90,22 @@ def _shared(members: IntArray, holder: IntArray, held_by: int) -> int:
     return shared
 
 
+@lean_kernel
+def _lacks_room(rival: IntArray, held: IntArray, time_s: FloatArray) -> bool:
+    """Whether a rival is full, and has no other tracklet in any pass of the chosen hypothesis.
+
+    Then both may be true: an object can have more tracklets than a hypothesis holds.
+    """
+    clashes = False
+    for k in rival:
+        for other in held:
+            clashes |= k != other and abs(time_s[k] - time_s[other]) < SAME_PASS_S
+    return len(rival) >= MOST_MEMBERS and not clashes
+
+
 @kernel
 def _doubts(
-    members: IntArray, scores: FloatArray, chosen: BoolArray, holder: IntArray
+    members: IntArray, scores: FloatArray, chosen: BoolArray, holder: IntArray, time_s: FloatArray
 ) -> FloatArray:
     """For each tracklet, the odds that some rival is right to place it otherwise."""
     doubts = np.zeros(len(holder))
@@ -116,7 +131,7 @@ def _doubts(
             shared = _shared(own, holder, holder[k])
             if shared < min(SAME_OBJECT_MEMBERS, len(held), len(own)):
                 doubts[k] += odds
-            else:
+            elif not _lacks_room(own, held, time_s):
                 for other in held:
                     dropped = True
                     for kept in own:
@@ -148,26 +163,33 @@ def _split_doubts(
     return doubts
 
 
-def member_probabilities(members: IntArray, scores: FloatArray, chosen: BoolArray) -> FloatArray:
-    """Shaped as `members[chosen]`: the probability that each belongs there; 0 for padding."""
+def member_probabilities(
+    members: IntArray, scores: FloatArray, chosen: BoolArray, time_s: FloatArray
+) -> FloatArray:
+    """Shaped as `members[chosen]`: the probability that each belongs there; 0 for padding.
+
+    `time_s` is that of each tracklet of the pool.
+    """
     picked = members[chosen]
     holder = np.full(int(members.max(initial=0)) + 2, -1)
     holder[picked] = np.flatnonzero(chosen)[:, None]
     holder[-1] = -1
-    doubts = _doubts(members, scores, chosen, holder) + _split_doubts(
-        members, scores, chosen, holder
-    )
+    doubts = _doubts(members, scores, chosen, holder, time_s)
+    doubts += _split_doubts(members, scores, chosen, holder)
     return np.where(picked >= 0, 1 / (1 + doubts[picked]), 0.0)
 
 
-def settle(members: IntArray, scores: FloatArray, policy: Policy) -> list[Choice]:
-    """Choose among the hypotheses, and keep of each what is very probable."""
+def settle(
+    members: IntArray, scores: FloatArray, time_s: FloatArray, policy: Policy
+) -> list[Choice]:
+    """Choose among the hypotheses, and keep of each what is very probable, which may be nothing."""
     chosen, choices = choose(members, scores), []
-    probabilities = member_probabilities(members, scores, chosen)
+    probabilities = member_probabilities(members, scores, chosen, time_s)
     for row, odds in zip(np.flatnonzero(chosen).tolist(), probabilities, strict=True):
         sure = odds > RELIABLE_PROBABILITY
         reliable = bool(sure.sum() >= policy.tracklets_to_confirm and scores[row] > RELIABLE_SCORE)
         shown = sure if reliable else odds > VERY_PROBABLE
-        if shown.sum() >= 2:
-            choices.append(Choice(row, members[row, shown], float(odds[shown].min()), reliable))
+        shown &= shown.sum() >= 2
+        least = float(odds[shown].min(initial=1.0))
+        choices.append(Choice(row, members[row, shown], least, reliable))
     return choices

@@ -121,11 +121,11 @@ class _Linker:
         free = ((self._owner[self._open.members] == FREE) | (self._open.members < 0)).all(axis=1)
         self._open, found = Hypotheses._make(column[free] for column in self._open), []
         for row, members, probability, reliable in settle(
-            self._open.members, self._open.score, self._policy
+            self._open.members, self._open.score, self._epoch_s, self._policy
         ):
             orbit, epoch_s = self._open.orbit[row], self._epoch_s[self._open.members[row, 0]]
             found.append((row, Link(np.sort(members), probability, reliable, epoch_s, orbit)))
-        return found
+        return [(row, link) for row, link in found if len(link.ids)]
 
     def confirm(self) -> bool:
         """Give an orbit to each reliable candidate whose fit holds. Whether any was settled."""

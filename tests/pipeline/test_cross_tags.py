@@ -7,13 +7,13 @@ import sqlalchemy as sa
 from catalog.maintenance.cross_tags import confusable_pairs
 from catalog.pipeline.custody.hindsight import looking_back
 from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
-from catalog.pipeline.identity.twins import settle_twins
+from catalog.pipeline.identity.twins import Choice, settle_twins
 from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states
 from catalog.store.orbits import load_current
 from catalog.store.ownership import OPEN_WINDOW, TRACKED, exchange, unlink
 from catalog.store.tables.catalogue import identifications, objects
-from catalog.store.tables.tracklets import tracklets
+from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.tracklets import load_tracklets
 from catalog.tracking.association import Matches
 from tests.sky import START_S
@@ -85,23 +85,41 @@ def test_an_object_is_outlived_once_its_double_has_been_seen_often_enough_withou
         assert outlived(connection, [early, late], 3) == []
 
 
-@pytest.mark.parametrize(("mixed", "both_ready"), [(False, True), (True, True), (True, False)])
-def test_twins_are_confirmed_only_with_the_right_sharing(world, mixed, both_ready):
-    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, 4e-4]))
+def twins_as_hypotheses(world, apart_rad, mixed):
+    """Two objects' true tracklets, and hypotheses of them that swap two passes if `mixed`."""
+    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.array([0.0, apart_rad]))
     world.observe(make_objects(START_S, states), 2).feed()
-    sharing = "SELECT id, object_id FROM tracklets WHERE object_id > 0 ORDER BY start_s, id"
-    held = world.rows(sharing)
-    one, other = {row.object_id for row in held}
+    held = world.rows("SELECT id, object_id FROM tracklets WHERE object_id > 0 ORDER BY start_s")
+    owners = sorted({row.object_id for row in held})
+    true = [frozenset(row.id for row in held if row.object_id == owner) for owner in owners]
+    swapped = {row.id for row in (*held[2:4], *held[6:8])} if mixed else set()
+    keys = [own ^ swapped for own in true]
     with world.engine.begin() as connection:
-        if mixed:
-            exchange(connection, one, other, [row.id for row in (*held[2:4], *held[6:8])])
-        ready = (objects.c.id == one) | both_ready
-        values = {"status": "candidate", "to_confirm": ready, "probability": 0.999}
-        connection.execute(sa.update(objects).where(objects.c.id.in_((one, other))).values(values))
-        settle_twins(connection, [one])
-    found = world.rows("SELECT to_confirm, probability > 0.99 FROM objects WHERE tracklets > 0")
-    assert found == [(both_ready, both_ready)] * 2
-    assert (world.rows(sharing) == held) == both_ready
+        last = load_current(connection, TRACKED).last
+        connection.execute(sa.delete(hypotheses))
+        for key, epoch_s, orbit in zip(keys, last.epoch_s, last.parameters, strict=True):
+            row = {"members": sorted(key), "epoch_s": epoch_s, "orbit": orbit.tolist()}
+            connection.execute(sa.insert(hypotheses).values(score=100.0, **row))
+    return owners, true, keys
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("twin", ["reliable", "not shown", "confirmed"])
+def test_a_candidate_is_confirmed_only_with_its_own_share_of_its_twins_passes(world, twin, mixed):
+    owners, true, keys = twins_as_hypotheses(world, 4e-4, mixed)
+    choices = [Choice(key, key, 0.999, True) for key in keys]
+    with world.engine.begin() as connection:
+        if twin == "confirmed":
+            exchange(connection, *owners, list(true[0] ^ keys[0]))
+            del owners[1], choices[1]
+        elif twin == "not shown":
+            choices[1] = Choice(keys[1], frozenset(), 1.0, False)
+        connection.execute(
+            sa.update(objects).where(objects.c.id.in_(owners)).values(status="candidate")
+        )
+        settled = settle_twins(connection, choices)
+    assert settled[0].reliable
+    assert settled[0].tracklet_ids == (true[0] if twin == "reliable" else true[0] & keys[0])
 
 
 @pytest.mark.parametrize("linked_by", ["hypothesis", "operator"])

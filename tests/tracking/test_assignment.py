@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from catalog.policy import DEFAULT_POLICY
 from catalog.tracking.assignment import match_probabilities, pass_numbers
 from catalog.tracking.selection import settle
+from tests.sky import HOURLY_S
 
 
 def by_enumeration(passes, tracklets, log_odds):
@@ -56,7 +57,7 @@ def test_only_tracklets_that_one_sensor_held_at_once_compete_for_an_object():
 
 def test_two_nights_that_barely_prefer_to_be_one_object_are_not_joined():
     members = np.array([[0, 1, 2, 3, 4], [0, 1, 2, -1, -1], [3, 4, -1, -1, -1]])
-    (barely,) = settle(members, np.array([45.5, 30.0, 15.0]), DEFAULT_POLICY)
+    (barely,) = settle(members, np.array([45.5, 30.0, 15.0]), HOURLY_S, DEFAULT_POLICY)
     assert barely.members.tolist() == [0, 1, 2] and not barely.reliable
-    (surely,) = settle(members, np.array([55.0, 30.0, 15.0]), DEFAULT_POLICY)
+    (surely,) = settle(members, np.array([55.0, 30.0, 15.0]), HOURLY_S, DEFAULT_POLICY)
     assert len(surely.members) == 5 and surely.reliable

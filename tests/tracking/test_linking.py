@@ -8,7 +8,7 @@ from catalog.initiation.planes import index_planes, same_plane
 from catalog.tracking.growth import Proposals, grow
 from catalog.tracking.pair_fit import PASSED, correlate, lambert_starts
 from catalog.tracking.selection import choose, member_probabilities
-from tests.sky import survey
+from tests.sky import HOURLY_S, survey
 
 
 @pytest.fixture(scope="module")
@@ -81,12 +81,12 @@ def test_two_fair_hypotheses_beat_one_good_one_that_blocks_both():
 
 def test_equal_rivals_leave_a_tracklet_in_doubt_and_a_lone_pair_does_not():
     members, scores = np.array([[0, 1], [0, 2], [3, 4]]), np.array([12.0, 12.0, 12.0])
-    probabilities = member_probabilities(members, scores, np.array([True, False, True]))
+    probabilities = member_probabilities(members, scores, np.array([True, False, True]), HOURLY_S)
     assert probabilities[0, 0] == pytest.approx(0.5, abs=0.01)
     assert probabilities[1] == pytest.approx(1, abs=1e-4)
 
 
 def test_rivals_that_differ_in_one_tracklet_leave_only_that_one_in_doubt():
     members, scores = np.array([[0, 1, 2, 3, 4], [0, 1, 2, 3, 5]]), np.array([50.0, 49.0])
-    probabilities = member_probabilities(members, scores, choose(members, scores))[0]
+    probabilities = member_probabilities(members, scores, choose(members, scores), HOURLY_S)[0]
     assert probabilities == pytest.approx([1, 1, 1, 1, 1 / (1 + np.exp(-1))], abs=1e-6)

@@ -97,7 +97,8 @@ def stated_and_true(crowd, random):
     truth = np.where(filled, crowd.truth[rows][grown.members[chosen]], -1)
     agreeing = (truth[:, :, None] == truth[:, None, :]).sum(axis=2)
     belongs = 2 * agreeing > filled.sum(axis=1, keepdims=True)
-    return member_probabilities(grown.members, grown.score, chosen)[filled], belongs[filled]
+    stated = member_probabilities(grown.members, grown.score, chosen, some.points.epoch_s)
+    return stated[filled], belongs[filled]
 
 
 def test_stated_link_probabilities_come_true_as_often_as_they_say(crowd):

@@ -7,7 +7,9 @@ import pytest
 
 from catalog.policy import DEFAULT_POLICY
 from catalog.tracking.candidates import predecessors
+from catalog.tracking.growth import MOST_MEMBERS
 from catalog.tracking.selection import RELIABLE_SCORE, choose, member_probabilities, settle
+from tests.sky import HOURLY_S
 
 
 def consistent_sets(members):
@@ -29,21 +31,39 @@ def test_the_choice_has_the_highest_total_of_all_consistent_sets(seed):
 def test_rivals_for_one_tracklet_share_its_probability_as_their_odds_say():
     members, scores = np.array([[0, 1], [0, 2], [0, 3]]), np.array([3.0, 2.0, 1.5])
     exact = np.exp(scores[0]) / (1 + np.exp(scores).sum())
-    stated = member_probabilities(members, scores, choose(members, scores))
+    stated = member_probabilities(members, scores, choose(members, scores), HOURLY_S)
     assert stated[0, 0] == pytest.approx(exact)
 
 
 def test_a_choice_is_reliable_only_with_enough_tracklets_and_a_high_score():
     members = np.array([[0, 1, 2, 3], [4, 5, 6, -1], [7, 8, 9, 10]])
     scores = np.array([RELIABLE_SCORE + 1, 60.0, RELIABLE_SCORE - 1])
-    assert [it.reliable for it in settle(members, scores, DEFAULT_POLICY)] == [True, False, False]
+    assert [it.reliable for it in settle(members, scores, HOURLY_S, DEFAULT_POLICY)] == [
+        True,
+        False,
+        False,
+    ]
     lenient = DEFAULT_POLICY._replace(tracklets_to_confirm=3)
-    assert [it.reliable for it in settle(members, scores, lenient)] == [True, True, False]
+    assert [it.reliable for it in settle(members, scores, HOURLY_S, lenient)] == [True, True, False]
 
 
 def test_nothing_is_shown_of_two_equal_rivals_or_of_no_hypotheses():
-    assert settle(np.array([[0, 1], [0, 2]]), np.array([12.0, 12.0]), DEFAULT_POLICY) == []
-    assert settle(np.empty((0, 2), dtype=int), np.empty(0), DEFAULT_POLICY) == []
+    (either,) = settle(np.array([[0, 1], [0, 2]]), np.array([12.0, 12.0]), HOURLY_S, DEFAULT_POLICY)
+    assert not len(either.members) and not either.reliable
+    assert settle(np.empty((0, 2), dtype=int), np.empty(0), HOURLY_S, DEFAULT_POLICY) == []
+
+
+@pytest.mark.parametrize("same_pass", [False, True])
+def test_a_full_rival_doubts_the_tracklet_that_it_drops_only_if_it_has_another_of_that_pass(
+    same_pass,
+):
+    members, time_s = np.array([np.arange(MOST_MEMBERS)] * 2), HOURLY_S.copy()
+    members[1, -1] = MOST_MEMBERS
+    if same_pass:
+        time_s[MOST_MEMBERS] = time_s[MOST_MEMBERS - 1] + 5
+    stated = member_probabilities(members, np.array([90.0, 89.0]), np.array([True, False]), time_s)
+    assert stated[0, :-1] == pytest.approx(1)
+    assert stated[0, -1] == pytest.approx(1 / (1 + np.exp(-1)) if same_pass else 1)
 
 
 def test_a_candidate_is_carried_on_once_and_only_with_one_of_its_links():

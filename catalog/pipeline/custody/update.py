@@ -30,6 +30,7 @@ from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
+from catalog.tracking.candidates import SHARED_TO_CONTINUE
 from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, has_news, judge
 
 MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
@@ -99,7 +100,9 @@ def _refute(connection: Connection, fitted: FittedArcs, refuted: BoolArray) -> N
     for row in np.flatnonzero(refuted):
         own = fitted.tracklet_ids[fitted.members.owners == row].tolist()
         holding = hypotheses.c.members.contains(own), hypotheses.c.rejected_by.is_(None)
-        connection.execute(sa.update(hypotheses).where(*holding).values(rejected_by="fit"))
+        rejected = sa.update(hypotheses).where(*holding).values(rejected_by="fit")
+        if not connection.execute(rejected).rowcount:  # twins' hypotheses each gave it some
+            reject_founders(connection, int(fitted.object_ids[row]), SHARED_TO_CONTINUE)
     ids = fitted.object_ids[refuted].tolist()
     ownership.dissolve(connection, ids, "no numerical orbit fits its tracklets", "resolve")
 

@@ -1,65 +1,47 @@
 """Choose among the hypotheses, and make candidates of the very probable ones."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, select
 
-from catalog.estimation.orbits import Orbits
-from catalog.pipeline.identity.twins import settle_twins
+from catalog.pipeline.identity.twins import Choice, settle_twins
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store.bulk import Column, copy_rows, fetch_arrays, reserve_ids
-from catalog.store.hypotheses import load_open
+from catalog.store.hypotheses import load_open, load_orbits
 from catalog.store.locks import lock_ownership
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import dissolve, hold_as_candidates
 from catalog.store.tables.catalogue import objects
-from catalog.store.tables.tracklets import hypotheses, tracklets
+from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import IN_POOL, LINKABLE
-from catalog.store.updates import staged, update_rows
+from catalog.store.updates import update_rows
 from catalog.tracking.candidates import predecessors
 from catalog.tracking.selection import RELIABLE_PROBABILITY, settle
 
 
-class Choice(NamedTuple):
-    """A `tracking.selection.Choice`, by the tracklets' ids."""
-
-    hypothesis: list[int]
-    tracklet_ids: frozenset[int]
-    probability: float
-    reliable: bool
-
-
-def _choices(connection: Connection, pool_ids: np.ndarray) -> list[Choice]:
+def _choices(connection: Connection) -> list[Choice]:
+    middle_s = (tracklets.c.start_s + tracklets.c.end_s) * 0.5
+    pool = select(tracklets.c.id, middle_s.label("time_s")).where(LINKABLE)
+    pool_ids, time_s = fetch_arrays(connection, pool).values()
     members, scores = load_open(connection, pool_ids)
+    settled = settle(members, scores, time_s, current_policy())
+    chosen = members[[one.hypothesis for one in settled]]
+    keys = [pool_ids[own[own >= 0]].tolist() for own in chosen]
     return [
-        Choice(
-            [pool_ids[k].item() for k in members[row] if k >= 0],
-            frozenset(pool_ids[shown].tolist()),
-            probability,
-            reliable,
-        )
-        for row, shown, probability, reliable in settle(members, scores, current_policy())
+        Choice(frozenset(key), frozenset(pool_ids[shown].tolist()), probability, reliable)
+        for key, (_, shown, probability, reliable) in zip(keys, settled, strict=True)
     ]
 
 
 def _propose_orbits(connection: Connection, changed: dict[int, Choice]) -> None:
     """Give each object its hypothesis's orbit, for the numerical fit to start from."""
-    owners = {tuple(choice.hypothesis): object_id for object_id, choice in changed.items()}
-    wanted = staged(hypotheses, {"members": [list(key) for key in owners]})
-    query = select(*hypotheses.c["members", "epoch_s", "orbit"])
-    rows = connection.execute(query.join(wanted, wanted.c.members == hypotheses.c.members)).all()
-    ids = np.array([owners[tuple(row.members)] for row in rows])
-    orbits = Orbits.of(
-        np.array([row.epoch_s for row in rows]), np.array([row.orbit for row in rows]), np.nan
-    )
-    sizes = np.array([len(row.members) for row in rows])
-    add_versions(
-        connection, "proposed", Versions(ids, orbits, orbits, sizes), np.full(len(ids), np.nan)
-    )
+    keys = [choice.hypothesis for choice in changed.values()]
+    orbits, sizes = load_orbits(connection, keys), np.array([len(key) for key in keys])
+    proposed = Versions(np.array(list(changed)), orbits, orbits, sizes)
+    add_versions(connection, "proposed", proposed, np.full(len(keys), np.nan))
 
 
 def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
@@ -71,8 +53,6 @@ def _rewrite(connection: Connection, changed: dict[int, Choice]) -> None:
     }
     update_rows(connection, objects, columns)
     _propose_orbits(connection, changed)
-    if reliable := [k for k, choice in changed.items() if choice.reliable]:
-        settle_twins(connection, reliable)
 
 
 def resolve(connection: Connection, ids: list[int]) -> None:
@@ -80,7 +60,6 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     lock_ownership(connection)
     if not set(ids).intersection(RESOLVE.pending(connection)):
         return
-    pool_ids = fetch_arrays(connection, select(tracklets.c.id).where(LINKABLE))["id"]
     owned = select(tracklets.c.id, tracklets.c.object_id).where(tracklets.c.object_id.is_not(None))
     holder = {row.id: row.object_id for row in connection.execute(owned.where(IN_POOL))}
     held = defaultdict(set)
@@ -90,7 +69,8 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     sure = (objects.c.status == "candidate", objects.c.probability > RELIABLE_PROBABILITY)
     tried = set(connection.scalars(select(objects.c.id).where(*sure)))
     changed, new, ended = {}, [], set(held)
-    choices = _choices(connection, pool_ids)
+    choices = settle_twins(connection, _choices(connection))
+    choices = [choice for choice in choices if len(choice.tracklet_ids) >= 2]
     carried_on = predecessors([choice.tracklet_ids for choice in choices], holder)
     for choice, object_id in zip(choices, carried_on, strict=True):
         if object_id is None:
