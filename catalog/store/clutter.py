@@ -12,4 +12,5 @@ IS_AGED = tracklets.c.state == "aged"
 HAS_NOISY_SENSOR = tracklets.c.sensor_id.in_(_NOISY_SENSORS)
 IS_SINGLE_DETECTION = (tracklets.c.detections == 1) & HAS_NOISY_SENSOR
 IS_FREE_SINGLE_DETECTION = tracklets.c.object_id.is_(None) & IS_SINGLE_DETECTION
-IS_CLUTTER = IS_WORKED & (IS_AGED | IS_FREE_SINGLE_DETECTION)
+# Each side has an index of its own.
+IS_CLUTTER = IS_AGED | (tracklets.c.state == "admitted") & IS_FREE_SINGLE_DETECTION

@@ -63,8 +63,8 @@ def _store(connection: Connection, file_id: int, passes: Passes, overlap: Overla
     if len(added):
         ids[added] = _add_tracklets(connection, file_id, passes, added, fresh, sizes)
     found = passes.detections
-    rows = (ids[pass_of_row], found.time_s, found.values, found.details)
-    add_blocks(connection, file_id, *(column[fresh] for column in rows))
+    measured = (column[fresh] for column in (found.time_s, found.values, found.details))
+    add_blocks(connection, file_id, ids[pass_of_row[fresh]], *measured)
     refresh_tracklets(connection, ids[extended].tolist())
     for k in extended[passes.claimed_numbers[extended] != NO_NUMBER]:
         connection.execute(

@@ -5,7 +5,9 @@ length tells its version. A new version needs another length, and a migration or
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,31 +47,78 @@ VERSION_2 = np.dtype([
     ("log_clutter", "<f8"),
     ("eccentric", "<f8"),
 ])  # fmt: skip
+# The same in two thirds of the room. Times, places, lines of sight, ranges and their rates stay
+# exact. Single precision holds the rest to 0.03 mm/s and 0.01″, and a weight to one part in ten
+# million. The covariance goes as its Cholesky factor, which rounding cannot make indefinite.
+VERSION_3 = np.dtype([
+    ("exact", "<f8", (3, 9)),
+    ("elements", "<f8", (6,)),
+    ("rounded", "<f4", (3, 11)),
+    ("weights", "<f4", (4, 6)),
+    ("shared_sigmas", "<f4", (5,)),
+    ("root", "<f4", (21,)),
+    ("chi2", "<f4"),
+    ("log_volume", "<f4"),
+    ("log_clutter", "<f4"),
+    ("eccentric", "<f4"),
+    ("dimensions", "<i2"),
+    ("kind", "<i2"),
+])  # fmt: skip
+_EXACT = np.array([0, 1, 2, 3, 7, 8, 9, 16, 17])  # columns of an observation
+_ROUNDED = np.setdiff1d(np.arange(20), _EXACT)
 _WHOLE_NUMBERS = ("dimensions", "kind")
-_WEIGHTS, _COVARIANCE = np.triu_indices(3), np.triu_indices(6)
+_WEIGHTS, _UPPER, _LOWER = np.triu_indices(3), np.triu_indices(6), np.tril_indices(6)
+
+Fields = dict[str, NDArray[Any]]
+
+
+def _roots(covariance: FloatArray) -> FloatArray:
+    """Cholesky factors; NaN for a tracklet with no orbit. Fails unless the others have one."""
+    roots, known = np.full_like(covariance, np.nan), ~np.isnan(covariance).all(axis=(1, 2))
+    roots[known] = np.linalg.cholesky(covariance[known])
+    if not np.isfinite(roots[known]).all():
+        raise np.linalg.LinAlgError("a covariance is not finite")
+    return roots[:, *_LOWER]
+
+
+def _shortest(fields: Fields) -> tuple[np.dtype[np.void], Fields]:
+    """The shortest layout that holds all of these tracklets, and the fields that it recasts."""
+    if not np.isnan(fields["attributables"]).all():
+        return VERSION_1, {}
+    seen, covariance = fields["observations"], fields["covariance"]
+    recast = {"weights": fields["weights"][:, :, *_WEIGHTS]}
+    with suppress(np.linalg.LinAlgError):
+        parts = {"exact": seen[..., _EXACT], "rounded": seen[..., _ROUNDED]}
+        return VERSION_3, recast | parts | {"root": _roots(covariance)}
+    return VERSION_2, recast | {"covariance": covariance[:, *_UPPER]}
 
 
 def pack_reductions(points: NormalPoints, iod: SingleTrackletIods) -> list[bytes]:
     """The stored form of each tracklet, all in one layout."""
-    fields, layout = points._asdict() | iod._asdict(), VERSION_1
-    if np.isnan(iod.attributables).all():
-        fields["weights"] = points.weights[:, :, *_WEIGHTS]
-        fields["covariance"], layout = iod.covariance[:, *_COVARIANCE], VERSION_2
+    fields = points._asdict() | iod._asdict()
+    layout, recast = _shortest(fields)
     table = np.empty(len(points.epoch_s), layout)
     for name in layout.names or ():
-        table[name] = fields[name]
+        table[name] = recast.get(name, fields.get(name))
     return [row.tobytes() for row in table]
 
 
-def _widened(short: NDArray[np.void]) -> NDArray[np.void]:
-    """Rows of the second layout in the first."""
-    table = np.zeros(len(short), VERSION_1)
-    for name in set(VERSION_2.names or ()) - {"weights", "covariance"}:
-        table[name] = short[name]
-    table["weights"][:, :, *_WEIGHTS], table["attributables"] = short["weights"], np.nan
-    for places in (_COVARIANCE, _COVARIANCE[::-1]):
-        table["covariance"][:, *places] = short["covariance"]
-    return table
+def _widened(table: NDArray[np.void]) -> Fields:
+    """Rows of any layout as the fields of the first."""
+    fields, count = {name: table[name] for name in table.dtype.names or ()}, len(table)
+    if table.dtype == VERSION_1:
+        return fields
+    weights, covariance = np.zeros((count, 4, 3, 3)), np.zeros((count, 6, 6))
+    weights[:, :, *_WEIGHTS] = table["weights"]
+    if table.dtype == VERSION_2:
+        covariance[:, *_UPPER] = covariance[:, *_UPPER[::-1]] = table["covariance"]
+    else:
+        covariance[:, *_LOWER] = table["root"]
+        covariance = covariance @ covariance.mT
+        seen = fields["observations"] = np.empty((count, 3, 20))
+        seen[..., _EXACT], seen[..., _ROUNDED] = table["exact"], table["rounded"]
+    missing = np.broadcast_to(np.nan, (count, 14))
+    return fields | {"weights": weights, "covariance": covariance, "attributables": missing}
 
 
 def unpack_reductions(
@@ -77,16 +126,20 @@ def unpack_reductions(
 ) -> tuple[NormalPoints, SingleTrackletIods]:
     """The inverse of `pack_reductions`."""
     sizes = np.fromiter(map(len, packed), np.int64, len(packed))
-    first, second = sizes == VERSION_1.itemsize, sizes == VERSION_2.itemsize
-    if (strange := ~first & ~second).any():
-        raise ValueError(f"a stored reduction of {sizes[strange][0]} bytes has no known layout")
-    table = np.empty(len(packed), VERSION_1)
-    whole = table.view(f"V{VERSION_1.itemsize}")  # copied as bytes, not field by field
-    whole[first] = np.frombuffer(b"".join(compress(packed, first)), whole.dtype)
-    short = np.frombuffer(b"".join(compress(packed, second)), VERSION_2)
-    whole[second] = _widened(short).view(whole.dtype)
-    fields = {name: table[name] for name in VERSION_1.names or ()}
-    fields |= {name: fields[name].astype(np.int64) for name in _WHOLE_NUMBERS}
+    layouts = {layout.itemsize: layout for layout in (VERSION_1, VERSION_2, VERSION_3)}
+    fields = {
+        name: np.empty(
+            (len(packed), *VERSION_1[name].shape), int if name in _WHOLE_NUMBERS else float
+        )
+        for name in VERSION_1.names or ()
+    }
+    for size in np.unique(sizes).tolist():
+        if size not in layouts:
+            raise ValueError(f"a stored reduction of {size} bytes has no known layout")
+        rows = sizes == size
+        found = _widened(np.frombuffer(b"".join(compress(packed, rows.tolist())), layouts[size]))
+        for name, field in fields.items():
+            field[slice(None) if rows.all() else rows] = found[name]
     return (
         NormalPoints(epoch_s, *(fields[name] for name in NormalPoints._fields[1:])),
         SingleTrackletIods(*(fields[name] for name in SingleTrackletIods._fields)),

@@ -5,7 +5,10 @@ import struct
 import numpy as np
 import pytest
 
+from catalog.estimation.differential_correction import Arcs, correct_orbits
+from catalog.estimation.orbits import Orbits
 from catalog.store.reduction_layout import pack_reductions, unpack_reductions
+from tests.sky import WEATHER, survey
 
 # Each double holds its own place in the row.
 NUMBERED = struct.pack("<163d", *range(163))
@@ -38,7 +41,7 @@ def test_packing_gives_the_same_bytes_back():
     assert pack_reductions(*unpack_reductions(np.zeros(2), rows)) == rows
 
 
-def test_a_radar_pass_is_stored_in_less_room_and_loses_nothing():
+def test_a_radar_pass_whose_covariance_has_no_root_loses_nothing():
     points, iod = unpack_reductions(np.zeros(1), [NUMBERED])
     points = points._replace(weights=np.triu(points.weights))
     iod = iod._replace(
@@ -51,6 +54,33 @@ def test_a_radar_pass_is_stored_in_less_room_and_loses_nothing():
     for was, now in zip((*points, *iod), (*mixed[0], *mixed[1]), strict=True):
         np.testing.assert_array_equal(was[0], now[1])
     assert mixed[1].attributables[[0, 2], 0].tolist() == [148, 148]
+
+
+def test_radar_passes_take_two_thirds_of_that_room_and_give_the_same_orbits():
+    sky = survey(10, 1, seed=3)
+    points, iod = sky.tracklets.points, sky.tracklets.iod
+    packed = pack_reductions(points, iod)
+    assert set(map(len, packed)) == {616}
+    assert struct.unpack_from("<4d", packed[0]) == tuple(points.observations[0, 0, :4])
+    stored = sky.tracklets._replace(
+        **dict(zip(("points", "iod"), unpack_reductions(points.epoch_s, packed), strict=True))
+    )
+
+    root = np.linalg.cholesky(iod.covariance)
+    whitened = np.linalg.solve(root, np.linalg.solve(root, stored.iod.covariance).mT)
+    assert np.abs(whitened - np.eye(6)).max() < 1e-3
+
+    members = np.flatnonzero(sky.truth == np.bincount(sky.truth).argmax())
+    size = len(members)
+    arcs = Arcs(np.array([0, size]), members, np.ones(size, bool), np.zeros(1, bool))
+    epoch_s = points.epoch_s[members[:1]]
+    start = Orbits.of(epoch_s, sky.true_orbits(sky.truth[members[:1]], epoch_s))
+    exact, rounded = (
+        correct_orbits(each, arcs, start, WEATHER) for each in (sky.tracklets, stored)
+    )
+    sigmas = np.sqrt(np.diag(exact.last.covariance[0]))
+    assert np.abs((rounded.last.parameters - exact.last.parameters) / sigmas).max() < 1e-3
+    assert rounded.chi2 == pytest.approx(exact.chi2, abs=1e-2)
 
 
 def test_no_rows_give_empty_arrays():

@@ -65,12 +65,12 @@ tracklets = Table(
     one_of("state", "new", "admitted", "unusable", "aged"),
     one_of("stage", "enlist", "gate", "correlate", "grow", "resolve"),
     one_of("linked_by", "association", "hypothesis", "operator"),
-    Index(None, "sensor_id", "end_s"),
-    Index(None, "object_id", "start_s"),
-    Index(None, "start_s"),
+    # A step updates a whole window's rows at once, and so doubles their entries for a while.
+    Index(None, "sensor_id", "end_s", postgresql_with={"fillfactor": 45}),
+    Index(None, "start_s", postgresql_with={"fillfactor": 45}),
+    Index(None, "object_id", "start_s", postgresql_where=text("object_id IS NOT NULL")),
     Index("tracklets_new_idx", "start_s", postgresql_where=text("state = 'new'")),
     Index("tracklets_stage_idx", "stage", postgresql_where=text("stage IS NOT NULL")),
-    Index("tracklets_free_idx", "start_s", postgresql_where=text("linked_s IS NULL")),
     # These two let pages list and count the UCTs, however many false alarms have aged.
     Index(
         "tracklets_pool_idx",
