@@ -24,6 +24,7 @@ ARC_PLACES, OBJECTS, FEWEST_OBJECTS_OF_SENSOR = 16, 150, 20
 CANDIDATES_PER_OBJECT = 4
 PATH_WIDTH, MOST_ON_A_PATH = 0.01, 6  # of log n and of tan(i/2): some 50 km, and a degree
 NOISE_DETECTIONS = 10_000  # of each sensor, from its latest passes
+MOST_RESIDUALS = 5000  # so many give a bias to a fiftieth of one tracklet's error
 GROWTH, FEWEST_LINKED = 4, 30  # a sensor is examined again each time that its data grow so
 LONGEST_WAIT_S, FIRST_RETRY_S, LONGEST_RETRY_S = 7 * DAY_S, 6 * HOUR_S, 2 * DAY_S
 VAIN_WINDOWS = 2  # so many sound windows make up for one suspicion that proved vain

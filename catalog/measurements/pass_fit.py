@@ -21,7 +21,8 @@ from catalog.measurements.observations import (
 )
 
 OUTLIER_SIGMAS = 4.5  # a good value in 150,000 lies beyond this
-ROBUST_ITERATIONS = 10
+ROBUST_ITERATIONS, ROUGH_ITERATIONS = 10, 3
+SETTLED_SIGMAS = 0.1  # a step this small changes no weight that matters
 # The prior about the starting guess: too weak to matter, except along what the pass cannot see.
 START_SIGMA_KM, START_SIGMA_KM_S = 2000.0, 3.0
 
@@ -101,8 +102,8 @@ def _improve(
     comparisons: FloatArray,
     residuals: FloatArray,
     weights: FloatArray,
-) -> None:
-    """One weighted Gauss-Newton step."""
+) -> float:
+    """One weighted Gauss-Newton step. Returns its length, in sigmas of the state."""
     count = len(comparisons)
     system = np.zeros((6 + OBSERVABLES * count, 7))
     for k in range(6):
@@ -116,10 +117,12 @@ def _improve(
                     row[column] = weights[kind, k] * comparisons[k, kind, column]
                 row[6] = weights[kind, k] * residuals[kind, k]
     triangularise(system, 6)
-    root = inverse_of_upper(system, 6)
+    root, length2 = inverse_of_upper(system, 6), 0.0
     for k in range(6):
+        length2 += system[k, 6] ** 2
         for column in range(6):
             state[k] += root[k, column] * system[column, 6]
+    return math.sqrt(length2)
 
 
 @kernel
@@ -146,11 +149,12 @@ def fit_pass(
     state = start.copy()
     comparisons = np.empty((count, OBSERVABLES, COMPARISON_WIDTH))
     residuals, weights = np.empty((OBSERVABLES, count)), np.zeros((OBSERVABLES, count))
-    for iteration in range(ROBUST_ITERATIONS + 2):
+    iteration = 0
+    while iteration < ROBUST_ITERATIONS + 2:
         _compare_all(state, observations, comparisons, residuals)
         for kind in range(OBSERVABLES if iteration <= ROBUST_ITERATIONS else 0):
             # A short pass cannot tell its own scatter, except while the fit is still far off.
-            trusted = count >= 12 or iteration < 3
+            trusted = count >= 12 or iteration < ROUGH_ITERATIONS
             least = 1.0 if stated[kind] or count < 12 else 0.01
             scale = max(least, _spread(residuals[kind], sigmas[kind])) if trusted else 1.0
             for k in range(count):
@@ -161,7 +165,9 @@ def fit_pass(
                 else:
                     outliers[kind, k] = size > OUTLIER_SIGMAS
                     weights[kind, k] = 1 / sigma if size <= OUTLIER_SIGMAS else 0.0
-        _improve(state, start, comparisons, residuals, weights)
+        settled = _improve(state, start, comparisons, residuals, weights) < SETTLED_SIGMAS
+        skip = settled and ROUGH_ITERATIONS <= iteration < ROBUST_ITERATIONS
+        iteration = ROBUST_ITERATIONS if skip else iteration + 1
     _compare_all(state, observations, comparisons, residuals)
     if math.isnan(state[0]):
         assign(state, start)

@@ -65,7 +65,11 @@ def _drop_standing(connection: Connection, versions: Versions, *, fresh_only: bo
 
     One from before the search's reach stands, or a worse claim to its tracklet would go unopposed.
     """
-    count = len(versions.object_ids)
+    weighed = select(matches.c.object_id).where(matches.c.probability.is_not(None)).distinct()
+    claimants = np.isin(versions.object_ids, connection.scalars(weighed).all())
+    if not (count := claimants.sum()):
+        return []
+    versions = versions.take(np.flatnonzero(claimants))
     from_s = _searches(versions, IMPORTED_REACH_S).from_s[count:]
     reach = staged(tracklets, {"object_id": versions.object_ids, "start_s": from_s})
     old = delete(matches).where(

@@ -21,7 +21,7 @@ from catalog.measurements.noise import Calibration
 from catalog.measurements.sensors import Sensor
 from catalog.pipeline.custody.watch import call_watch
 from catalog.pipeline.pending import pass_windows, windows_at
-from catalog.pipeline.sensors.daily_health import load_residuals, record_days
+from catalog.pipeline.sensors.daily_health import list_tracklets, load_residuals, record_days
 from catalog.pipeline.sensors.examine import examine
 from catalog.pipeline.step import Step
 from catalog.store import calibrations as stored
@@ -48,10 +48,11 @@ def _suspicion(
     connection: Connection, sensor: Sensor, old: Calibration, window: Any
 ) -> bool | None:
     """Record the sensor's days, and tell whether it is suspect; None if it gave nothing."""
-    found = load_residuals(connection, sensor.id, window.start_s, window.end_s)
+    listed = list_tracklets(connection, sensor.id, window.start_s, window.end_s)
+    found = load_residuals(connection, listed, window.start_s, window.end_s)
     if not len(found["start_s"]):
         return None
-    record_days(connection, sensor.id, found, window.start_s, window.end_s)
+    record_days(connection, sensor.id, listed, found, window.start_s, window.end_s)
     latest = (found["start_s"] >= window.start_s) & (found["start_s"] <= window.end_s)
     if not latest.any():
         return None

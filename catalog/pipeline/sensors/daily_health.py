@@ -8,11 +8,12 @@ from sqlalchemy import Connection
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import to_datetime, to_utc_days
-from catalog.estimation.calibration_schedule import LOOK_BACK_S
+from catalog.estimation.calibration_schedule import LOOK_BACK_S, MOST_RESIDUALS, evenly
 from catalog.estimation.sensor_errors import summarise_kinds, typical_scatter
 from catalog.measurements.noise import SHARED_ERRORS
-from catalog.store.bulk import fetch_arrays
+from catalog.store.bulk import among, fetch_arrays
 from catalog.store.calibrations import upsert
+from catalog.store.clutter import IS_SINGLE_DETECTION, IS_WORKED
 from catalog.store.tables.catalogue import events
 from catalog.store.tables.health import sensor_days
 from catalog.store.tables.tracklets import attributables, tracklets
@@ -20,8 +21,21 @@ from catalog.store.tables.tracklets import attributables, tracklets
 Columns = dict[str, Any]
 
 
-def load_residuals(connection: Connection, sensor_id: str, from_s: float, to_s: float) -> Columns:
-    """The sensor's tracklets of the days that a window touches, and of the day before."""
+def list_tracklets(connection: Connection, sensor_id: str, from_s: float, to_s: float) -> Columns:
+    """The sensor's reduced tracklets of the days that a window touches, and of the day before."""
+    query = sa.select(*tracklets.c["id", "start_s", "linked_s"]).where(
+        tracklets.c.sensor_id == sensor_id,
+        tracklets.c.end_s.between(from_s - 2 * DAY_S, to_s + DAY_S),
+        IS_WORKED,
+        ~IS_SINGLE_DETECTION,
+    )
+    return fetch_arrays(connection, query.order_by(tracklets.c.end_s, tracklets.c.id))
+
+
+def load_residuals(connection: Connection, listed: Columns, from_s: float, to_s: float) -> Columns:
+    """Of the window's tracklets and of the others; from a busy sensor, of a sample of each."""
+    inside = (listed["start_s"] >= from_s) & (listed["start_s"] <= to_s)
+    ids = np.concatenate([evenly(listed["id"][k], MOST_RESIDUALS) for k in (inside, ~inside)])
     unknown = sa.literal([np.nan] * SHARED_ERRORS, tracklets.c.residuals.type)
     checked = tracklets.c.linked_s.is_not(None) & tracklets.c.checked
     residuals = (
@@ -36,27 +50,32 @@ def load_residuals(connection: Connection, sensor_id: str, from_s: float, to_s: 
     query = sa.select(
         (tracklets.c.linked_s.is_not(None) & ~burnt).label("expected"),
         sa.func.coalesce(sa.case((checked, tracklets.c.object_id)), 0).label("object_id"),
-        *tracklets.c["start_s", "linked_s"],
+        tracklets.c.start_s,
         *attributables.c["scatter", "biases"],
         *residuals,
     ).join_from(tracklets, attributables)
-    during = tracklets.c.end_s.between(from_s - 2 * DAY_S, to_s + DAY_S)
-    return fetch_arrays(connection, query.where(tracklets.c.sensor_id == sensor_id, during))
+    return fetch_arrays(connection, query.where(among(tracklets.c.id, ids)))
 
 
 def record_days(
-    connection: Connection, sensor_id: str, found: Columns, from_s: float, to_s: float
+    connection: Connection,
+    sensor_id: str,
+    listed: Columns,
+    found: Columns,
+    from_s: float,
+    to_s: float,
 ) -> None:
     """Store the days of a window, with residuals that include the biases taken off."""
-    days = to_utc_days(found["start_s"])[0]
+    days, listed_days = (to_utc_days(each["start_s"])[0] for each in (found, listed))
     first, last = to_utc_days(np.array([from_s - DAY_S, to_s]))[0]
     for day in np.unique(days[(days >= first) & (days <= last)]):
         own = {name: column[days == day] for name, column in found.items()}
         errors = summarise_kinds(own["residuals"] + own["biases"], own["residual_sigmas"])
         key = {"sensor_id": sensor_id, "day": to_datetime(own["start_s"][0]).date()}
+        linked = np.isfinite(listed["linked_s"][listed_days == day])
         values = {
-            "tracklets": len(own["start_s"]),
-            "linked": int(np.isfinite(own["linked_s"]).sum()),
+            "tracklets": len(linked),
+            "linked": int(linked.sum()),
             "mean_residuals": errors.mean,
             "mean_sigmas": errors.mean_sigma,
             "spread": errors.spread,
