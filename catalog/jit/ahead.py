@@ -24,6 +24,7 @@ def _compile_listed(line: str) -> str:
     except NumbaError as error:
         raise OperatorError(f"The kernel {kernel.__name__} does not compile: {error}") from None
     finally:
+        gc.freeze()
         gc.enable()
     if not hasattr(kernel, "files") or signature not in set(kernel.files.signatures()):
         raise OperatorError(

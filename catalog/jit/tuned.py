@@ -1,13 +1,29 @@
 """Kernels that compile quickly and are kept on disk. This rests on Numba's private classes."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
-from numba.core import registry, types
+from numba.core import registry, targetconfig, types
 
 from catalog.jit.cache import keep_on_disk
 from catalog.jit.link_only import LinkOnly
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    return {name: option.default for name, option in kind.options.items()}
+
+
+def _flag_values(self: Any) -> dict[str, Any]:
+    """What Numba's method gives, but at once. Typing asks for it at every operator."""
+    values: dict[str, Any] = _defaults(type(self)) | self._values
+    return values
+
+
+if hasattr(targetconfig.TargetConfig(), "_values"):
+    setattr(targetconfig.TargetConfig, "values", _flag_values)  # noqa: B010
 
 
 def _without_loop_vectoriser(compile_one: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+from numba.core.compiler import Flags
+
 from catalog.jit.signatures import LIST, resolve
 
 KERNELS = """
@@ -54,3 +56,10 @@ def test_a_kernel_that_does_not_compile_is_named(tmp_path):
         [sys.executable, "-c", COMPILER], text=True, capture_output=True, check=False, **options
     )
     assert "The kernel first does not compile" in ended.stderr
+
+
+def test_the_quick_reading_of_compiler_flags_agrees_with_the_flags():
+    flags = Flags()
+    flags.nrt, flags.error_model = True, "numpy"
+    assert flags.values() == {name: getattr(flags, name) for name in Flags.options}
+    assert flags != Flags() and flags == flags.copy()
