@@ -73,8 +73,8 @@ Fields = dict[str, NDArray[Any]]
 
 
 def _roots(covariance: FloatArray) -> FloatArray:
-    """Cholesky factors; NaN for a tracklet with no orbit. Fails unless the others have one."""
-    roots, known = np.full_like(covariance, np.nan), ~np.isnan(covariance).all(axis=(1, 2))
+    """Cholesky factors; zeros or NaN for a tracklet with no orbit. Fails if another has none."""
+    roots, known = covariance.copy(), (np.abs(covariance) > 0).any(axis=(1, 2))
     roots[known] = np.linalg.cholesky(covariance[known])
     if not np.isfinite(roots[known]).all():
         raise np.linalg.LinAlgError("a covariance is not finite")

@@ -83,6 +83,17 @@ def test_radar_passes_take_two_thirds_of_that_room_and_give_the_same_orbits():
     assert rounded.chi2 == pytest.approx(exact.chi2, abs=1e-2)
 
 
+@pytest.mark.parametrize("blank", [0.0, np.nan])
+def test_a_pass_with_no_orbit_leaves_its_batch_in_the_shortest_layout(blank):
+    tracklets = survey(3, 1, seed=3).tracklets
+    covariance = tracklets.iod.covariance.copy()
+    covariance[0] = blank
+    packed = pack_reductions(tracklets.points, tracklets.iod._replace(covariance=covariance))
+    assert set(map(len, packed)) == {616}
+    stored = unpack_reductions(tracklets.points.epoch_s, packed)[1].covariance
+    np.testing.assert_array_equal(stored[0], covariance[0])
+
+
 def test_no_rows_give_empty_arrays():
     assert unpack_reductions(np.zeros(0), [])[0].observations.shape == (0, 3, 20)
 
