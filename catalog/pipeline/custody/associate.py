@@ -18,7 +18,7 @@ from catalog.store.orbits import Versions, load_around, load_current
 from catalog.store.ownership import OPEN_WINDOW, TRACKED
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import matches, tracklets
-from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets
+from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets, rows_of
 from catalog.store.updates import staged
 from catalog.store.weather import load_weather
 from catalog.tracking.association import (
@@ -65,20 +65,20 @@ def _drop_standing(connection: Connection, versions: Versions, *, fresh_only: bo
 
     One from before the search's reach stands, or a worse claim to its tracklet would go unopposed.
     """
-    weighed = select(matches.c.object_id).where(matches.c.probability.is_not(None)).distinct()
-    claimants = np.isin(versions.object_ids, connection.scalars(weighed).all())
-    if not (count := claimants.sum()):
-        return []
-    versions = versions.take(np.flatnonzero(claimants))
-    from_s = _searches(versions, IMPORTED_REACH_S).from_s[count:]
-    reach = staged(tracklets, {"object_id": versions.object_ids, "start_s": from_s})
-    old = delete(matches).where(
-        matches.c.object_id == reach.c.object_id,
-        matches.c.probability.is_not(None),
-        tracklets.c.id == matches.c.tracklet_id,
-        tracklets.c.stage == "gate" if fresh_only else tracklets.c.start_s >= reach.c.start_s,
-    )
-    return list(connection.scalars(old.returning(matches.c.tracklet_id)))
+    fresh = tracklets.c.stage.is_not_distinct_from("gate").label("fresh")
+    query = select(*matches.c["object_id", "tracklet_id"], tracklets.c.start_s, fresh)
+    query = query.join_from(matches, tracklets, tracklets.c.id == matches.c.tracklet_id)
+    owners, ids, start_s, is_fresh = fetch_arrays(
+        connection, query.where(matches.c.probability.is_not(None))
+    ).values()
+    rows = rows_of(versions.object_ids, owners)
+    from_s = _searches(versions, IMPORTED_REACH_S).from_s[len(versions.object_ids) :]
+    again = (rows >= 0) & (is_fresh if fresh_only else start_s >= from_s[rows])
+    if again.any():
+        gone = staged(matches, {"object_id": owners[again], "tracklet_id": ids[again]})
+        same = matches.c.object_id == gone.c.object_id, matches.c.tracklet_id == gone.c.tracklet_id
+        connection.execute(delete(matches).where(*same))
+    return [*map(int, ids[again])]
 
 
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
