@@ -18,7 +18,7 @@ def _defaults(kind: Any) -> dict[str, Any]:
 
 def _flag_values(self: Any) -> dict[str, Any]:
     """What Numba's method gives, but at once. Typing asks for it at every operator."""
-    values: dict[str, Any] = _defaults(type(self)) | self._values
+    values: dict[str, Any] = _defaults(self.__class__) | self._values
     return values
 
 
