@@ -7,6 +7,7 @@ from catalog.formats.tle import write_tle
 from catalog.pipeline.steps import STEPS
 from catalog.pipeline.windows.admit import ADMIT
 from catalog.simulate.objects import Burn, with_burn
+from catalog.store.ownership import lose
 from tests.pipeline.deliveries import (
     element_set,
     give,
@@ -71,6 +72,33 @@ def test_a_loss_and_its_recovery_go_with_the_file_that_caused_them(world, monkey
     assert [row.kind for row in world.rows(EVENTS)] == ["lost", "recovered"]
     take_back(world, file_id)
     assert not world.rows(EVENTS)
+
+
+def test_an_object_that_no_sensor_has_tracked_is_never_lost_by_missed_passes(world, monkeypatch):
+    monkeypatch.setenv("ORBCAT_MISSES_TO_LOSE", "2")
+    objects = satellites(2)
+    begin(world, satellites(1), 2)
+    give(world, write_tle([element_set(objects, 1, 41002)]))
+    give(world, empty_day(world, 2, "NORTH", "SOUTH"))
+    assert [row[:2] for row in standing(world)] == [(41001, "lost"), (41002, "confirmed")]
+
+    with world.engine.begin() as connection:  # as an earlier release left it
+        lose(connection, 2, "unseen in 5 passes", missed_passes=5)
+    give(world, empty_day(world, 3, "NORTH"))
+    assert [row[:2] for row in standing(world)] == [(41001, "lost"), (41002, "confirmed")]
+    assert [row.object_id for row in world.rows(EVENTS)] == [1]
+
+
+def test_only_a_radar_that_has_tracked_an_object_can_lose_it(world, monkeypatch):
+    monkeypatch.setenv("ORBCAT_MISSES_TO_LOSE", "1")
+    objects = satellites(1)
+    world.observe(objects, 1).receive("sensors.toml")
+    give(world, write_tle([element_set(objects, 0, 41001)]), work=False)
+    give(world, rows_of_day(world, 1, "NORTH"))
+    give(world, empty_day(world, 2, "SOUTH"))
+    assert world.rows(MISSES) and standing(world)[0][1] == "confirmed"
+    give(world, empty_day(world, 2, "NORTH"))
+    assert standing(world)[0][1] == "lost"
 
 
 def test_a_file_a_month_ahead_is_named_loses_nothing_and_is_undone_a_day_later(world):

@@ -26,8 +26,9 @@ from catalog.store.missed_passes import COUNTS, reach_km, replace_passes, report
 from catalog.store.orbits import Versions, load_current
 from catalog.store.ownership import clock_s, lose
 from catalog.store.reentries import is_due
+from catalog.store.rewinding import forget_endings
 from catalog.store.sensors import load_sensors
-from catalog.store.tables.catalogue import identifications, objects
+from catalog.store.tables.catalogue import events, identifications, objects
 from catalog.store.tables.custody import missed_passes
 from catalog.store.tables.tracklets import attributables, tracklets
 from catalog.store.tracklets import rows_of
@@ -36,6 +37,10 @@ from catalog.tracking.missed_detections import AWAKE_S
 
 _FIRST_WAITING = sa.select(sa.func.min(tracklets.c.start_s)).where(
     tracklets.c.state == "new", tracklets.c.window_id.is_(None)
+)
+_HAS_TRACKED = sa.exists().where(
+    tracklets.c.object_id == missed_passes.c.object_id,
+    tracklets.c.sensor_id == missed_passes.c.sensor_id,
 )
 
 
@@ -78,11 +83,14 @@ def record_misses(connection: Connection, versions: Versions, from_s: float, to_
 def _beyond_doubt(connection: Connection, ids: list[int]) -> IntArray:
     """The object of each counted pass in which the radar saw nothing that may be that object.
 
-    That is a tracklet of the pool, or of a new object that awaits review as one of these.
+    That is a tracklet of the pool, or of a new object that awaits review as one of these. A radar
+    that has never tracked the object may be too weak to see it, so its passes are left out.
     """
     middle_s = (0.5 * (missed_passes.c.start_s + missed_passes.c.end_s)).label("time_s")
     query = sa.select(*missed_passes.c["object_id", "sensor_id"], middle_s)
-    missed = fetch_arrays(connection, query.where(COUNTS, among(objects.c.id, ids)))
+    missed = fetch_arrays(connection, query.where(COUNTS, _HAS_TRACKED, among(objects.c.id, ids)))
+    if not len(missed["object_id"]):
+        return missed["object_id"]
     versions = load_current(connection, among(objects.c.id, ids))
     rows, time_s = rows_of(versions.object_ids, missed["object_id"]), missed["time_s"]
     rates = orbit_rates(versions.last.epoch_s, versions.last.parameters, load_weather(connection))
@@ -116,10 +124,17 @@ def lose_overdue(connection: Connection, ids: list[int]) -> None:
     limit = current_policy().misses_to_lose
     for object_id in outlived(connection, ids, limit) + newly_rivalled(connection, ids):
         end_if_false(connection, object_id)
+    # An object has no tracklet left if the files that held them were withdrawn.
+    untracked = sa.select(objects.c.id).where(
+        among(objects.c.id, ids), objects.c.status == "lost", objects.c.tracklets == 0
+    )
+    forget_endings(
+        connection, events.c.object_id.in_(untracked), events.c.evidence.has_key("missed_passes")
+    )
     overdue = sa.select(objects.c.id).where(
         among(objects.c.id, ids), objects.c.status == "confirmed", objects.c.missed_passes >= limit
     )
-    overdue = overdue.where(~is_due(clock_s(connection) or 0.0))
+    overdue = overdue.where(objects.c.tracklets > 0, ~is_due(clock_s(connection) or 0.0))
     ids = [k for k in connection.scalars(overdue).all() if not end_if_false(connection, k)]
     for object_id, count in Counter(_beyond_doubt(connection, ids).tolist() if ids else []).items():
         if count >= limit:
