@@ -137,7 +137,8 @@ def _guard() -> Response | None:
         if is_api() or changing:
             abort(401, "Log in, or send an API token as `Authorization: Bearer TOKEN`.")
         return redirect(url_for("login.form", next=request.full_path.rstrip("?")))
-    if changing and user and user.role != "operator" and not at_login:
+    is_personal = at_login or request.endpoint == "overview.read"
+    if changing and user and user.role != "operator" and not is_personal:
         abort(403, "Only an operator may change the catalogue.")
     if changing and not is_api():
         _check_form()

@@ -1,8 +1,10 @@
-"""Emptying the outbox: one message for all that a receiver is owed of one kind."""
+"""Emptying the outbox: one message for all that a mailbox or webhook is owed of one kind."""
 
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,9 +17,11 @@ from catalog.store.bulk import among
 from catalog.store.tables.operators import alerts, deliveries, receivers
 
 # After a message, others of its kind wait this long and then go as one, so a backlog cannot flood.
-QUIET, QUIET_FOR_BREAKUPS = timedelta(minutes=10), timedelta(minutes=1)
+QUIET, QUIET_IF_URGENT = timedelta(minutes=10), timedelta(minutes=1)
+URGENT = ("breakup", "protected-approach")
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=5), timedelta(minutes=10)
 MOST_LINES, LONGEST_LINE = 20, 500
+RECEIVERS_AT_ONCE = 8  # so that a slow receiver does not keep a message from the others
 
 log = logging.getLogger(__name__)
 _NOW = sa.func.clock_timestamp()
@@ -39,34 +43,67 @@ def compose(kind: str, owed: Sequence[sa.Row[Any]]) -> tuple[str, str]:
     return f"orbcat: {KINDS[kind]}{count}", "\n".join(lines)
 
 
-def _send_owed(connection: sa.Connection, name: str, kind: str, at_once: bool) -> int:
+def _send_owed(
+    connection: sa.Connection, receiver: sa.Row[Any], mailbox: str, kind: str, at_once: bool
+) -> list[int]:
     """The rows are marked after the sending, so a crash repeats a message and never loses one."""
-    chosen, own = receivers.c.name == name, deliveries.c.receiver == name
-    is_due = sa.func.coalesce(receivers.c.retry_at <= _NOW, True) | sa.literal(at_once)
-    receiver = connection.execute(
-        sa.select(receivers).where(chosen, is_due).with_for_update()
-    ).first()
+    own = deliveries.c.receiver == receiver.name
+    has_it = deliveries.c.taken_by.contains([mailbox])
     of_kind = (
         sa.select(*alerts.c["id", "summary"]).join(deliveries).where(own, alerts.c.kind == kind)
     )
-    quiet = QUIET_FOR_BREAKUPS if kind == "breakup" else QUIET
-    just_told = of_kind.where(deliveries.c.sent_at > sa.func.now() - quiet).exists()
-    if receiver is None or (not at_once and connection.scalar(sa.select(just_told))):
-        return 0
-    if not (owed := connection.execute(of_kind.where(IS_OWED).order_by(alerts.c.id)).all()):
-        return 0
-    outcome = sa.update(receivers).where(chosen)
-    try:
-        sending.send(receiver.url, *compose(kind, owed))
-    except sending.NotDelivered as error:
+    quiet = QUIET_IF_URGENT if kind in URGENT else QUIET
+    just_told = of_kind.where(has_it, deliveries.c.first_taken_at > _NOW - quiet).exists()
+    if not at_once and connection.scalar(sa.select(just_told)):
+        return []
+    if not (owed := connection.execute(of_kind.where(IS_OWED, ~has_it).order_by("id")).all()):
+        return []
+    sending.send(receiver.url, mailbox, *compose(kind, owed))
+    ids = [alert.id for alert in owed]
+    taken = {
+        "taken_by": sa.func.array_append(deliveries.c.taken_by, mailbox),
+        "first_taken_at": sa.func.coalesce(deliveries.c.first_taken_at, _NOW),
+    }
+    connection.execute(
+        sa.update(deliveries).where(own, among(deliveries.c.alert_id, ids)).values(taken)
+    )
+    return ids
+
+
+def _note_outcome(
+    connection: sa.Connection, receiver: sa.Row[Any], waiting: set[str], errors: dict[str, str]
+) -> None:
+    """`waiting` are the mailboxes whose retry was not due, and `errors` those that failed now."""
+    outcome = sa.update(receivers).where(receivers.c.name == receiver.name)
+    if errors:
+        error = _one_line(" ".join(dict.fromkeys(errors.values())))
+        log.warning("Alerts for %s wait: %s", receiver.name, error)
         pause = min(FIRST_RETRY * 2 ** min(receiver.failures, 10), LONGEST_RETRY)
-        failure = {"last_error": _one_line(str(error)), "retry_at": _NOW + pause}
+        failure = {"last_error": error, "retry_at": _NOW + pause, "refusing": [*waiting, *errors]}
         connection.execute(outcome.values(failures=receiver.failures + 1, **failure))
-        raise
-    sent = among(deliveries.c.alert_id, [alert.id for alert in owed])
-    connection.execute(sa.update(deliveries).where(own, sent).values(sent_at=_NOW))
-    connection.execute(outcome.values(failures=0, last_error=None, retry_at=None))
-    return len(owed)
+    elif receiver.failures and not waiting:
+        connection.execute(outcome.values(failures=0, last_error=None, retry_at=None, refusing=[]))
+
+
+def _serve(engine: sa.Engine, at_once: bool, name: str, kinds: list[str]) -> int:
+    """Each mailbox is served by itself, so one that refuses neither delays nor floods another."""
+    turn = sa.select(receivers, (receivers.c.retry_at > _NOW).label("waits")).with_for_update()
+    sent, errors = set[int](), {}
+    with engine.begin() as connection:
+        if (receiver := connection.execute(turn.where(receivers.c.name == name)).first()) is None:
+            return 0
+        mailboxes = sending.mailboxes(receiver.url)
+        waiting = set(receiver.refusing if receiver.waits and not at_once else ())
+        for mailbox in (one for one in mailboxes if one not in waiting):
+            try:
+                for kind in kinds:
+                    sent.update(_send_owed(connection, receiver, mailbox, kind, at_once))
+            except sending.NotDelivered as error:
+                errors[mailbox] = str(error)
+        done = deliveries.c.receiver == name, IS_OWED, deliveries.c.taken_by.contains(mailboxes)
+        connection.execute(sa.update(deliveries).where(*done).values(sent_at=_NOW))
+        _note_outcome(connection, receiver, waiting, errors)
+    return len(sent)
 
 
 def deliver(engine: sa.Engine, *, at_once: bool = False) -> int:
@@ -80,13 +117,7 @@ def deliver(engine: sa.Engine, *, at_once: bool = False) -> int:
         raise_alerts(connection)
         waiting = sa.select(deliveries.c.receiver, alerts.c.kind).join(alerts).where(IS_OWED)
         owed = {(name, kind) for name, kind in connection.execute(waiting.distinct())}
-    sent = 0
-    for name in sorted({name for name, _ in owed}):
-        for kind in (kind for kind in KINDS if (name, kind) in owed):
-            with engine.begin() as connection:
-                try:
-                    sent += _send_owed(connection, name, kind, at_once)
-                except sending.NotDelivered as error:
-                    log.warning("Alerts for %s wait: %s", name, _one_line(str(error)))
-                    break
-    return sent
+    names = sorted({name for name, _ in owed})
+    kinds = ([kind for kind in KINDS if (name, kind) in owed] for name in names)
+    with ThreadPoolExecutor(RECEIVERS_AT_ONCE) as pool:
+        return sum(pool.map(partial(_serve, engine, at_once), names, kinds))

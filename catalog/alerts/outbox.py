@@ -12,9 +12,10 @@ from catalog.store.listings.records import Query
 from catalog.store.tables.catalogue import events
 from catalog.store.tables.operators import alerts, deliveries, receivers
 
-# An event is stamped when its transaction begins, and can be seen only when that ends.
-LONGEST_TRANSACTION = timedelta(hours=6)
+# Events are read again from this long before the last look, in case the clock was set back.
+LOOK_BACK = timedelta(hours=6)
 IS_OWED = deliveries.c.sent_at.is_(None)
+_IS_TAKEN = deliveries.c.first_taken_at.is_not(None)  # by any of the receiver's mailboxes
 
 
 def _receivers_of(condition: sa.ColumnElement[bool], name: str) -> sa.Label[Sequence[str]]:
@@ -37,7 +38,7 @@ ALERTS: Query = (
 def _drop_taken_back(connection: sa.Connection) -> None:
     """An event that was taken back before anyone was told of it is no news."""
     owed = sa.select(deliveries.c.alert_id).where(IS_OWED)
-    told = sa.exists().where(deliveries.c.alert_id == alerts.c.id, ~IS_OWED)
+    told = sa.exists().where(deliveries.c.alert_id == alerts.c.id, _IS_TAKEN)
     gone = alerts.c.event_id.is_not(None) & ~sa.exists().where(events.c.id == alerts.c.event_id)
     connection.execute(sa.delete(alerts).where(alerts.c.id.in_(owed), gone, ~told))
 
@@ -56,7 +57,7 @@ def raise_alerts(connection: sa.Connection) -> None:
     # Locking the receivers makes any other look, and any sending, take its turn.
     turn = sa.select(receivers.c.looked_at).order_by(receivers.c.name).with_for_update()
     now: datetime = connection.execute(sa.select(sa.func.now())).scalar_one()
-    since = min(connection.scalars(turn), default=now) - LONGEST_TRANSACTION
+    since = min(connection.scalars(turn), default=now) - LOOK_BACK
     _drop_taken_back(connection)
     if fresh := _unraised(connection, reports(connection, since)):
         added = insert(alerts).on_conflict_do_nothing().returning(alerts.c.id)
@@ -68,5 +69,5 @@ def raise_alerts(connection: sa.Connection) -> None:
         )
         connection.execute(sa.insert(deliveries).from_select(["alert_id", "receiver"], wanted))
     # Seldom, because every write makes open pages refresh.
-    stale = receivers.c.looked_at < now - LONGEST_TRANSACTION
+    stale = receivers.c.looked_at < now - LOOK_BACK
     connection.execute(sa.update(receivers).where(stale).values(looked_at=now))

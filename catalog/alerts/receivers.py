@@ -14,13 +14,15 @@ from catalog.store.tables.operators import deliveries, receivers
 
 _NAME = re.compile(r"[\w.@-]{1,64}")
 _OWN = sa.select(sa.func.count()).where(deliveries.c.receiver == receivers.c.name)
+_LACKS_ADDRESS = receivers.c.url.endswith("://")
 RECEIVERS: Query = sa.select(
     receivers.c.name,
     sa.func.split_part(receivers.c.url, "://", 1, type_=sa.Text).label("scheme"),
     receivers.c.kinds,
     _OWN.where(IS_OWED).scalar_subquery().label("owed"),
     _OWN.with_only_columns(sa.func.max(deliveries.c.sent_at)).scalar_subquery().label("last_sent"),
-    *receivers.c["failures", "last_error"],
+    receivers.c.failures,
+    sa.case((_LACKS_ADDRESS, sending.NO_ADDRESS), else_=receivers.c.last_error).label("last_error"),
 ).order_by(receivers.c.name)
 
 
@@ -32,15 +34,25 @@ def address_of(connection: sa.Connection, name: str) -> str:
 
 
 def save(connection: sa.Connection, name: str, url: str, kinds: list[str], replace: bool) -> None:
-    """A new receiver hears only of what happens next. One that is replaced is still owed."""
+    """A new receiver hears only of what happens next. One that is replaced is still owed.
+
+    Given no kinds, a new receiver hears of all, and one that is replaced keeps those that it has.
+    """
     if not _NAME.fullmatch(name):
         raise OperatorError("A receiver's name has 1 to 64 letters, digits or any of _ . @ -")
     if unknown := [kind for kind in kinds if kind not in KINDS]:
         raise OperatorError(f"{unknown[0]!r} is no kind of alert. Choose from {', '.join(KINDS)}.")
     sending.check_address(url)
     raise_alerts(connection)
-    row = {"url": url, "kinds": kinds, "failures": 0, "last_error": None, "retry_at": None}
-    added = insert(receivers).values(name=name, **row)
+    afresh: dict[str, object] = {
+        "url": url,
+        "failures": 0,
+        "last_error": None,
+        "retry_at": None,
+        "refusing": [],
+    }
+    row = afresh | {"kinds": kinds} if kinds else afresh
+    added = insert(receivers).values({"name": name, "kinds": list(KINDS)} | row)
     if replace:
         connection.execute(added.on_conflict_do_update(index_elements=["name"], set_=row))
     elif not connection.scalar(added.on_conflict_do_nothing().returning(receivers.c.name)):

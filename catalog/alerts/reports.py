@@ -15,9 +15,10 @@ from catalog.astro.time import to_utc
 from catalog.review.clouds import load_clouds, minute, named
 from catalog.review.queue import BY_OPERATOR, HAS_BROKEN_UP, IS_FRAGMENT_OF_ANY
 from catalog.settings import Settings
+from catalog.store.bulk import among
 from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.events import EVENTS
-from catalog.store.listings.records import fetch
+from catalog.store.listings.records import Record, fetch
 from catalog.store.tables.catalogue import events
 from catalog.store.tables.health import sensor_faults
 from catalog.store.tables.inputs import files
@@ -37,6 +38,7 @@ KINDS = {
     "refused-file": "Refused file",
 }
 _KINDS_OF_EVENTS = {"manoeuvred": "burn", "re-entered": "re-entry", "lost": "loss"}
+RISE = 3.0  # an approach is told again when it is this many times likelier than was last told
 
 
 class Report(NamedTuple):
@@ -44,34 +46,49 @@ class Report(NamedTuple):
     subject: str  # reports of one kind and subject are one alert
     summary: str
     event_id: int | None = None
+    approach_id: int | None = None
+    probability: float | None = None
 
 
 def _clouds(connection: sa.Connection) -> Iterator[Report]:
-    """One alert when a cloud is first listed, and one more if that proves a false alarm."""
-    told = set(connection.scalars(sa.select(alerts.c.subject).where(alerts.c.kind == "breakup")))
+    """One alert when a cloud is first listed, and one more when it is confirmed or withdrawn."""
+    subjects = connection.scalars(sa.select(alerts.c.subject).where(alerts.c.kind == "breakup"))
+    told = {int(subject.split()[0]) for subject in subjects}
     for cloud in load_clouds(connection):
-        if cloud.status != "withdrawn":
+        if cloud.status == "confirmed":
             yield Report(cloud.kind, str(cloud.id), cloud.summary)
-        elif str(cloud.id) in told:
-            yield Report(cloud.kind, f"{cloud.id} withdrawn", cloud.summary)
+        elif cloud.status == "suspected" or cloud.id in told:
+            yield Report(cloud.kind, f"{cloud.id} {cloud.status}", cloud.summary)
+
+
+def describe_approach(row: Record) -> str:
+    """A row of `described` in a sentence or two."""
+    first, second = (
+        named(row[f"{side}_id"], row[f"{side}_number"], row[f"{side}_name"])
+        for side in ("first", "second")
+    )
+    return (
+        f"Approach {row['id']}: {first} passes {row['miss_m']:,.0f} m from {second} at "
+        f"{minute(row['tca'])}. The probability of collision is {row['probability']:.1e}."
+    )
 
 
 def _approaches(connection: sa.Connection) -> Iterator[Report]:
     """The likeliest come last, since a long message lists its latest alerts."""
     threshold = Settings.load().collision_threshold
     likely = described(threshold).where(above_threshold(threshold))
-    for row in fetch(connection, likely.order_by(likely.selected_columns.probability)):
-        first, second = (
-            named(row[f"{side}_id"], row[f"{side}_number"], row[f"{side}_name"])
-            for side in ("first", "second")
-        )
-        summary = (
-            f"Approach {row['id']}: {first} passes {row['miss_m']:,.0f} m from {second} at "
-            f"{minute(row['tca'])}. The probability of collision is {row['probability']:.1e}."
-        )
-        yield Report(
-            "protected-approach" if row["protected"] else "approach", str(row["id"]), summary
-        )
+    rows = fetch(connection, likely.order_by(likely.selected_columns.probability))
+    earlier = sa.select(alerts).where(among(alerts.c.approach_id, [row["id"] for row in rows]))
+    last = {(it.kind, it.approach_id): it for it in connection.execute(earlier.order_by("id"))}
+    for row in rows:
+        kind = "protected-approach" if row["protected"] else "approach"
+        subject, summary = str(row["id"]), describe_approach(row)
+        if told := last.get((kind, row["id"])):
+            if row["probability"] < RISE * told.probability:
+                continue
+            subject += f" after {told.id}"
+            summary += f" It has risen from {told.probability:.1e}."
+        yield Report(kind, subject, summary, None, row["id"], row["probability"])
 
 
 def _events(connection: sa.Connection, since: datetime) -> Iterator[Report]:

@@ -63,7 +63,7 @@ def _describe_breakup(row: Record) -> str:
     parent = row["parent_id"] and named(row["parent_id"], row["catalogue_number"], row["name"])
     other = row["collision_with"]
     collision = f" in a collision with the parent of breakup {other}," if other else ""
-    standing = f"Fragments with an orbit: {row['members']:,}."
+    standing = f"It is confirmed. Fragments with an orbit: {row['members']:,}."
     if row["status"] == "suspected":
         odds = f" ({min(row['probability'], 0.99):.0%})" if row["probability"] else ""
         standing = f"It is suspected from uncorrelated tracks{odds}."

@@ -3,7 +3,7 @@
 Time here is the wall's: news is what was recorded since, however old its data.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -70,14 +70,31 @@ def _work(connection: sa.Connection, since: datetime) -> Iterator[Line]:
         yield Line(f"Decisions: {', '.join(shares)}.", "/review")
 
 
-def changes_since(connection: sa.Connection, since: datetime, clouds: list[Cloud]) -> list[Line]:
-    """The gravest first."""
-    lines = []
-    for kind, plural in (("breakup", "breakups"), ("launch", "launches")):
-        news = [
+def is_unread(cloud: Cloud, statuses_read: Mapping[int, str]) -> bool:
+    """Whether a breakup is not as the user last read of it. One that came and went is not."""
+    return cloud.kind == "breakup" and cloud.status != statuses_read.get(cloud.id, "withdrawn")
+
+
+def is_alarm(cloud: Cloud, statuses_read: Mapping[int, str]) -> bool:
+    """A breakup is an alarm while it is suspected, and once confirmed until it has been read."""
+    is_fresh = cloud.status == "confirmed" and is_unread(cloud, statuses_read)
+    return cloud.status == "suspected" or is_fresh
+
+
+def changes_since(
+    connection: sa.Connection,
+    since: datetime,
+    clouds: list[Cloud],
+    statuses_read: Mapping[int, str],
+) -> list[Line]:
+    """The gravest first. Every breakup is listed, and an unread one however old it is."""
+
+    def lines(kind: str) -> list[Line]:
+        return [
             Line(cloud.summary, None if cloud.status == "withdrawn" else cloud.page)
             for cloud in clouds
-            if cloud.kind == kind and cloud.is_after(since)
+            if cloud.kind == kind and (cloud.is_after(since) or is_unread(cloud, statuses_read))
         ]
-        lines += _latest(news, plural, f"/{plural}")
-    return [*lines, *_events(connection, since), *_work(connection, since)]
+
+    launches = _latest(lines("launch"), "launches", "/launches")
+    return [*lines("breakup"), *launches, *_events(connection, since), *_work(connection, since)]

@@ -41,6 +41,9 @@ _FOREIGN_KEYS = """
                   pg_get_constraintdef(oid))
     FROM pg_constraint WHERE contype = 'f' AND connamespace = current_schema()::regnamespace"""
 
+# A receiver's address may hold a password or a key, and a copy that had it would send alerts.
+_BARE_ADDRESS = "split_part(url, '://', 1) || '://'"
+
 log = logging.getLogger(__name__)
 
 
@@ -55,9 +58,20 @@ def _driver(connection: sa.Connection) -> psycopg.Connection[Any]:
     return cast(psycopg.Connection[Any], connection.connection.driver_connection)
 
 
-def _copy(table: str, columns: list[str], direction: sql.SQL) -> sql.Composed:
+def _copy_in(table: str, columns: list[str]) -> sql.Composed:
     listed = sql.SQL(", ").join(map(sql.Identifier, columns))
-    return sql.SQL("COPY {} ({}) {}").format(sql.Identifier(table), listed, direction)
+    return sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(table), listed)
+
+
+def _without_secrets(table: str, columns: list[str]) -> sql.Composed:
+    """The statement that writes a table out. A copy makes its own key to sign cookies."""
+    cells = (
+        sql.SQL(_BARE_ADDRESS) if (table, name) == ("receivers", "url") else sql.Identifier(name)
+        for name in columns
+    )
+    return sql.SQL("COPY (SELECT {} FROM {} WHERE {}) TO STDOUT").format(
+        sql.SQL(", ").join(cells), sql.Identifier(table), table != "secret_keys"
+    )
 
 
 def back_up(engine: sa.Engine, path: Path) -> Contents:
@@ -100,7 +114,7 @@ def _write(connection: sa.Connection, archive: zipfile.ZipFile) -> Contents:
     )
     for table, columns in contents.columns.items():
         member: Any = archive.open(f"{table}.tsv", "w", force_zip64=True)
-        statement = _copy(table, columns, sql.SQL("TO STDOUT"))
+        statement = _without_secrets(table, columns)
         with io.BufferedWriter(member, CHUNK_BYTES) as out, cursor.copy(statement) as copy:
             for row in copy:
                 out.write(row)
@@ -121,6 +135,8 @@ def restore(engine: sa.Engine, path: Path) -> Contents:
             _load(_driver(connection).cursor(), archive, contents)
             catch_up_sequences(connection)
             upgrade(connection)
+            # The backups of release 0.2.0 hold the addresses.
+            connection.exec_driver_sql(f"UPDATE receivers SET url = {_BARE_ADDRESS}")
     except psycopg.errors.InsufficientPrivilege:
         raise  # no fault of the file's
     except OSError as error:
@@ -165,7 +181,7 @@ def _load(cursor: psycopg.Cursor[Any], archive: zipfile.ZipFile, contents: Conte
     for drop, _ in foreign_keys:
         cursor.execute(drop)
     for table, _ in cursor.execute(_COLUMNS).fetchall():
-        statement = _copy(table, contents.columns[table], sql.SQL("FROM STDIN"))
+        statement = _copy_in(table, contents.columns[table])
         triggers = sql.SQL("ALTER TABLE {} {} TRIGGER USER")  # the backup has the tallies too
         cursor.execute(triggers.format(sql.Identifier(table), sql.SQL("DISABLE")))
         with archive.open(f"{table}.tsv") as member, cursor.copy(statement) as copy:

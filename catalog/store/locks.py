@@ -13,6 +13,7 @@ class Lock(IntEnum):
     OWNERSHIP = -1
     PLANNING = -2
     SCHEMA = -3
+    STAMPING = -4  # taken by the trigger that sets `recorded_at` as a transaction commits
 
 
 def lock(connection: Connection, key: Lock) -> None:

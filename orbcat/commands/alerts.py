@@ -45,18 +45,18 @@ def add(
         str | None, typer.Option(help="With commas between, such as breakup,loss.  [default: all]")
     ] = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Give an existing receiver this address and kinds.")
+        bool, typer.Option("--replace", help="Give an existing receiver this address.")
     ] = False,
 ) -> None:
     """Add a receiver. It hears of what happens from now on."""
     from catalog.alerts import receivers
-    from catalog.alerts.reports import KINDS
     from catalog.store.servers import open_database
 
     url = sys.stdin.readline().strip() if url == "-" else url
-    chosen = list(KINDS) if kinds is None else [kind.strip() for kind in kinds.split(",")]
+    chosen = [] if kinds is None else [kind.strip() for kind in kinds.split(",")]
     with open_database() as engine, engine.begin() as connection:
         receivers.save(connection, name, url, chosen, replace)
+        (chosen,) = (it.kinds for it in connection.execute(receivers.RECEIVERS) if it.name == name)
     remark(f"{name} will hear of: {', '.join(chosen)}. Try it with `orbcat alerts test {name}`.")
 
 
@@ -86,10 +86,14 @@ def test(name: str) -> None:
 
     with open_database() as engine, engine.connect() as connection:
         url = receivers.address_of(connection, name)
-    try:
-        sending.send(url, "orbcat: Test", "This is a test. Nothing has happened.")
-    except sending.NotDelivered as error:
-        raise OperatorError(f"{name} did not take the message: {error}") from None
+    errors = []
+    for mailbox in sending.mailboxes(url):
+        try:
+            sending.send(url, mailbox, "orbcat: Test", "This is a test. Nothing has happened.")
+        except sending.NotDelivered as error:
+            errors.append(str(error))
+    if errors:
+        raise OperatorError(f"{name} did not take the message: {' '.join(errors)}")
     remark(f"{name} took the message.")
 
 

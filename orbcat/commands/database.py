@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from orbcat.printing import plain
+from orbcat.printing import plain, remark
 
 app = typer.Typer()
 
@@ -25,12 +25,16 @@ def backup(file: Annotated[Path, typer.Argument(help="The file to create.")]) ->
 @app.command()
 def restore(file: Annotated[Path, typer.Argument(help="A file from `orbcat backup`.")]) -> None:
     """Load a backup into a new home or an empty database."""
+    from catalog.alerts.receivers import RECEIVERS
     from catalog.settings import Settings
     from catalog.store import backup
     from catalog.store.servers import open_servers
 
     with open_servers(Settings.load(), broker=False, migrated=False) as servers:
         contents = backup.restore(servers.engine, file)
+        with servers.engine.connect() as connection:
+            for receiver in connection.execute(RECEIVERS):
+                remark(f"Receiver {receiver.name} is sent no alerts yet. {receiver.last_error}")
     print(f"Restored {sum(contents.rows.values()):,} rows from {plain(str(file))}")
 
 

@@ -21,7 +21,7 @@ app = typer.Typer()
 OBJECT_COLUMNS = (
     "id catalogue_number name status tracklets last_seen perigee_km apogee_km inclination_deg"
 )
-EVENT_COLUMNS = "time kind object_id catalogue_number summary"
+EVENT_COLUMNS = "time recorded_at kind object_id catalogue_number summary"
 TRACKLET_COLUMNS = "id sensor label start detections linked_by log_odds chi2"
 SECTIONS = {
     "may_be": ("May be", "id catalogue_number name status match_probability"),
@@ -76,13 +76,18 @@ def events(
         typer.Option(help="new, lost, recovered, merged, manoeuvred, re-entered or sensor-fault."),
     ] = None,
     object_id: Annotated[int | None, typer.Option("--object", help="An object's id.")] = None,
-    since: Annotated[str | None, typer.Option(help="A UTC date or time.")] = None,
+    since: Annotated[str | None, typer.Option(help="What happened from this UTC time on.")] = None,
+    recorded_since: Annotated[
+        str | None, typer.Option(help="What is new from this UTC time on, whenever it happened.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List what has happened to objects and sensors, latest first. JSON and CSV have evidence."""
     from catalog.store.listings.events import EventFilter, events_query
 
-    wanted = checked(EventFilter, kind=kind, object=object_id, since=since)
+    wanted = checked(
+        EventFilter, kind=kind, object=object_id, since=since, recorded_since=recorded_since
+    )
     _list(events_query(wanted), EVENT_COLUMNS, form)
 
 

@@ -5,6 +5,7 @@ import email.policy
 import json
 import socketserver
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -17,7 +18,14 @@ class Hook(BaseHTTPRequestHandler):
         message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         if self.server.status == 200:
             self.server.messages.append(message)
+        time.sleep(self.server.delay_s)
         self.send_response(self.server.status)
+        self.send_header("Location", self.server.location)
+        self.end_headers()
+
+    def do_GET(self):
+        self.server.messages.append(dict(self.headers))
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):
@@ -28,6 +36,11 @@ class Mail(socketserver.StreamRequestHandler):
     def handle(self):
         self.wfile.write(b"220 ready\r\n")
         for line in self.rfile:
+            if any(f"<{name}>".encode() in line for name in self.server.refused):
+                self.wfile.write(b"550 no such mailbox\r\n")
+                continue
+            if line.upper().startswith(b"RCPT"):
+                self.server.recipients.append(line.decode().partition("<")[2].partition("@")[0])
             if line.upper().startswith(b"DATA"):
                 self.wfile.write(b"354 go on\r\n")
                 text = b"".join(iter(self.rfile.readline, b".\r\n"))
@@ -44,6 +57,7 @@ class Receiver(HTTPServer):
         super().__init__(("127.0.0.1", 0), handler, bind_and_activate=False)
         self.server_bind()
         self.messages, self.status, self.started = [], 200, False
+        self.delay_s, self.location, self.refused, self.recipients = 0, "/", [], []
 
     def start(self):
         self.server_activate()

@@ -2,6 +2,7 @@
 
 import json
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
@@ -17,9 +18,13 @@ from catalog.errors import OperatorError
 from catalog.estimation.calibration import Estimate
 from catalog.estimation.sensor_faults import Fault
 from catalog.measurements.noise import Calibration
+from catalog.store.backup import back_up, restore
 from catalog.store.calibrations import store_calibration, store_faults
+from catalog.store.database import connect
 from catalog.store.ownership import record_event
 from catalog.store.sensors import require_sensor
+from catalog.store.users import cookie_key
+from tests.alerts.conftest import Hook, Receiver
 from tests.web.conftest import SENSOR
 from tests.web.test_bulk_review import add_breakup, add_cloud
 
@@ -78,7 +83,7 @@ def test_the_service_keeps_an_alert_until_its_receiver_is_up(seeded, hook, orbca
     assert (listed["sent_to"], listed["owed_to"]) == (["duty"], [])
 
 
-def test_a_cloud_is_one_alert_and_its_withdrawal_another(seeded, engine, hook):
+def test_a_cloud_is_told_when_it_is_suspected_confirmed_and_withdrawn(seeded, engine, hook):
     hook.start()
     subscribe(seeded, hook.url)
     add_breakup(seeded, status="suspected", probability=0.9)
@@ -86,13 +91,14 @@ def test_a_cloud_is_one_alert_and_its_withdrawal_another(seeded, engine, hook):
     add_cloud(seeded)
     write(seeded, "UPDATE breakups SET status = 'confirmed'")
     write(seeded, "UPDATE events SET kind = 'lost' WHERE object_id > 5")
-    assert deliver(engine, at_once=True) == 0
+    assert [deliver(engine, at_once=True) for _ in "12"] == [1, 0]
+    assert "It is confirmed. Fragments with an orbit: 300." in hook.messages[1]["message"]
     write(seeded, "UPDATE breakups SET status = 'withdrawn', reason = 'a train' WHERE id = 2")
     deliver(engine, at_once=True)
-    assert hook.messages[1]["message"].endswith("Breakup 2 is withdrawn: a train.")
+    assert hook.messages[2]["message"].endswith("Breakup 2 is withdrawn: a train.")
 
 
-def test_an_approach_is_told_once_when_it_reaches_the_threshold(seeded, engine, hook):
+def test_an_approach_is_told_when_it_reaches_the_threshold_and_when_it_rises(seeded, engine, hook):
     hook.start()
     subscribe(seeded, hook.url)
     seeded.add("protected_objects", object_id=1, radius_km=0.01)
@@ -107,6 +113,10 @@ def test_an_approach_is_told_once_when_it_reaches_the_threshold(seeded, engine, 
     deliver(engine, at_once=True)
     assert titles(hook) == ["Close approach", "Close approach to a protected satellite"]
     assert "(OLDSAT, no. 100001) passes 40 m from object 3" in hook.messages[1]["message"]
+    for probability, told in ((2.5e-3, 0), (9.5e-2, 1), (1e-3, 0), (9.5e-2, 0), (0.5, 1)):
+        write(seeded, f"UPDATE approaches SET probability = {probability} WHERE first_id = 1")
+        assert deliver(engine, at_once=True) == told
+    assert "is 9.5e-02. It has risen from 2.0e-03." in hook.messages[2]["message"]
 
 
 def test_a_backlog_goes_as_one_message_and_a_replay_as_none(seeded, engine, hook):
@@ -119,7 +129,7 @@ def test_a_backlog_goes_as_one_message_and_a_replay_as_none(seeded, engine, hook
         burn(seeded, 24 * day + 1, unusual=True)
     burn(seeded, 2000, unusual=False)
     assert deliver(engine) == 0
-    write(seeded, "UPDATE deliveries SET sent_at = sent_at - interval '11 minutes'")
+    write(seeded, "UPDATE deliveries SET first_taken_at = first_taken_at - interval '11 minutes'")
     assert deliver(engine) == 50
     assert titles(hook) == ["Unusual burn", "Unusual burn (50)"]
     assert len(hook.messages[1]["message"].splitlines()) == 21
@@ -153,6 +163,70 @@ def test_a_crash_while_sending_leaves_the_alert_owed(seeded, engine, hook, monke
         patch.setattr(sending, "send", crash)
         deliver(engine)
     assert deliver(engine) == 1
+
+
+@pytest.mark.parametrize("status", [301, 302, 307])
+def test_a_redirection_is_not_followed_and_leaves_the_alert_owed(seeded, engine, hook, status):
+    with Receiver(Hook) as elsewhere:
+        elsewhere.start()
+        hook.status, hook.location = status, f"http://127.0.0.1:{elsewhere.server_port}/"
+        hook.start()
+        subscribe(seeded, f"{hook.url}?+X-Key=secret")
+        burn(seeded, 1)
+        assert deliver(engine) == 0 and not elsewhere.messages
+    (listed,) = seeded.connection.execute(receivers.RECEIVERS)
+    assert listed.owed == 1 and str(status) in listed.last_error
+
+
+def test_a_webhook_that_answers_in_five_seconds_is_told_once(seeded, engine, hook):
+    hook.delay_s = 5
+    hook.start()
+    subscribe(seeded, hook.url)
+    burn(seeded, 1)
+    assert [deliver(engine, at_once=True) for _ in "12"] == [1, 0] and len(hook.messages) == 1
+
+
+@pytest.mark.parametrize("more", [",absent@", "&cc=absent@", "&bcc=absent@"])
+def test_a_refused_mailbox_neither_floods_nor_delays_its_neighbour(seeded, engine, mailbox, more):
+    mailbox.refused = ["absent@centre.example"]
+    subscribe(seeded, f"{mailbox.url}{more}centre.example")
+    burn(seeded, 1)
+    for _ in range(3):
+        deliver(engine, at_once=True)
+    assert mailbox.recipients == ["duty"]
+    add_breakup(seeded)
+    assert deliver(engine) == 1 and mailbox.recipients == ["duty"] * 2
+    (listed,) = seeded.connection.execute(receivers.RECEIVERS)
+    assert listed.owed == 2 and "absent@centre.example" in listed.last_error
+
+    mailbox.refused = []
+    deliver(engine, at_once=True)
+    assert mailbox.recipients == ["duty", "duty", "absent", "absent"]
+    (listed,) = seeded.connection.execute(receivers.RECEIVERS)
+    assert (listed.owed, listed.failures, listed.last_error) == (0, 0, None)
+
+
+def test_a_backup_holds_no_secret_and_its_copy_is_quiet_until_it_is_given_an_address(
+    seeded, engine, hook, cluster, tmp_path
+):
+    hook.start()
+    secrets = "hunter2", cookie_key(seeded.connection)
+    subscribe(seeded, f"{hook.url}?+X-Key={secrets[0]}", kinds=["burn"])
+    burn(seeded, 1)
+    back_up(engine, tmp_path / "backup.zip")
+    with zipfile.ZipFile(tmp_path / "backup.zip") as archive:
+        content = b"".join(map(archive.read, archive.namelist()))
+    assert not [secret for secret in secrets if secret.encode() in content]
+
+    copy = connect(cluster.create())
+    restore(copy, tmp_path / "backup.zip")
+    assert deliver(copy, at_once=True) == 0 and not hook.messages
+    with copy.begin() as connection:
+        assert "--replace" in connection.execute(receivers.RECEIVERS).one().last_error
+        receivers.save(connection, "duty", hook.url, [], replace=True)
+        assert connection.execute(receivers.RECEIVERS).one().kinds == ["burn"]
+    assert deliver(copy) == 1 and titles(hook) == ["Unusual burn"]
+    copy.dispose()
 
 
 def test_each_receiver_gets_its_kinds_and_names_stay_text(seeded, engine, hook, mailbox):

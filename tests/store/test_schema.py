@@ -7,12 +7,13 @@ from catalog.store.database import MIGRATIONS, connect, known_revisions, migrate
 from catalog.store.tables import metadata
 
 # PostgreSQL's own account, which unlike Alembic's comparison covers checks and partial indexes.
+# Triggers are in the migrations alone.
 SCHEMA = """
     SELECT concat_ws(' ', table_name, column_name, udt_name, is_nullable, column_default,
                      identity_generation, generation_expression)
     FROM information_schema.columns WHERE table_schema = 'public'
     UNION ALL SELECT concat_ws(' ', conrelid::regclass, conname, pg_get_constraintdef(oid))
-    FROM pg_constraint WHERE connamespace = 'public'::regnamespace
+    FROM pg_constraint WHERE connamespace = 'public'::regnamespace AND contype <> 't'
     UNION ALL SELECT indexdef FROM pg_indexes WHERE schemaname = 'public'
     UNION ALL SELECT viewname || definition FROM pg_views WHERE schemaname = 'public'"""
 

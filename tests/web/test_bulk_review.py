@@ -49,7 +49,8 @@ def accept(client, **batch):
 
 
 def test_an_alarm_appears_and_its_cloud_is_reviewed_in_eight_actions_and_undone(seeded, site, page):
-    page.goto(site + "/since?time=now")
+    page.goto(site)
+    page.get_by_role("button", name="Mark as read").click()
     expect(page.locator("#shift")).to_contain_text("Nothing has changed")
     expect(page.get_by_role("alert")).to_have_count(0)
     add_breakup(seeded, status="suspected", probability=0.97)
@@ -157,7 +158,7 @@ def test_the_overview_tells_what_was_recorded_since_the_chosen_time(cloud, clien
     for line in ("New objects: 303, of which 302 from breakups.", "2 by local operator", "Alarm."):
         assert line in page
     assert "Lost: 1." not in page  # it broke up
-    assert "Nothing has changed" in shown("now") and "Alarm." not in client.get("/").text
+    assert "New objects" not in shown("now")
     assert client.get("/since?time=yesterday").status_code == 400
 
 

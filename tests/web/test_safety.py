@@ -29,7 +29,7 @@ def test_every_changing_route_refuses_a_viewer_a_missing_token_and_a_foreign_ori
     log_in(viewer, "viewer")
     log_in(operator, "operator")
     before, changing = seeded.rows(WRITTEN), routes(stranger, "POST")
-    assert len(changing) == 22
+    assert len(changing) == 23
 
     def post(client, path, role=None, **headers):
         form = {"file": (io.BytesIO(b"x"), "x"), "action": "note", "why": "x", "version": "x"}
@@ -41,7 +41,8 @@ def test_every_changing_route_refuses_a_viewer_a_missing_token_and_a_foreign_ori
 
     for path in changing:
         assert post(stranger, path) == 401, path
-        assert post(viewer, path, "viewer") == 403, path
+        # A viewer may mark the overview as read, which changes nothing for anyone else.
+        assert post(viewer, path, "viewer") == (400 if path == "/read" else 403), path
         assert post(operator, path) == (401 if path.startswith("/api/") else 403), path
         assert post(operator, path, "operator", Origin="http://elsewhere.example") == 403, path
     assert seeded.rows(WRITTEN) == before

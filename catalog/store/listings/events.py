@@ -22,7 +22,7 @@ def _listed(rows: sa.FromClause) -> Query:
         instant(rows.c.time_s, "time"),
         *rows.c["kind", "object_id"],
         *objects.c["catalogue_number", "name"],
-        *rows.c["other_id", "summary", "evidence"],
+        *rows.c["other_id", "summary", "evidence", "recorded_at"],
     ).outerjoin_from(rows, objects, rows.c.object_id == objects.c.id)
 
 
@@ -43,8 +43,9 @@ _FAULTS = sa.select(
         sensor_faults.c.kind.label("fault"),
         *sensor_faults.c["sensor_id", "since_s", "until_s", "found_s"],
     ),
+    sensor_faults.c.recorded_at,
 )
-_SHARED = "id", "time_s", "kind", "object_id", "other_id", "summary", "evidence"
+_SHARED = "id", "time_s", "kind", "object_id", "other_id", "summary", "evidence", "recorded_at"
 _EVERY_EVENT = sa.union_all(sa.select(*events.c[_SHARED]), _FAULTS).subquery("every_event")
 EVENTS: Query = _listed(events)  # those of objects
 DECISIONS: Query = sa.select(
@@ -55,7 +56,10 @@ DECISIONS: Query = sa.select(
 class EventFilter(Filter):
     kind: Kind | None = None
     object: Id | None = Field(default=None, description="With those of objects merged with it.")
-    since: Utc | None = Field(default=None, description="A UTC date or time.")
+    since: Utc | None = Field(default=None, description="What happened from this UTC time on.")
+    recorded_since: Utc | None = Field(
+        default=None, description="What is new from this UTC time on, whenever it happened."
+    )
 
 
 def events_query(wanted: EventFilter) -> Query:
@@ -66,6 +70,10 @@ def events_query(wanted: EventFilter) -> Query:
         query = query.where(rows.kind == wanted.kind)
     if wanted.since:
         query = query.where(rows.time_s >= from_utc(wanted.since))
+    if wanted.recorded_since:
+        # PostgreSQL reads a leap second, which `datetime` does not.
+        since = sa.cast(sa.literal(wanted.recorded_since, sa.Text), sa.DateTime(timezone=True))
+        query = query.where(rows.recorded_at >= since)
     if wanted.object:
         each = objects.alias()
         standing_id = sa.func.coalesce(each.c.merged_into, each.c.id)

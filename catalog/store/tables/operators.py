@@ -4,6 +4,7 @@ from sqlalchemy import (
     BigInteger,
     Column,
     DateTime,
+    Double,
     ForeignKey,
     Identity,
     Index,
@@ -97,12 +98,13 @@ receivers = Table(
     "receivers",
     metadata,
     Column("name", Text, primary_key=True),
-    Column("url", Text, nullable=False),  # it may hold a password, and is never shown
+    Column("url", Text, nullable=False),  # it may hold a password: never shown, nor backed up
     Column("kinds", ARRAY(Text), nullable=False),
     Column("looked_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("failures", Integer, nullable=False, server_default="0"),  # since the last success
     Column("last_error", Text),
     Column("retry_at", DateTime(timezone=True)),
+    Column("refusing", ARRAY(Text), nullable=False, server_default="{}"),  # mailboxes that wait
 )
 
 # Each thing that is worth an alert, once.
@@ -115,15 +117,35 @@ alerts = Table(
     Column("summary", Text, nullable=False),
     Column("event_id", BigInteger),  # no foreign key: an event can be taken back
     Column("raised_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("approach_id", BigInteger, index=True),
+    Column("probability", Double),  # of collision, as it was told
     UniqueConstraint("kind", "subject"),
 )
 
-# The outbox: an alert is owed to a receiver until `sent_at` is set.
+# The outbox: an alert is owed to a receiver until all its mailboxes have it, at `sent_at`.
 deliveries = Table(
     "deliveries",
     metadata,
     Column("alert_id", ForeignKey("alerts.id", ondelete="CASCADE"), primary_key=True),
     Column("receiver", ForeignKey("receivers.name", ondelete="CASCADE"), primary_key=True),
     Column("sent_at", DateTime(timezone=True)),
+    Column("taken_by", ARRAY(Text), nullable=False, server_default="{}"),
+    Column("first_taken_at", DateTime(timezone=True)),
     Index(None, "receiver", "sent_at"),
+)
+
+# What each user has read on the overview: the news up to a time, and each breakup at a status.
+read_marks = Table(
+    "read_marks",
+    metadata,
+    Column("who", Text, primary_key=True),
+    Column("read_at", DateTime(timezone=True), nullable=False),
+)
+
+read_breakups = Table(
+    "read_breakups",
+    metadata,
+    Column("who", Text, primary_key=True),
+    Column("breakup_id", BigInteger, primary_key=True),
+    Column("status", Text, nullable=False),
 )
