@@ -42,8 +42,10 @@ _LATITUDES, _HOURS = 17, 25
 _FACTOR_ROW, _ROWS = _LATITUDES, _LATITUDES + 1
 _SECOND_ECCENTRICITY_SQUARED = 1 / (1 - WGS84_FLATTENING) ** 2 - 1
 _CORRECTION_TO_LEVELS = height_weights(LEVEL_HEIGHTS_KM).T
+# From the middles of a day's three-hour intervals, and of one more at each end, to its hours.
+_AP_MIDDLES = np.arange(-1, AP_INTERVALS + 1) + 0.5
 _AP_TO_HOURS = np.maximum(
-    0.0, 1 - np.abs(np.linspace(0, AP_INTERVALS, _HOURS)[:, None] - np.arange(AP_INTERVALS + 1))
+    0.0, 1 - np.abs(np.linspace(0, AP_INTERVALS, _HOURS)[:, None] - _AP_MIDDLES)
 )
 MOST_DAYS_KEPT = 256
 
@@ -91,16 +93,24 @@ def _noon_indices(day: int, weather: SpaceWeather) -> list[NoonIndices]:
     return list(map(NoonIndices._make, np.column_stack(columns).tolist()))
 
 
-def _log_factors(day: int, noons: list[NoonIndices], weather: SpaceWeather) -> FloatArray:
+def _three_hour_effect(day: int, weather: SpaceWeather) -> FloatArray:
+    """By three-hour interval since the day's noon, and sampled level."""
+    ap_3h = weather.indices(int(J2000_MJD) + day + np.arange(-2, 2)).ap_3h
+    if not np.ptp(ap_3h, axis=1).any():
+        return np.zeros((AP_INTERVALS, len(msis.SAMPLED_LEVELS)))
+    until_noon = ap_3h.ravel()[: -AP_INTERVALS // 2]
+    history = tuple(until_noon[1 - msis.AP_HISTORY - AP_INTERVALS :].tolist())
+    first, last = _noon_indices(day, weather)
+    return msis.three_hour_effect(day, first, last, history)
+
+
+def _log_factors(day: int, weather: SpaceWeather) -> FloatArray:
     """By hour since the day's noon, and level."""
     time_s = day * DAY_S + np.arange(_HOURS) * HOUR_S
     factors = weather.correction.at(time_s).log_factor @ _CORRECTION_TO_LEVELS
     if weather.ap_3h is not None:
-        ap_3h = weather.indices(int(J2000_MJD) + day + np.arange(-2, 2)).ap_3h
-        if np.ptp(ap_3h, axis=1).any():
-            history = tuple(ap_3h.ravel()[: msis.AP_HISTORY + AP_INTERVALS].tolist())
-            effect = msis.three_hour_effect(day, noons[0], noons[1], history)
-            factors += _AP_TO_HOURS @ effect @ _resampling()[0].T
+        before, own, after = (_three_hour_effect(day + step, weather) for step in (-1, 0, 1))
+        factors += _AP_TO_HOURS @ np.vstack([before[-1], own, after[0]]) @ _resampling()[0].T
     return factors
 
 
@@ -109,7 +119,7 @@ class _Day:
 
     def __init__(self, day: int, weather: SpaceWeather) -> None:
         self._day, self._noons = day, _noon_indices(day, weather)
-        self._factors = _log_factors(day, self._noons, weather)
+        self._factors = _log_factors(day, weather)
 
     @cached_property
     def table(self) -> SingleArray:

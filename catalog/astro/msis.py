@@ -118,12 +118,13 @@ def three_hour_effect(
 ) -> FloatArray:
     """What three-hour ap adds to the straight line between two noons' `noon_mean`.
 
-    A row is for each three hours from the first noon to the last. `ap_3h` ends at the last noon,
-    and has AP_HISTORY intervals before the first.
+    A row is for the middle of each three-hour interval between the two noons. `ap_3h` ends with
+    the last of those, and has all the AP_HISTORY that the first needs.
     """
     rows = []
-    for node in range(AP_INTERVALS + 1):
-        share, past = node / AP_INTERVALS, np.array(ap_3h[node : node + AP_HISTORY])[::-1]
+    for interval in range(AP_INTERVALS):
+        share = (interval + 0.5) / AP_INTERVALS
+        past = np.array(ap_3h[interval : interval + AP_HISTORY])[::-1]
         now = NoonIndices(*(np.array(first) + share * (np.array(last) - first)))
         terms = np.array([now.ap, *past[:4], past[4:12].mean(), past[12:].mean()])
         line = (1 - share) * noon_mean(day, first) + share * noon_mean(day + 1, last)

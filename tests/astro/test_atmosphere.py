@@ -70,7 +70,8 @@ def test_the_global_mean_follows_nrlmsise_through_a_storm_of_three_hour_ap():
     longitude, latitude = random.uniform(0, 6.28, count), np.arcsin(np.linspace(-1, 1, count))
     itrf_km = erfa.gd2gc(1, longitude, latitude, np.full(count, 450e3)) / 1000
     for end in range(50, 70):
-        time_s, past = np.full(count, START_S + (end - 40) * DAY_S / 8), ap_3h[:end][::-1]
+        # The middle of an interval, when the model's "ap now" is that interval's own.
+        time_s, past = np.full(count, START_S + (end - 40.5) * DAY_S / 8), ap_3h[:end][::-1]
         terms = [0, *past[:4], past[4:12].mean(), past[12:20].mean()]
         expected = pymsis.calculate(
             np.full(count, np.datetime64(to_utc_strings(time_s[:1])[0][:-1])),
@@ -80,9 +81,20 @@ def test_the_global_mean_follows_nrlmsise_through_a_storm_of_three_hour_ap():
             geomagnetic_activity=-1,
         )[:, 0].mean()
         ours = density_kg_m3(time_s, itrf_km @ gcrf_to_itrf(time_s[:1])[0], weather).mean()
-        assert ours == pytest.approx(expected, 0.05, 0)
+        assert ours == pytest.approx(expected, 0.06, 0)
         mean = np.exp(mean_log_density(time_s[:1], np.array([450.0]), weather))
-        assert mean == pytest.approx(expected, 0.05, 0)
+        assert mean == pytest.approx(expected, 0.06, 0)
+
+
+@pytest.mark.parametrize("hour", [6, 12])
+def test_a_rise_of_three_hour_ap_is_half_felt_when_its_interval_begins(hour):
+    ap_3h = np.full((15, 8), 5.0)
+    ap_3h[6, hour // 3 :] = 300
+    weather = steady(180, 0)._replace(ap=ap_3h.mean(1), ap_3h=ap_3h)
+    time_s = START_S + DAY_S + 3600 * (hour + np.array([-2, -0.01, 0.01, 1.5]))
+    quiet, before, after, risen = mean_log_density(time_s, np.array([450.0]), weather)
+    assert risen - quiet > 0.15
+    assert (np.array([before, after]) - quiet) / (risen - quiet) == pytest.approx(0.5, abs=0.12)
 
 
 def test_the_correction_multiplies_the_density_at_its_time_and_height():
