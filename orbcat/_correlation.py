@@ -16,11 +16,11 @@ from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import from_utc_days, to_datetime
 from catalog.errors import OperatorError
 from catalog.estimation.orbits import Orbits, states_gcrf
-from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
 from catalog.formats.text import Text
 from catalog.jit.arrays import FloatArray
+from catalog.measurements.aberration import correct_annual_aberration
 from catalog.measurements.observables import FIRST_ANGLE, Measurements
 from catalog.measurements.sensors import Sensor
 from catalog.settings import current_policy

@@ -25,7 +25,7 @@ from catalog.jit.arrays import FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.measurements.corrections import effects
 from catalog.measurements.geometry import angle_frames_cirs, spherical_angles, spherical_axes
-from catalog.measurements.noise import SYSTEMATIC_ERRORS, TIME
+from catalog.measurements.noise import DELAY, SYSTEMATIC_ERRORS, TIME
 from catalog.measurements.normal_points import NODES, NormalPoints, used_nodes
 from catalog.measurements.observables import FIRST_ANGLE, OBSERVABLES, RANGE, RANGE_RATE
 from catalog.measurements.observations import (
@@ -35,9 +35,11 @@ from catalog.measurements.observations import (
     OFFSET,
     PREDICTED,
     VALUES,
+    ZENITH_DELAY,
     compare,
 )
 from catalog.measurements.sensors import Sensor
+from catalog.measurements.troposphere import air_mass
 
 # A tracklet's unknowns are its systematic errors, and then an error along each of the two axes of
 # its normal points. A pass shares those two, and the errors of range and range rate.
@@ -73,7 +75,7 @@ def signatures(sensor: Sensor, points: NormalPoints) -> FloatArray:
     rows = points.observations.reshape(-1, points.observations.shape[-1])
     time_s = np.repeat(points.epoch_s, NODES) + rows[:, OFFSET]
     axes, frames = (
-        rows[:, LINE_OF_SIGHT:VALUES].reshape(-1, 3, 3),
+        rows[:, LINE_OF_SIGHT:ZENITH_DELAY].reshape(-1, 3, 3),
         angle_frames_cirs(sensor, time_s),
     )
     angles = spherical_angles(np.einsum("nij,nj->ni", frames, axes[:, 0]))
@@ -149,6 +151,12 @@ def _reduced_rows(
     by_elements = weighted(linear.comparisons[..., :6]) @ linear.by_elements
     added = added[members]
     added[..., TIME] = -linear.comparisons[..., BY_TIME]
+    # With no angles the line of sight is the zenith, and the orbit gives the elevation.
+    for member in np.flatnonzero(~points.weights[members, FIRST_ANGLE:].any(axis=(1, 2, 3))):
+        sights = linear.comparisons[member, :, RANGE, :3]
+        zenith = points.observations[members[member], :, LINE_OF_SIGHT : LINE_OF_SIGHT + 3]
+        sines = (sights * zenith).sum(axis=1) / np.linalg.norm(sights, axis=1)
+        added[member, :, RANGE, DELAY] *= [air_mass(sine) for sine in sines]
     by_unknowns = weighted(added)
     misses = points.observations[members, :, VALUES:] - linear.comparisons[..., PREDICTED]
     residuals = weighted(misses[..., None]) + by_elements @ linear.wandered[..., None]

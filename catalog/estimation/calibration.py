@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.atmosphere import SpaceWeather
-from catalog.astro.constants import ARCSEC_RAD
+from catalog.astro.atmosphere import BOTTOM_KM, SpaceWeather
+from catalog.astro.constants import ARCSEC_RAD, EARTH_RADIUS_KM
 from catalog.estimation.bias_equations import (
     UNKNOWNS,
     Equations,
@@ -23,10 +23,11 @@ from catalog.estimation.bias_equations import (
 from catalog.estimation.bias_fit import REFINED_SIGMAS, SURE_SIGMAS, BiasFit, Passes, Term, select
 from catalog.estimation.bias_steps import date_of_step, with_steps
 from catalog.estimation.orbits import Orbits
-from catalog.estimation.sensor_noise import excess_shared_variances, fit_noise
+from catalog.estimation.sensor_noise import excess_shared_variances, fit_noise, in_wild_passes
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.corrections import corrected, learnt_errors, middles_s, sky_shares
 from catalog.measurements.noise import (
+    ABERRATION,
     BENDING,
     SHARED_ERRORS,
     SYSTEMATIC_ERRORS,
@@ -45,13 +46,14 @@ FEWEST_TRACKLETS = 12  # of a sensor in the arcs; fewer change nothing of its ca
 NOISY_RATIO = 1.15  # to the stated noise, beyond which that is replaced
 # How large each systematic error may be, in the order of `SYSTEMATIC_ERRORS`.
 PRIOR_SIGMAS = {
-    "radar": (1.0, 0.05, np.radians(0.3), np.radians(0.3), 1.0, 1.0, 1.0),
-    "optical": (1.0, 0.05, 100 * ARCSEC_RAD, 100 * ARCSEC_RAD, 1.0, 1.0, 1.0),
+    "radar": (1.0, 0.05, np.radians(0.3), np.radians(0.3), 1.0, 1.0, 1.0, 1.0),
+    "optical": (1.0, 0.05, 100 * ARCSEC_RAD, 100 * ARCSEC_RAD, 1.0, 1.0, 1.0, 1.0),
 }
 # An error matters beyond this share of a detection's noise, and beyond these sizes, below which
-# the model of motion could have made it: 10 m, 0.1 m/s, 1", 10 ms, and a third of the air.
+# the model of motion could have made it: 10 m, 0.1 m/s, 1", 10 ms, a third of the air, and half
+# of the aberration.
 LEAST_SHARE = 0.3
-LEAST_ERRORS = (0.01, 1e-4, ARCSEC_RAD, ARCSEC_RAD, 0.01, 0.3, 0.3)
+LEAST_ERRORS = (0.01, 1e-4, ARCSEC_RAD, ARCSEC_RAD, 0.01, 0.3, 0.3, 0.5)
 SURE_SHARED_SIGMAS, DIFFERENT_SIGMAS = 4.0, 3.0
 VARIANCE_STEPS = 3
 
@@ -86,11 +88,18 @@ def least_shared(sensor: Sensor, calibration: Calibration) -> FloatArray:
 
 
 def with_noise_of(sensor: Sensor, old: Calibration, samples: Sequence[Sample]) -> Calibration:
-    """The calibration, with the noise that the sensor's passes show about their own arcs."""
+    """The calibration, with the noise that the sensor's passes show about their own arcs.
+
+    An aircraft follows no such arc, nor do two objects under one label. Both are left out.
+    """
     parts = [(part, corrected(part, old, measured)) for part, _, measured in samples]
-    residuals = np.hstack([reduce_tracklets(part, old, found).residuals for part, found in parts])
+    reductions = [reduce_tracklets(part, old, found) for part, found in parts]
     sizes = np.concatenate([np.diff(found.starts) for _, found in parts])
     passes = np.repeat(np.arange(len(sizes)), sizes)
+    radii_km = np.linalg.norm(np.vstack([one.states[:, :3] for one in reductions]), axis=1)
+    residuals = np.hstack([one.residuals for one in reductions])
+    residuals[:, radii_km[passes] < EARTH_RADIUS_KM + BOTTOM_KM] = np.nan
+    residuals[:, np.any([in_wild_passes(passes, row) for row in residuals], axis=0)] = np.nan
     time_s = np.concatenate([found.time_s for _, found in parts])
     seen, error, tails = np.array([fit_noise(passes, time_s, row) for row in residuals]).T
     stated = stated_sigmas(sensor)
@@ -147,6 +156,8 @@ def _level(term: Term, estimate: float, contradicted: bool) -> float:
     """What to apply for a term. An error that has been found is dropped at half its least size."""
     if not contradicted:
         return term.applied
+    if term.kind == ABERRATION:  # angles carry all of it or none
+        return float(np.clip(round(estimate), -1, 1))
     if term.applied:
         return estimate if abs(estimate) > term.least / 2 else 0.0
     return estimate if abs(estimate) > term.least else 0.0
@@ -173,7 +184,7 @@ def _with_biases(
     own = [k for k, term in enumerate(terms) if term.sensor == key]
     levels = {k: _level(terms[k], estimates[k], bool(contradicted[k])) for k in own}
     latest, (best, best_sigmas) = (
-        np.append(old.biases, old.air),
+        learnt_errors(old, np.array([math.inf]))[0],
         np.full((2, SHARED_ERRORS), np.nan),
     )
     steps = [step for step in old.steps if all(terms[k].kind != step.kind for k in own)]
@@ -182,6 +193,8 @@ def _with_biases(
         if math.isfinite(terms[k].to_s):
             if abs(levels[k + 1] - levels[k]) > terms[k].least / 2:
                 steps.append(_step_after(k, terms, levels[k], old, problem))
+        elif kind == ABERRATION:
+            latest[kind] = levels[k]
         elif kind >= BENDING:
             declared = (sensor.refraction, sensor.tropospheric_delay)[kind - BENDING]
             latest[kind] = max(levels[k], -float(declared))
@@ -192,8 +205,9 @@ def _with_biases(
                 sets_time = kind == TIME and sigmas[k] > SURE_SIGMAS * terms[k].least
                 best[kind], best_sigmas[kind] = levels[k] if sets_time else estimates[k], sigmas[k]
     new = old._replace(
-        biases=latest[:BENDING], bias_sigmas=best_sigmas, air=latest[BENDING:], steps=tuple(steps)
-    )
+        biases=latest[:BENDING], bias_sigmas=best_sigmas, air=latest[BENDING:ABERRATION],
+        aberration=float(latest[ABERRATION]), steps=tuple(steps),
+    )  # fmt: skip
     return Estimate(new, best)
 
 

@@ -15,7 +15,7 @@ from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.sensor_errors import summarise_kinds
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.corrections import learnt_errors, remaining_sigmas
-from catalog.measurements.noise import BENDING, TIME, Calibration, base_sigmas
+from catalog.measurements.noise import ABERRATION, BENDING, TIME, Calibration, base_sigmas
 from catalog.measurements.sensors import Sensor
 
 MEMORY_S = 5 * DAY_S  # a new calibration reaches back so far, or as far as the arcs that gave it
@@ -102,7 +102,7 @@ def steadiest(orbits: Orbits, weather: SpaceWeather) -> IntArray:
 def outdated(sensor: Sensor, old: Calibration, new: Calibration, time_s: FloatArray) -> BoolArray:
     """Which of the tracklets at these times the new calibration changes enough to fit again."""
     limits = least_errors(sensor, new) / 2
-    limits[BENDING:] = WORTHWHILE_AIR
+    limits[BENDING:ABERRATION] = WORTHWHILE_AIR
     moved = np.abs(learnt_errors(new, time_s) - learnt_errors(old, time_s)) > limits
 
     def sigmas(one: Calibration) -> FloatArray:

@@ -93,6 +93,15 @@ def _air(sensor: Sensor, calibration: Calibration) -> Iterator[Fault]:
             yield Fault(name, phrase, "It is corrected, and the orbits are fitted again.")
 
 
+def _aberration(_: Sensor, calibration: Calibration) -> Iterator[Fault]:
+    if calibration.aberration:
+        cause = "as of angles measured against the stars"
+        phrase = f"undeclared annual aberration of up to 20.5″, {cause}"
+        if calibration.aberration < 0:
+            phrase = "annual aberration of up to 20.5″ that is corrected twice"
+        yield Fault("aberration", phrase, "It is put right, and the orbits are fitted again.")
+
+
 def _random_errors(sensor: Sensor, calibration: Calibration) -> Iterator[Fault]:
     """A sensor whose description states no noise cannot contradict it."""
     stated = stated_sigmas(sensor)
@@ -117,5 +126,5 @@ def _random_errors(sensor: Sensor, calibration: Calibration) -> Iterator[Fault]:
 
 def faults_of(sensor: Sensor, calibration: Calibration) -> list[Fault]:
     """Every fault, those that have ended included."""
-    finders = (_biases, _air, _random_errors)
+    finders = (_biases, _air, _aberration, _random_errors)
     return [fault for finder in finders for fault in finder(sensor, calibration)]

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import stdtrit
 
 from catalog.estimation.bias_equations import Equations, shared_columns
@@ -16,6 +17,8 @@ from catalog.measurements.observables import OBSERVABLES
 FEWEST_DETECTIONS = 3  # of a pass: one more than a straight line takes
 FEWEST_RESIDUALS = 12
 WILD_SIGMAS = 10.0  # a value further off is a blunder, and no part of the noise
+# A pass that scatters so much more than the median pass is not one object in free flight.
+WILD_PASS_RATIO = 5.0
 TAIL_FREEDOMS = np.array([1000.0, 12.0, 7.0, 5.0, 4.0, 3.0])  # the first stands for normal noise
 LONG_TAIL_FREEDOM, SURE_TAIL_SIGMAS = 12.0, 5.0
 NORMAL_PEAKEDNESS, PEAKEDNESS_SIGMA = math.sqrt(math.pi / 2), 0.35  # of a normal sample of one
@@ -44,6 +47,20 @@ def _studentised(passes: IntArray, time_s: FloatArray, residuals: FloatArray) ->
     shape = offset_s / np.sqrt(mean(offset_s**2))
     left = residuals - mean(residuals) - shape * mean(shape * residuals)
     return np.asarray(left / np.sqrt(np.maximum(1 - (1 + shape**2) / counts, 1e-6)))
+
+
+def in_wild_passes(passes: IntArray, residuals: FloatArray) -> BoolArray:
+    """Which detections belong to a pass that is wild in this observable.
+
+    Each pass has one vote, however long it is.
+    """
+    known = np.isfinite(residuals)
+    known &= np.bincount(passes, known)[passes] >= FEWEST_DETECTIONS
+    if not known.any():
+        return known
+    labels = np.unique(passes[known])
+    sizes = np.asarray(ndimage.median(np.abs(residuals[known]), passes[known], labels))
+    return np.isin(passes, labels[sizes > WILD_PASS_RATIO * np.median(sizes)])
 
 
 def _usable(passes: IntArray, residuals: FloatArray, fewest: int) -> BoolArray:

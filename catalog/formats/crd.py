@@ -38,6 +38,7 @@ class _Session(NamedTuple):
     target: str
     mjd: int
     start_seconds: int
+    tropospheric_delay: bool  # the station has not taken it off
 
 
 class _Echo(NamedTuple):
@@ -54,7 +55,7 @@ def read_crd(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
     parts, good = [], 0
     for headers, records in _sessions(text):
         try:
-            session = _session(headers, sensors, text)
+            session = _session(headers, sensors)
         except _UnreadSessionError as fault:
             text.skip_record(fault)
             continue
@@ -101,7 +102,7 @@ def _sessions(text: Text) -> Iterator[tuple[dict[str, _Line], list[_Line]]]:
         yield headers, records
 
 
-def _session(headers: dict[str, _Line], sensors: Mapping[str, Sensor], text: Text) -> _Session:
+def _session(headers: dict[str, _Line], sensors: Mapping[str, Sensor]) -> _Session:
     latest = max(line for line, _ in headers.values()) if headers else None
     for kind, least in (("h2", 6), ("h3", 5), ("h4", 21)):
         line, fields = headers.get(kind, (latest, []))
@@ -122,11 +123,10 @@ def _session(headers: dict[str, _Line], sensors: Mapping[str, Sensor], text: Tex
     name, pad = station[1:3]
     sensor = None if find_sensor(sensors, pad) else find_sensor(sensors, name)
     sensor = sensor or require_sensor(sensors, pad, station_line)
-    if refraction != "1":
-        text.note("the ranges carry the troposphere's delay, of 2 m overhead and more low down")
     number = as_catalogue_number(target[4]) or NO_NUMBER
     start_seconds = hour * 3600 + minute * 60 + second
-    return _Session(sensor, number, _designator(target[2]), target[1], mjd, start_seconds)
+    designator = _designator(target[2])
+    return _Session(sensor, number, designator, target[1], mjd, start_seconds, refraction != "1")
 
 
 def _designator(ilrs_id: str) -> str | None:
@@ -177,4 +177,5 @@ def _detections(session: _Session, echoes: list[_Echo], text: Text) -> Detection
         np.full((len(kept), len(DETAILS)), np.nan),
         np.full(len(kept), session.number),
         designators={label: session.designator} if session.designator else {},
+        tropospheric_delay=session.tropospheric_delay,
     )

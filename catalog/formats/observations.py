@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.b3 import read_b3
 from catalog.formats.crd import read_crd
 from catalog.formats.detections_csv import read_detections_csv
@@ -18,6 +17,7 @@ from catalog.formats.tdm import read_tdm
 from catalog.formats.text import Text
 from catalog.formats.times import DateOrder
 from catalog.formats.udl import read_udl
+from catalog.measurements.aberration import correct_annual_aberration
 from catalog.measurements.observables import FIRST_ANGLE
 from catalog.measurements.sensors import Sensor
 

@@ -27,6 +27,7 @@ class Detections(NamedTuple):
     designators: Mapping[str, str] = {}  # by label, where the file names the object so
     remedies: Mapping[str, str] = {}  # by fault, where the format has a setting that mends it
     states_aberration: bool = False  # the file does, and so overrules the sensor's description
+    tropospheric_delay: bool | None = None  # whether the ranges carry it, where the file says
 
 
 def take_rows(detections: Detections, rows: IntArray) -> Detections:
@@ -43,9 +44,14 @@ def take_rows(detections: Detections, rows: IntArray) -> Detections:
 
 def join_detections(parts: Iterable[Detections]) -> Iterator[Detections]:
     """As few batches as hold the same detections."""
-    groups: dict[tuple[str, bool, bool], list[Detections]] = {}
+    groups: dict[tuple[str, bool, bool, bool | None], list[Detections]] = {}
     for part in parts:
-        key = part.sensor.id, part.labels_name_objects, part.states_aberration
+        key = (
+            part.sensor.id,
+            part.labels_name_objects,
+            part.states_aberration,
+            part.tropospheric_delay,
+        )
         groups.setdefault(key, []).append(part)
     for group in groups.values():
         yield group[0]._replace(

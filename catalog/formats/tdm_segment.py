@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from catalog.astro.constants import ASTRONOMICAL_UNIT_KM, LIGHT_KM_S
-from catalog.formats.aberration import correct_annual_aberration
 from catalog.formats.angles import check_angles, rotate_angles, to_sensor_angles
 from catalog.formats.ccsds import Block, Field
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
@@ -18,6 +17,7 @@ from catalog.formats.text import Text
 from catalog.formats.times import read_times
 from catalog.formats.zones import read_zone
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.measurements.aberration import correct_annual_aberration
 from catalog.measurements.observables import (
     FIRST_ANGLE,
     OBSERVABLES,

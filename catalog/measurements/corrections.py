@@ -7,8 +7,10 @@ import numpy as np
 
 from catalog.astro.frames import cirs_to_itrf
 from catalog.jit.arrays import FloatArray
+from catalog.measurements.aberration import aberration_shift
 from catalog.measurements.geometry import angle_frames_cirs, north_east_up, spherical_axes
 from catalog.measurements.noise import (
+    ABERRATION,
     ASSUMED_BIAS_SIGMAS,
     BENDING,
     DELAY,
@@ -31,7 +33,6 @@ from catalog.measurements.observables import (
 from catalog.measurements.sensors import Sensor, band_of
 from catalog.measurements.troposphere import air_effects
 
-USUAL_ELEVATION_RAD = np.radians(40)  # for the delay of a range that comes without angles
 _LEAST_COSINE = 1e-3  # keeps a right ascension finite at the pole
 
 
@@ -43,7 +44,8 @@ def middles_s(measurements: Measurements) -> FloatArray:
 
 def learnt_errors(calibration: Calibration, time_s: FloatArray) -> FloatArray:
     """The systematic errors that a calibration gives for each time, a row for each."""
-    errors = np.tile(np.append(calibration.biases, calibration.air), (len(time_s), 1))
+    latest = np.hstack([calibration.biases, calibration.air, calibration.aberration])
+    errors = np.tile(latest, (len(time_s), 1))
     for step in sorted(calibration.steps, key=lambda step: -step.time_s):
         errors[time_s < step.time_s, step.kind] = step.before
     return errors
@@ -51,7 +53,8 @@ def learnt_errors(calibration: Calibration, time_s: FloatArray) -> FloatArray:
 
 def known_errors(sensor: Sensor, calibration: Calibration, time_s: FloatArray) -> FloatArray:
     """`learnt_errors`, added to those that the description declares."""
-    declared = [*sensor.biases, sensor.refraction, sensor.tropospheric_delay]
+    # Declared aberration is corrected as the angles are read.
+    declared = [*sensor.biases, sensor.refraction, sensor.tropospheric_delay, 0.0]
     return learnt_errors(calibration, time_s) + np.array(declared, dtype=float)
 
 
@@ -59,15 +62,20 @@ def effects(sensor: Sensor, time_s: FloatArray, values: FloatArray) -> FloatArra
     """What a unit of each systematic error adds to each observable, with the angles on the sky.
 
     The shape is (detections, OBSERVABLES, SYSTEMATIC_ERRORS). A clock's error changes no value.
+    A detection with no angles is taken to be at the zenith.
     """
     added = np.tile(np.eye(OBSERVABLES, SYSTEMATIC_ERRORS), (len(time_s), 1, 1))
     if sensor.kind == "radar":
-        elevation_rad = np.nan_to_num(values[:, SECOND_ANGLE], nan=USUAL_ELEVATION_RAD)
+        elevation_rad = np.nan_to_num(values[:, SECOND_ANGLE], nan=np.pi / 2)
         added[:, FIRST_ANGLE, FIRST_ANGLE] = np.cos(elevation_rad)
         upward = np.array([0.0, 1.0])
     else:
         zenith = north_east_up(sensor)[2] @ cirs_to_itrf(time_s)
-        axes = spherical_axes(*values[:, FIRST_ANGLE:].T) @ angle_frames_cirs(sensor, time_s)
+        axes_gcrf = spherical_axes(*values[:, FIRST_ANGLE:].T)
+        added[:, FIRST_ANGLE:, ABERRATION] = np.einsum(
+            "nij,nj->ni", axes_gcrf[:, 1:], -aberration_shift(time_s)
+        )
+        axes = axes_gcrf @ angle_frames_cirs(sensor, time_s)
         sine, upward = np.split(np.einsum("nij,nj->ni", axes, zenith), [1], axis=1)
         elevation_rad = np.arcsin(sine[:, 0].clip(-1, 1))
         upward /= np.maximum(np.linalg.norm(upward, axis=1, keepdims=True), 1e-12)
@@ -80,7 +88,10 @@ def effects(sensor: Sensor, time_s: FloatArray, values: FloatArray) -> FloatArra
 
 
 def corrected(sensor: Sensor, calibration: Calibration, measured: Measurements) -> Measurements:
-    """What a sensor without its known systematic errors would have measured in a vacuum."""
+    """What a sensor without its known systematic errors would have measured in a vacuum.
+
+    A range with no angles keeps its delay, which the measurement model takes from the orbit.
+    """
     errors = known_errors(sensor, calibration, middles_s(measured))
     if not errors.any():
         return measured
@@ -90,10 +101,11 @@ def corrected(sensor: Sensor, calibration: Calibration, measured: Measurements) 
     if sensor.kind == "optical":
         values[:, FIRST_ANGLE] += errors[:, FIRST_ANGLE] * (1 - stretch)
     if errors[:, BENDING:].any():
-        air = effects(sensor, time_s, values)[:, :, BENDING:]
-        by_air = np.einsum("nij,nj->ni", air, errors[:, BENDING:])
-        by_air[:, FIRST_ANGLE] *= np.nan_to_num(stretch)
-        values -= by_air
+        errors[np.isnan(values[:, FIRST_ANGLE:]).any(axis=1), DELAY] = 0.0
+        by_direction = effects(sensor, time_s, values)[:, :, BENDING:]
+        added = np.einsum("nij,nj->ni", by_direction, errors[:, BENDING:])
+        added[:, FIRST_ANGLE] *= np.nan_to_num(stretch)
+        values -= added
     return Measurements(measured.starts, time_s, values)
 
 

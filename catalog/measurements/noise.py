@@ -18,9 +18,10 @@ from catalog.measurements.sensors import Sensor
 
 TIME = 4  # the fifth error that a pass can share, after one for each observable
 SHARED_ERRORS = 5
-# A sensor's systematic errors are a bias of each of those, and the air's two effects on it.
-BENDING, DELAY = 5, 6
-SYSTEMATIC_ERRORS = 7
+# A sensor's systematic errors are a bias of each of those, the air's two effects on it, and the
+# annual aberration of a telescope that measures against the stars.
+BENDING, DELAY, ABERRATION = 5, 6, 7
+SYSTEMATIC_ERRORS = 8
 
 # Assumed until the residuals tell: a modest radar, and a small telescope.
 ASSUMED_SIGMAS = {
@@ -53,6 +54,7 @@ class Calibration(NamedTuple):
     biases: FloatArray  # likewise: measured less true, since the last step
     bias_sigmas: FloatArray
     air: FloatArray  # the bending and the delay, as multiples of a mean atmosphere's
+    aberration: float  # 1 if the stored angles still need its correction; -1 if they had it twice
     steps: tuple[BiasStep, ...]
 
     @staticmethod
@@ -65,6 +67,7 @@ class Calibration(NamedTuple):
             biases=np.zeros(SHARED_ERRORS),
             bias_sigmas=np.full(SHARED_ERRORS, np.nan),
             air=np.zeros(2),
+            aberration=0.0,
             steps=(),
         )
 

@@ -2,7 +2,8 @@
 
 The residuals from the pass's own arc are smoothed by a parabola, which is read off at three of the
 detections. Any orbit near the arc differs from it by little more than a parabola, so fitting the
-three points gives what fitting every detection would.
+three points gives what fitting every detection would. A pass with no angles has no arc, and
+a curve through its ranges stands in for one.
 """
 
 import math
@@ -14,6 +15,8 @@ from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.jit.matrices import assign, cholesky, solve_lower, solve_lower_transposed
 from catalog.measurements.noise import (
+    BENDING,
+    DELAY,
     SHARED_ERRORS,
     Calibration,
     base_sigmas,
@@ -22,17 +25,16 @@ from catalog.measurements.noise import (
 )
 from catalog.measurements.observables import FIRST_ANGLE, OBSERVABLES, Measurements
 from catalog.measurements.observations import (
-    COMPARISON_WIDTH,
     LINE_OF_SIGHT,
     OBSERVATION_WIDTH,
     OFFSET,
-    PREDICTED,
     VALUES,
-    compare,
     to_observations,
 )
 from catalog.measurements.pass_fit import fit_pass
-from catalog.measurements.sensors import Sensor
+from catalog.measurements.range_curve import curve_terms, fit_range_curve
+from catalog.measurements.sensors import Sensor, band_of
+from catalog.measurements.troposphere import zenith_delay_km
 
 NODES = 3
 GAUSS_NODE = math.sqrt(0.6)  # of the half-span: the outer node of three-point Gauss-Legendre
@@ -54,7 +56,7 @@ class Reduction(NamedTuple):
     """Normal points, and what was learnt in making them."""
 
     points: NormalPoints
-    states: FloatArray  # of each pass's own arc
+    states: FloatArray  # of each pass's own arc; NaN if it has no angles
     scatter: FloatArray  # of each observable about that arc, on the scale of the sensor's sigmas
     outliers: BoolArray  # (OBSERVABLES, detections)
     residuals: FloatArray  # likewise: from the arc, on the scale of `scatter`; NaN with no arc
@@ -172,6 +174,14 @@ def _arc_failed(residuals: FloatArray, outliers: BoolArray, observations: FloatA
 
 
 @kernel
+def _has_angles(observations: FloatArray) -> bool:
+    found = False
+    for k in range(len(observations)):
+        found = found or not math.isnan(observations[k, VALUES + FIRST_ANGLE])
+    return found
+
+
+@kernel
 def _reduce_pass(
     observations: FloatArray,
     sigmas: FloatArray,
@@ -183,8 +193,20 @@ def _reduce_pass(
 ) -> None:
     count, points = len(observations), result.points
     outliers = np.zeros((OBSERVABLES, count), np.bool_)
-    state, residuals = fit_pass(observations, sigmas, stated, outliers)
-    assign(result.states[at], state)
+    residuals, terms = np.empty((OBSERVABLES, count)), NODES
+    if _has_angles(observations):
+        state, predicted = fit_pass(observations, sigmas, stated, outliers)
+        assign(result.states[at], state)
+    else:
+        terms = curve_terms(observations, sigmas)
+        predicted = fit_range_curve(observations, sigmas, stated, terms, outliers)
+    # A curve with more terms than a parabola follows more of the noise. Its residuals are then too
+    # small, and its values less sure.
+    restored = math.sqrt(max(count - NODES, 1) / max(count - terms, 1))
+    unsure = math.sqrt(terms / NODES)
+    for kind in range(OBSERVABLES):
+        for k in range(count):
+            residuals[kind, k] = restored * (observations[k, VALUES + kind] - predicted[kind, k])
     # Without an arc to smooth about, three detections stand for the pass as they are.
     bare = _arc_failed(residuals, outliers, observations)
     if bare:
@@ -207,6 +229,7 @@ def _reduce_pass(
                 result.residuals[kind, first + k] = residuals[kind, k] / sigmas[kind, k]
             if weights[k] > 0 and count >= FEWEST_FOR_TAILS and not math.isnan(tails[kind]):
                 weights[k] *= _tail_weight(weights[k] * residuals[kind, k], tails[kind])
+            weights[k] /= unsure
         smooth = _smooth(offsets_s, nodes, residuals[kind], weights, points.weights[at, kind])
         for place in range(NODES):
             node = nodes[min(place, len(nodes) - 1)]
@@ -214,15 +237,8 @@ def _reduce_pass(
             if bare and place < len(nodes) and not math.isnan(value):
                 points.weights[at, kind, place, place] = 1 / sigmas[kind, node]
             elif not bare and place < len(nodes):
-                value = _arc_value(state, observations[node], kind) + smooth[place]
+                value = predicted[kind, node] + smooth[place]
             points.observations[at, place, VALUES + kind] = 0.0 if math.isnan(value) else value
-
-
-@kernel
-def _arc_value(state: FloatArray, observation: FloatArray, kind: int) -> float:
-    comparison = np.empty((OBSERVABLES, COMPARISON_WIDTH))
-    compare(state, observation, comparison)
-    return float(comparison[kind, PREDICTED])
 
 
 @kernel
@@ -246,7 +262,7 @@ def _keep_singles(observations: FloatArray, sigmas: FloatArray, result: Reductio
     measured = np.isfinite(observations[:, VALUES:])
     result.points.observations[:] = np.nan_to_num(observations)[:, None]
     result.points.weights[:, :, 0, 0] = measured / sigmas.T
-    result.states[:], result.scatter[:] = np.nan, np.nan
+    result.scatter[:] = np.nan
 
 
 def _angular_rates_rad_s(observations: FloatArray, starts: IntArray) -> FloatArray:
@@ -268,7 +284,8 @@ def reduce_tracklets(
 ) -> Reduction:
     """The normal points of one sensor's tracklets, each at the middle of its pass.
 
-    Only the calibration's noise is used here. `corrections.reduce_calibrated` applies the rest.
+    Of the calibration, only the noise and the delay of ranges with no angles are used here.
+    `corrections.reduce_calibrated` applies the rest.
     """
     starts, time_s = measurements.starts, measurements.time_s
     count = len(starts) - 1
@@ -280,9 +297,11 @@ def reduce_tracklets(
     )
     outliers = np.zeros((OBSERVABLES, len(time_s)), dtype=bool)
     scatter, residuals = np.zeros((count, OBSERVABLES)), np.full(outliers.shape, np.nan)
-    result = Reduction(points, np.zeros((count, 6)), scatter, outliers, residuals)
+    result = Reduction(points, np.full((count, 6), np.nan), scatter, outliers, residuals)
     base, stated = base_sigmas(sensor, calibration)
-    observations = to_observations(sensor, measurements, points.epoch_s)
+    atmospheres = sensor.tropospheric_delay + calibration.air[DELAY - BENDING]
+    delay_km = atmospheres and atmospheres * zenith_delay_km(band_of(sensor), sensor.altitude_km)
+    observations = to_observations(sensor, measurements, points.epoch_s, delay_km)
     sigmas = detection_sigmas(sensor, base, measurements)
     if sensor.kind == "optical" and sensor.sigma_time_s:
         blur_rad = sensor.sigma_time_s * _angular_rates_rad_s(observations, starts)

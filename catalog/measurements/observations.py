@@ -1,7 +1,9 @@
 """What a sensor measures of a state, with partials: the measurement model as the fits use it.
 
 An observation is one row: the time from the tracklet's epoch, the site's state, three axes (the
-measured line of sight and the directions in which its two angles grow) and four values.
+measured line of sight and the directions in which its two angles grow), a delay, and four
+values. An observation with no angles has the zenith for its line of sight. Its range could not be
+freed of the troposphere, so it has the delay at the zenith, and the model adds that by elevation.
 Angles are compared as components along those axes, so nothing wraps and the zenith is no pole.
 """
 
@@ -31,17 +33,12 @@ from catalog.measurements.observables import (
     Measurements,
 )
 from catalog.measurements.sensors import Sensor
+from catalog.measurements.troposphere import air_mass
 
-OFFSET, SITE, SITE_VELOCITY, LINE_OF_SIGHT, FIRST_ANGLE_AXIS, SECOND_ANGLE_AXIS, VALUES = (
-    0,
-    1,
-    4,
-    7,
-    10,
-    13,
-    16,
-)
-OBSERVATION_WIDTH = 20
+OFFSET, SITE, SITE_VELOCITY = 0, 1, 4
+LINE_OF_SIGHT, FIRST_ANGLE_AXIS, SECOND_ANGLE_AXIS = 7, 10, 13
+ZENITH_DELAY, VALUES = 16, 17
+OBSERVATION_WIDTH = 21
 # The columns of a comparison, after the six partials by the state at the epoch.
 BY_TIME, PREDICTED = 6, 7
 COMPARISON_WIDTH = 8
@@ -61,7 +58,9 @@ def _steady_axes(axes: FloatArray, starts: IntArray, *, along_motion: bool) -> N
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
 
 
-def to_observations(sensor: Sensor, measurements: Measurements, epoch_s: FloatArray) -> FloatArray:
+def to_observations(
+    sensor: Sensor, measurements: Measurements, epoch_s: FloatArray, zenith_delay_km: float = 0.0
+) -> FloatArray:
     """An observation for each detection, given each tracklet's epoch."""
     time_s, values = measurements.time_s, measurements.values
     angles = values[:, [FIRST_ANGLE, SECOND_ANGLE]]
@@ -73,6 +72,7 @@ def to_observations(sensor: Sensor, measurements: Measurements, epoch_s: FloatAr
         time_s - np.repeat(epoch_s, np.diff(measurements.starts)),
         site_states_cirs(sensor, time_s),
         axes.reshape(-1, 9),
+        blind * zenith_delay_km * (sensor.kind == "radar"),
         values[:, [RANGE, RANGE_RATE]],
         np.where(blind[:, None], np.nan, np.zeros_like(angles)),
     ])  # fmt: skip
@@ -115,8 +115,13 @@ def compare(state: FloatArray, observation: FloatArray, comparison: FloatArray) 
     _carry_to_epoch(turning, sight, origin, offset_s, comparison[RANGE_RATE])
     comparison[RANGE_RATE, BY_TIME] = dot(turning, motion) + dot(sight, gravity)
     comparison[RANGE_RATE, PREDICTED] = closing * (1 - closing / LIGHT_KM_S)
-    # A stereographic projection: the angle itself when small, and never small behind the sensor.
     measured = vector(observation, LINE_OF_SIGHT)
+    if observation[ZENITH_DELAY] != 0:
+        sine, sine_rate = dot(sight, measured), dot(turning, measured)
+        slant, second_later = air_mass(sine), air_mass(sine + sine_rate)
+        comparison[RANGE, PREDICTED] += observation[ZENITH_DELAY] * slant
+        comparison[RANGE_RATE, PREDICTED] += observation[ZENITH_DELAY] * (second_later - slant)
+    # A stereographic projection: the angle itself when small, and never small behind the sensor.
     stretch = 2 / (1 + dot(sight, measured))
     for angle in (FIRST_ANGLE, SECOND_ANGLE):
         axis = vector(observation, FIRST_ANGLE_AXIS if angle == FIRST_ANGLE else SECOND_ANGLE_AXIS)

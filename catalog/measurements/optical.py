@@ -15,7 +15,7 @@ from catalog.measurements.geometry import (
 from catalog.measurements.noise import TIME
 from catalog.measurements.normal_points import NormalPoints
 from catalog.measurements.observables import FIRST_ANGLE, SECOND_ANGLE
-from catalog.measurements.observations import FIRST_ANGLE_AXIS, OFFSET, VALUES
+from catalog.measurements.observations import FIRST_ANGLE_AXIS, OFFSET, ZENITH_DELAY
 from catalog.measurements.sensors import Sensor
 
 # An optical attributable as one row: the site's state, the line of sight and its rate, and the
@@ -79,7 +79,7 @@ def optical_attributables(
     angles = spherical_angles(np.einsum("nij,nj->ni", frames, direction))
     east_north = (spherical_axes(*angles) @ frames)[:, 1:]
     rates = np.einsum("nij,nj->ni", east_north, turning)
-    own_axes = points.observations[:, 1, FIRST_ANGLE_AXIS:VALUES].reshape(-1, 2, 3)
+    own_axes = points.observations[:, 1, FIRST_ANGLE_AXIS:ZENITH_DELAY].reshape(-1, 2, 3)
     turn = np.zeros((len(states), 4, 4))
     turn[:, :2, :2] = turn[:, 2:, 2:] = east_north @ own_axes.swapaxes(1, 2)
     covariance = _covariance_on_axes(points, np.linalg.norm(rates, axis=1))

@@ -21,6 +21,7 @@ from catalog.measurements.observations import (
 )
 
 OUTLIER_SIGMAS = 4.5  # a good value in 150,000 lies beyond this
+FEWEST_FOR_SCATTER = 12  # detections; a shorter pass cannot tell its own scatter
 ROBUST_ITERATIONS, ROUGH_ITERATIONS = 10, 3
 SETTLED_SIGMAS = 0.1  # a step this small changes no weight that matters
 # The prior about the starting guess: too weak to matter, except along what the pass cannot see.
@@ -126,7 +127,7 @@ def _improve(
 
 
 @kernel
-def _spread(residuals: FloatArray, sigmas: FloatArray) -> float:
+def spread(residuals: FloatArray, sigmas: FloatArray) -> float:
     """The residuals' scatter in sigmas, from their median absolute deviation."""
     sizes = np.empty(len(residuals))
     for k in range(len(residuals)):
@@ -138,9 +139,9 @@ def _spread(residuals: FloatArray, sigmas: FloatArray) -> float:
 def fit_pass(
     observations: FloatArray, sigmas: FloatArray, stated: BoolArray, outliers: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The state at the epoch and the residuals from it; marks the outliers.
+    """The state at the epoch and the values that it predicts; marks the outliers.
 
-    `sigmas`, `outliers` and the residuals have a row for each observable. Iteratively reweighted
+    `sigmas`, `outliers` and the values have a row for each observable. Iteratively reweighted
     least squares with Cauchy weights finds the bulk of the data. Outliers are then named once and
     for all, so the fit cannot oscillate.
     """
@@ -153,10 +154,10 @@ def fit_pass(
     while iteration < ROBUST_ITERATIONS + 2:
         _compare_all(state, observations, comparisons, residuals)
         for kind in range(OBSERVABLES if iteration <= ROBUST_ITERATIONS else 0):
-            # A short pass cannot tell its own scatter, except while the fit is still far off.
-            trusted = count >= 12 or iteration < ROUGH_ITERATIONS
-            least = 1.0 if stated[kind] or count < 12 else 0.01
-            scale = max(least, _spread(residuals[kind], sigmas[kind])) if trusted else 1.0
+            # While the fit is still far off, even a short pass is scaled by its scatter.
+            trusted = count >= FEWEST_FOR_SCATTER or iteration < ROUGH_ITERATIONS
+            least = 1.0 if stated[kind] or count < FEWEST_FOR_SCATTER else 0.01
+            scale = max(least, spread(residuals[kind], sigmas[kind])) if trusted else 1.0
             for k in range(count):
                 sigma = scale * sigmas[kind, k]
                 size = abs(residuals[kind, k]) / sigma
@@ -171,4 +172,4 @@ def fit_pass(
     _compare_all(state, observations, comparisons, residuals)
     if math.isnan(state[0]):
         assign(state, start)
-    return state, residuals
+    return state, comparisons[:, :, PREDICTED].T.copy()

@@ -170,6 +170,8 @@ def _add_tracklets(
         "detections": sizes[which],
         "claimed_number": claims,
     }
+    if found.tropospheric_delay is not None:
+        columns["tropospheric_delay"] = np.full(len(ids), found.tropospheric_delay)
     copy_rows(connection, tracklets, columns)
     return ids
 

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from catalog.estimation.tracklets import SingleTrackletIods
 from catalog.jit.arrays import FloatArray
 from catalog.measurements.normal_points import NormalPoints
+from catalog.measurements.observations import ZENITH_DELAY
 
 # The fields are those of `NormalPoints`, whose epoch has a column of its own, and then those of
 # `SingleTrackletIods`. The shapes are written out so that they cannot follow the code's constants.
+# An observation is stored without its zenith delay.
 VERSION_1 = np.dtype([
     ("observations", "<f8", (3, 20)),
     ("weights", "<f8", (4, 3, 3)),
@@ -64,6 +66,8 @@ VERSION_3 = np.dtype([
     ("dimensions", "<i2"),
     ("kind", "<i2"),
 ])  # fmt: skip
+# For a batch in which an observation has a zenith delay.
+VERSION_4 = np.dtype([*VERSION_2.descr, ("zenith_delay_km", "<f8", (3,))])
 _EXACT = np.array([0, 1, 2, 3, 7, 8, 9, 16, 17])  # columns of an observation
 _ROUNDED = np.setdiff1d(np.arange(20), _EXACT)
 _WHOLE_NUMBERS = ("dimensions", "kind")
@@ -87,6 +91,8 @@ def _shortest(fields: Fields) -> tuple[np.dtype[np.void], Fields]:
         return VERSION_1, {}
     seen, covariance = fields["observations"], fields["covariance"]
     recast = {"weights": fields["weights"][:, :, *_WEIGHTS]}
+    if fields["zenith_delay_km"].any():
+        return VERSION_4, recast | {"covariance": covariance[:, *_UPPER]}
     with suppress(np.linalg.LinAlgError):
         parts = {"exact": seen[..., _EXACT], "rounded": seen[..., _ROUNDED]}
         return VERSION_3, recast | parts | {"root": _roots(covariance)}
@@ -96,6 +102,8 @@ def _shortest(fields: Fields) -> tuple[np.dtype[np.void], Fields]:
 def pack_reductions(points: NormalPoints, iod: SingleTrackletIods) -> list[bytes]:
     """The stored form of each tracklet, all in one layout."""
     fields = points._asdict() | iod._asdict()
+    fields["zenith_delay_km"] = points.observations[..., ZENITH_DELAY]
+    fields["observations"] = np.delete(points.observations, ZENITH_DELAY, axis=2)
     layout, recast = _shortest(fields)
     table = np.empty(len(points.epoch_s), layout)
     for name in layout.names or ():
@@ -110,7 +118,7 @@ def _widened(table: NDArray[np.void]) -> Fields:
         return fields
     weights, covariance = np.zeros((count, 4, 3, 3)), np.zeros((count, 6, 6))
     weights[:, :, *_WEIGHTS] = table["weights"]
-    if table.dtype == VERSION_2:
+    if table.dtype in (VERSION_2, VERSION_4):
         covariance[:, *_UPPER] = covariance[:, *_UPPER[::-1]] = table["covariance"]
     else:
         covariance[:, *_LOWER] = table["root"]
@@ -126,20 +134,25 @@ def unpack_reductions(
 ) -> tuple[NormalPoints, SingleTrackletIods]:
     """The inverse of `pack_reductions`."""
     sizes = np.fromiter(map(len, packed), np.int64, len(packed))
-    layouts = {layout.itemsize: layout for layout in (VERSION_1, VERSION_2, VERSION_3)}
+    layouts = {layout.itemsize: layout for layout in (VERSION_1, VERSION_2, VERSION_3, VERSION_4)}
     fields = {
         name: np.empty(
             (len(packed), *VERSION_1[name].shape), int if name in _WHOLE_NUMBERS else float
         )
         for name in VERSION_1.names or ()
     }
+    observations = fields["observations"] = np.zeros((len(packed), 3, 21))
     for size in np.unique(sizes).tolist():
         if size not in layouts:
             raise ValueError(f"a stored reduction of {size} bytes has no known layout")
         rows = sizes == size
         found = _widened(np.frombuffer(b"".join(compress(packed, rows.tolist())), layouts[size]))
-        for name, field in fields.items():
-            field[slice(None) if rows.all() else rows] = found[name]
+        place = slice(None) if rows.all() else rows
+        observations[place, :, :ZENITH_DELAY] = found["observations"][..., :ZENITH_DELAY]
+        observations[place, :, ZENITH_DELAY] = found.get("zenith_delay_km", 0.0)
+        observations[place, :, ZENITH_DELAY + 1 :] = found["observations"][..., ZENITH_DELAY:]
+        for name in fields.keys() - {"observations"}:
+            fields[name][place] = found[name]
     return (
         NormalPoints(epoch_s, *(fields[name] for name in NormalPoints._fields[1:])),
         SingleTrackletIods(*(fields[name] for name in SingleTrackletIods._fields)),

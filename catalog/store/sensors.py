@@ -58,7 +58,7 @@ def store_sensors(
                 f"sensor {quoted(sensor.id)} already has {before.kind} tracklets, "
                 f"so it cannot become {sensor.kind}: give the new sensor another id"
             )
-        if before and _as_it_measures(before) != _as_it_measures(sensor):
+        if before and (flag_changed or _as_it_measures(before) != _as_it_measures(sensor)):
             connection.execute(update(tracklets).where(own).values(state="new"))
             connection.execute(delete(calibrations).where(calibrations.c.sensor_id == sensor.id))
         row = {"description": description, "file_id": file_id}

@@ -3,16 +3,19 @@
 from dataclasses import replace
 from functools import cache
 
+import erfa
 import numpy as np
 import pytest
 
 from catalog.astro.constants import ARCSEC_RAD, DAY_S
 from catalog.astro.parameters import DRAG, starting_orbits
+from catalog.astro.time import J2000_JD, tt_days
 from catalog.estimation.calibration import Sample, estimate, with_noise_of
 from catalog.estimation.orbits import Orbits, means_of
 from catalog.estimation.sensor_faults import faults_of
+from catalog.measurements.corrections import corrected
 from catalog.measurements.model import observe
-from catalog.measurements.noise import TIME, Calibration
+from catalog.measurements.noise import TIME, Calibration, stated_sigmas
 from catalog.measurements.observables import FIRST_ANGLE, RANGE, SECOND_ANGLE, Measurements
 from catalog.measurements.sensors import Sensor
 from catalog.simulate.objects import Burn, states_at, with_burn
@@ -57,8 +60,8 @@ def passes(sensors, burning=0):
     return objects, found
 
 
-def calibrated(fault, sensors=RADARS, old=None, burning=0):
-    """Each sensor's calibration and faults, when `fault` spoils the passes of sensor B."""
+def calibrated(fault, sensors=RADARS, old=None, burning=0, faulty="B"):
+    """Each sensor's calibration and faults, when `fault` spoils the passes of the faulty."""
     (objects, found), random = passes(sensors, burning), np.random.default_rng(4)
     samples, arcs = [], [[] for _ in range(OBJECTS)]
     for k, (sensor, (owners, time_s, exact)) in enumerate(zip(sensors, found, strict=True)):
@@ -69,7 +72,7 @@ def calibrated(fault, sensors=RADARS, old=None, burning=0):
         ]
         values = exact + np.array(sigmas, float) * random.normal(size=exact.shape)
         measured = Measurements(np.arange(0, len(time_s) + 1, DETECTIONS), time_s.copy(), values)
-        if sensor.id == "B":
+        if sensor.id in faulty:
             fault(measured, exact, random)
         samples.append(Sample(sensor, 1000 * k + np.arange(len(owners)), measured))
         for owner, at_s, pass_id in zip(owners, time_s[::DETECTIONS], samples[-1].ids, strict=True):
@@ -89,7 +92,7 @@ def calibrated(fault, sensors=RADARS, old=None, burning=0):
         sensor.id: [fault.kind for fault in faults_of(sensor, new[sensor.id].calibration)]
         for sensor in sensors
     }
-    assert faults["A"] == faults["C"] == []
+    assert all(faults[name] == faults["B"] * (name in faulty) for name in "AC")
     return new["B"].calibration, faults["B"]
 
 
@@ -136,6 +139,76 @@ def test_a_telescopes_bias_is_measured():
     calibration, faults = calibrated(fault, TELESCOPES)
     assert faults == ["declination bias"]
     assert calibration.biases[SECOND_ANGLE] == pytest.approx(11 * ARCSEC_RAD, rel=0.05)
+
+
+def against_the_stars(measured, *_):
+    """What a star catalogue's place is for a direction that has no aberration, by ERFA."""
+    earth = erfa.apcg13(J2000_JD, tt_days(measured.time_s))
+    directions = erfa.s2c(*measured.values[:, FIRST_ANGLE:].T)
+    catalogued = erfa.ab(directions, -earth["v"], earth["em"], earth["bm1"])
+    measured.values[:, FIRST_ANGLE:] = np.column_stack(erfa.c2s(catalogued))
+
+
+@pytest.mark.parametrize("faulty", ["B", "ABC"])
+def test_undeclared_aberration_is_found_in_one_telescope_or_in_all(faulty):
+    calibration, faults = calibrated(against_the_stars, TELESCOPES, faulty=faulty)
+    assert faults == ["aberration"] and calibration.aberration == 1
+    _, time_s, exact = passes(TELESCOPES)[1][1]
+    measured = Measurements(np.array([0, len(time_s)]), time_s, exact.copy())
+    against_the_stars(measured)
+    mended = corrected(TELESCOPES[1], calibration, measured).values
+    assert erfa.seps(*mended.T[FIRST_ANGLE:], *exact.T[FIRST_ANGLE:]).max() < 0.02 * ARCSEC_RAD
+
+
+def test_aberration_that_later_data_disprove_is_taken_back():
+    assert calibrated(sound, TELESCOPES, {"B": UNKNOWN._replace(aberration=1.0)})[1] == []
+
+
+def aircraft(count):
+    """Level flights past radar B, 10 km up, with a detection every five seconds for a minute."""
+    time_s = 5.0 * np.arange(12)
+    north, east, up = 30 - 0.2 * time_s, 0.1 * time_s + 5, np.full(12, 10.0)
+    range_km = np.sqrt(north**2 + east**2 + up**2)
+    rate_km_s = (0.1 * east - 0.2 * north) / range_km
+    one = np.column_stack([range_km, rate_km_s, np.arctan2(east, north), np.arcsin(up / range_km)])
+    times_s = START_S + (600.0 * np.arange(count)[:, None] + time_s).ravel()
+    return Measurements(12 * np.arange(count + 1), times_s, np.tile(one, (count, 1)))
+
+
+def noise_with(*others):
+    """The faults in radar B's noise, from its sound passes and these."""
+    (_, time_s, exact), sensor = passes(RADARS)[1][1], RADARS[1]
+    noise = stated_sigmas(sensor) * np.random.default_rng(5).normal(size=exact.shape)
+    own = Measurements(np.arange(0, len(time_s) + 1, DETECTIONS), time_s, exact + noise)
+    samples = [Sample(sensor, np.arange(len(one.starts) - 1), one) for one in (own, *others)]
+    return faults_of(sensor, with_noise_of(sensor, UNKNOWN, samples))
+
+
+@pytest.mark.parametrize("count", [60, 400])
+def test_aircraft_say_nothing_of_a_radars_noise_however_many(count):
+    assert noise_with(aircraft(count)) == []
+
+
+def test_labels_that_hold_two_objects_say_nothing_of_it_either():
+    _, time_s, exact = passes(RADARS)[1][1]
+    mixed = exact.copy()
+    mixed[::2, RANGE] += 0.4
+    assert noise_with(Measurements(np.arange(0, 601, DETECTIONS), time_s[:600], mixed[:600])) == []
+
+
+def test_a_laser_that_is_as_good_as_described_has_no_fault():
+    objects, _ = passes(RADARS)
+    owners, firsts_s, _ = passes(RADARS)[1][1]
+    laser = replace(RADARS[1], sigma_range_km=0.005)
+    time_s = (firsts_s[::DETECTIONS, None] + 20.0 * np.arange(20)).ravel()
+    values = observe(laser, time_s, states_at(objects, owners.repeat(20), time_s))
+    values[:, RANGE] += 0.005 * np.random.default_rng(6).normal(size=len(time_s))
+    values[:, RANGE + 1 :] = np.nan
+    ranges = Measurements(np.arange(0, len(time_s) + 1, 20), time_s, values)
+    assert faults_of(laser, with_noise_of(laser, UNKNOWN, [Sample(laser, owners, ranges)])) == []
+    silent = replace(laser, sigma_range_km=None)
+    learnt = with_noise_of(silent, UNKNOWN, [Sample(silent, owners, ranges)])
+    assert learnt.detection_sigmas[RANGE] == pytest.approx(0.005, rel=0.1)
 
 
 def test_a_step_of_twenty_milliseconds_is_found_dated_and_then_kept():

@@ -7,8 +7,11 @@ import sqlalchemy as sa
 
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.astro.time import J2000_JD, from_utc, tt_days
-from catalog.formats.aberration import correct_annual_aberration
+from catalog.estimation.calibration import Estimate
 from catalog.formats.tdm import TdmTrack, write_tdm
+from catalog.measurements.aberration import correct_annual_aberration
+from catalog.measurements.noise import Calibration
+from catalog.store.calibrations import load_calibration, store_calibration
 
 TIME_S = from_utc("2025-03-04T08:00:00Z")
 ANGLES = np.radians([[165.0, 6.0]])
@@ -58,6 +61,15 @@ def test_changing_the_key_mends_what_is_stored(connection, ingest, sensors_toml)
         assert file.counts == {"sensors": 1}
         np.testing.assert_allclose(stored(connection), expected, atol=1e-9)
         assert connection.scalars(sa.text("SELECT detections FROM tracklets")).all() == [1]
+
+
+def test_declaring_what_was_learnt_does_not_correct_it_twice(connection, ingest, sensors_toml):
+    ingest(TABLE)
+    learnt = Estimate(Calibration.unknown()._replace(aberration=1.0), np.zeros(5))
+    store_calibration(connection, "0777", learnt, [])
+    assert load_calibration(connection, "0777").aberration == 1
+    ingest(sensors_toml + FLAG)
+    assert load_calibration(connection, "0777").aberration == 0
 
 
 def test_a_radar_cannot_have_it(ingest, sensors_toml):

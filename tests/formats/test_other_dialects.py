@@ -10,6 +10,10 @@ import pytest
 from catalog.astro.constants import ARCSEC_RAD, LIGHT_KM_S
 from catalog.astro.time import from_utc
 from catalog.formats.errors import FormatError, UndescribedSensorError
+from catalog.measurements.observations import ZENITH_DELAY
+from catalog.pipeline.sensors.reduce import REDUCE
+from catalog.pipeline.windows.admit import ADMIT
+from catalog.store.tracklets import REDUCED, load_tracklets
 
 TAG = "2025-03-04T08:00:00Z"
 SKY_RAD = np.radians([172.6875, -0.5125])
@@ -104,6 +108,21 @@ def test_a_laser_range_is_half_the_flight_and_is_tagged_at_reception(read, event
     assert found.time_s - midnight_s == pytest.approx(np.array([-4.5, 4.5]) + later_s, abs=1e-6)
     assert found.values[:, 0] == pytest.approx([0.02 * LIGHT_KM_S] * 2, abs=1e-9)
     assert (found.claimed_number[0], list(found.designators.values())) == (8820, ["1976-039A"])
+
+
+@pytest.mark.parametrize("described", ["", "tropospheric_delay = true\n"])
+def test_each_sessions_flag_says_whether_its_ranges_are_delayed(
+    connection, ingest, sensors_toml, described
+):
+    raw = session("11 80000 0.04 std 2 120", start="22 0 0")
+    corrected = session("11 83000 0.04 std 2 120", start="23 0 0", flags="0 1 0 0 1 0 2 0")
+    description = sensors_toml.replace("tdm_range", described + "tdm_range")
+    ingest(description, raw + corrected, described=False)
+    for step in (ADMIT, REDUCE):
+        step.run(connection, step.pending(connection))
+    points = load_tracklets(connection, REDUCED).points
+    delays_m = 1e3 * points.observations[np.argsort(points.epoch_s), 0, ZENITH_DELAY]
+    assert delays_m == pytest.approx([2.3, 0], abs=0.1)
 
 
 def test_each_session_is_a_tracklet_without_its_noise_or_second_colour(passes):

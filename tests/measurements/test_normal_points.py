@@ -7,6 +7,7 @@ import pytest
 
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import propagate
+from catalog.measurements.corrections import reduce_calibrated
 from catalog.measurements.geometry import site_states_cirs
 from catalog.measurements.model import observe
 from catalog.measurements.noise import Calibration
@@ -20,6 +21,7 @@ from catalog.measurements.observations import (
     compare,
     to_observations,
 )
+from catalog.measurements.troposphere import air_effects
 from catalog.simulate.scenarios import SURVEY_SENSORS
 from tests.sky import START_S
 
@@ -118,11 +120,61 @@ def test_normal_points_of_any_pass_have_unit_chi2_on_the_true_orbit(offsets_s):
     chi2 = []
     for seed in range(60):
         points = reduce_tracklets(RADAR, Calibration.unknown(), noisy(exact, seed)).points
-        residuals = np.array(
-            [row[VALUES:] - compared(state, row)[:, PREDICTED] for row in points.observations[0]]
-        )
-        chi2.append((np.einsum("kij,jk->ki", points.weights[0], residuals) ** 2).sum())
+        chi2.append(chi2_on(state, points))
     assert np.mean(chi2) / (4 * min(3, len(offsets_s))) == pytest.approx(1, abs=0.3)
+
+
+LASER = replace(RADAR, sigma_range_km=0.005, sigma_range_rate_km_s=1e-4, band="light")
+
+
+def without_angles(measurements, seed, rates=False):
+    noise = np.random.default_rng(seed).standard_normal(measurements.values.shape)
+    sigmas = [0.005, 1e-4 if rates else np.nan, np.nan, np.nan]
+    return measurements._replace(values=measurements.values + sigmas * noise)
+
+
+def chi2_on(state, points):
+    rows = points.observations[0]
+    residuals = np.array([row[VALUES:] - compared(state, row)[:, PREDICTED] for row in rows])
+    return (np.einsum("kij,jk->ki", points.weights[0], residuals) ** 2).sum()
+
+
+@pytest.mark.parametrize("rates", [False, True], ids=["ranges", "ranges and rates"])
+@pytest.mark.parametrize(("half_span_s", "count"), [(20, 4), (30, 12), (150, 15), (150, 200)])
+def test_a_pass_with_no_angles_shows_its_own_noise_and_keeps_its_weight(half_span_s, count, rates):
+    state, exact = overhead_pass(900, np.linspace(-half_span_s, half_span_s, count))
+    measured = (without_angles(exact, seed, rates) for seed in range(100))
+    found = [reduce_tracklets(LASER, Calibration.unknown(), one) for one in measured]
+    chi2 = np.mean([chi2_on(state, one.points) for one in found])
+    assert chi2 / (3 + 3 * rates) == pytest.approx(1, abs=0.35)
+    assert np.sum([one.outliers for one in found]) < 3
+    if count > 4:
+        variance = np.mean([one.scatter[0, RANGE] ** 2 for one in found])
+        assert np.sqrt(variance) == pytest.approx(0.005, rel=0.1)
+
+
+def test_wild_ranges_are_named_in_a_pass_with_no_angles():
+    measured = without_angles(overhead_pass(900, np.linspace(-300, 300, 40))[1], 1)
+    measured.values[[7, 20], RANGE] += [0.06, 300]
+    found = reduce_tracklets(LASER, Calibration.unknown(), measured)
+    assert np.argwhere(found.outliers).tolist() == [[RANGE, 7], [RANGE, 20]]
+
+
+def test_a_range_with_no_angles_is_delayed_as_the_orbits_elevation_says():
+    state, exact = overhead_pass(900, np.array([-330.0, 100.0, 330.0]))
+    elevation_rad = exact.values[:, SECOND_ANGLE]
+    seen = elevation_rad + air_effects("light", 0.1, elevation_rad, *exact.values.T[:2])[0]
+    delay_km = air_effects("light", 0.1, seen, *exact.values.T[:2]).range_km
+    assert delay_km.max() > 3 * delay_km.min()
+    ranges = exact._replace(values=exact.values + np.array([0, np.nan, np.nan, np.nan]))
+
+    def residuals_km(sensor, added_km):
+        delayed = ranges._replace(values=ranges.values + added_km[:, None])
+        rows = reduce_calibrated(sensor, Calibration.unknown(), delayed).points.observations[0]
+        return [row[VALUES + RANGE] - compared(state, row)[RANGE, PREDICTED] for row in rows]
+
+    in_air = residuals_km(replace(LASER, tropospheric_delay=True), delay_km)
+    assert in_air == pytest.approx(residuals_km(LASER, 0 * delay_km), abs=1e-4)
 
 
 def test_noise_that_is_not_stated_is_read_from_the_scatter():

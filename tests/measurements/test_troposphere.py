@@ -6,7 +6,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from catalog.astro.constants import EARTH_RADIUS_KM
-from catalog.measurements.troposphere import MEAN_ATMOSPHERES, air_effects
+from catalog.measurements.troposphere import (
+    MEAN_ATMOSPHERES,
+    air_effects,
+    air_mass,
+    zenith_delay_km,
+)
 
 
 def traced(elevation_rad, optical_path_km, altitude_km):
@@ -34,6 +39,13 @@ def test_effects_match_a_traced_ray_within_two_centimetres_and_a_thousandth(degr
     air = air_effects("radio", 0.8, np.array([seen]), np.array([range_km]), np.zeros(1))
     assert air.elevation_rad[0] == pytest.approx(seen - np.arctan2(y, x), rel=1e-3)
     assert air.range_km[0] == pytest.approx(range_km - np.hypot(x, y), abs=2e-5)
+
+
+@pytest.mark.parametrize("degrees", [3, 10, 30, 90])
+def test_the_air_mass_gives_a_traced_rays_delay_from_its_true_elevation(degrees):
+    x, y = traced(np.radians(degrees), 2000.0, 0.8)
+    delay_km = zenith_delay_km("radio", 0.8) * air_mass(y / np.hypot(x, y))
+    assert delay_km == pytest.approx(2000.0 - np.hypot(x, y), rel=0.02)
 
 
 def test_starlight_bends_as_erfa_says():

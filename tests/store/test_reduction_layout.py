@@ -7,6 +7,7 @@ import pytest
 
 from catalog.estimation.differential_correction import Arcs, correct_orbits
 from catalog.estimation.orbits import Orbits
+from catalog.measurements.observations import VALUES, ZENITH_DELAY
 from catalog.store.reduction_layout import pack_reductions, unpack_reductions
 from tests.sky import WEATHER, survey
 
@@ -19,7 +20,7 @@ def test_each_field_of_version_1_is_where_the_first_release_put_it():
     fields = points._asdict() | iod._asdict()
     del fields["epoch_s"]
     assert {name: (field.flat[0], field.shape[1:]) for name, field in fields.items()} == {
-        "observations": (0, (3, 20)),
+        "observations": (0, (3, 21)),
         "weights": (60, (4, 3, 3)),
         "shared_sigmas": (96, (5,)),
         "elements": (101, (6,)),
@@ -33,6 +34,11 @@ def test_each_field_of_version_1_is_where_the_first_release_put_it():
         "eccentric": (162, ()),
     }
     assert points.weights[0, 1, 0, 2] == 60 + 9 + 2
+    assert points.observations[0, 1, [ZENITH_DELAY - 1, ZENITH_DELAY, VALUES]].tolist() == [
+        35,
+        0,
+        36,
+    ]
     assert iod.kind.dtype == iod.dimensions.dtype == np.int64
 
 
@@ -94,8 +100,19 @@ def test_a_pass_with_no_orbit_leaves_its_batch_in_the_shortest_layout(blank):
     np.testing.assert_array_equal(stored[0], covariance[0])
 
 
+def test_a_zenith_delay_is_kept_beside_rows_that_have_none():
+    tracklets = survey(3, 1, seed=3).tracklets
+    plain = pack_reductions(tracklets.points, tracklets.iod)
+    observations = tracklets.points.observations.copy()
+    observations[0, :, ZENITH_DELAY] = 0.0024
+    delayed = pack_reductions(tracklets.points._replace(observations=observations), tracklets.iod)
+    stored = unpack_reductions(np.zeros(2), [plain[0], delayed[0]])[0].observations
+    assert not stored[0, :, ZENITH_DELAY].any()
+    np.testing.assert_array_equal(stored[1], observations[0])
+
+
 def test_no_rows_give_empty_arrays():
-    assert unpack_reductions(np.zeros(0), [])[0].observations.shape == (0, 3, 20)
+    assert unpack_reductions(np.zeros(0), [])[0].observations.shape == (0, 3, 21)
 
 
 def test_a_row_of_another_length_is_refused():

@@ -91,7 +91,15 @@ def _reduce_for(connection: Connection, sensor: Sensor, wanted: list[int]) -> No
 def by_sensor(
     connection: Connection, rows: Sequence[Any], sensors: dict[str, Sensor]
 ) -> dict[Sensor, list[int]]:
-    """Where a telescope's description gives no noise, that which the file gives for a pass does."""
+    """The tracklets by their sensor, as its description and their files together describe it.
+
+    A file's word on the troposphere overrules the description. Its noise for a pass counts where a
+    telescope's description gives none.
+    """
+    told = select(*tracklets.c["id", "tropospheric_delay"]).where(
+        among(tracklets.c.id, [row.id for row in rows]), tracklets.c.tropospheric_delay.is_not(None)
+    )
+    delays = {row.id: row.tropospheric_delay for row in connection.execute(told)}
     details = measurement_details.c
     unsure = [row.id for row in rows if sensors[row.sensor_id].sigma_angle_rad is None]
     worst = (func.max(func.nullif(details[name], math.nan)) for name in _STATED)
@@ -107,6 +115,8 @@ def by_sensor(
                 sigma_angle_rad=given["sigma_angle_rad"],
                 sigma_time_s=sensor.sigma_time_s or given["sigma_time_s"],
             )
+        if row.id in delays:
+            sensor = replace(sensor, tropospheric_delay=delays[row.id])
         groups[sensor].append(row.id)
     return groups
 

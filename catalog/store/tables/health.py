@@ -46,6 +46,7 @@ calibrations = Table(
     Column("bias_sigmas", ARRAY(Double), nullable=False),
     Column("tail_freedom", ARRAY(Double), nullable=False, server_default="{NaN,NaN,NaN,NaN}"),
     Column("air", ARRAY(Double), nullable=False, server_default="{0,0}"),
+    Column("aberration", Double, nullable=False, server_default="0"),
     Column("steps", JSONB, nullable=False, server_default="[]"),
     # When it is next examined: catalog.estimation.calibration_schedule.Schedule.
     Column("examined_s", Double, nullable=False, server_default="-Infinity"),

@@ -39,6 +39,17 @@ files = Table(
     one_of("state", "pending", "waiting", "ingested", "refused", "withdrawn"),
 )
 
+# What the inbox has lately read, so that it notices a file that is written to afterwards.
+inbox_files = Table(
+    "inbox_files",
+    metadata,
+    Column("path", LargeBinary, primary_key=True),  # where it is now, within the inbox
+    Column("file_id", ForeignKey("files.id"), nullable=False),
+    Column("first_giver", Boolean, nullable=False),  # nothing else had given that content
+    Column("signature", JSONB, nullable=False),  # its inode, size and time of change when read
+    Column("recorded_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+)
+
 sensors = Table(
     "sensors",
     metadata,

@@ -47,6 +47,7 @@ tracklets = Table(
     Column("end_s", Double, nullable=False),
     Column("detections", Integer, nullable=False),
     Column("claimed_number", BigInteger),  # the identity that the sensor gave: a hint, no more
+    Column("tropospheric_delay", Boolean),  # whether its ranges carry it, if its file said so
     Column("state", Text, nullable=False, server_default="new"),
     Column("window_id", BigInteger),
     Column("stage", Text),  # the linking step that it waits for
