@@ -18,7 +18,7 @@ from catalog.errors import OperatorError
 from catalog.estimation.orbits import Orbits, states_gcrf
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
-from catalog.formats.text import Text
+from catalog.formats.text import read_text
 from catalog.jit.arrays import FloatArray
 from catalog.measurements.aberration import correct_annual_aberration
 from catalog.measurements.observables import FIRST_ANGLE, Measurements
@@ -119,7 +119,7 @@ def _sensors(
     """The sensors by id, and those whose angles carry annual aberration."""
     try:
         if isinstance(given, str | os.PathLike):
-            given = read_sensors(Text(Path(given).read_bytes()))
+            given = read_sensors(read_text(Path(given)))
         described = [(sensor_from(table), table.get("annual_aberration")) for table in given]
     except FormatError as error:
         raise OperatorError(f"sensors: {error.message}") from None

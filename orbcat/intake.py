@@ -7,9 +7,11 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from catalog.formats.errors import FormatError
+from catalog.formats.text import read_within_limit
 from catalog.formats.times import DateOrder
 from catalog.store.bulk import among
-from catalog.store.files import members_of, receive
+from catalog.store.files import members_of, receive, refuse_unread
 from catalog.store.tables.inputs import files
 from orbcat.printing import plain, remark
 
@@ -45,12 +47,16 @@ def take_in(
     """In the caller's transaction, so that running workers see all of the files or none."""
     intake = Intake()
     for path in (file for given in paths for file in _files_under(given, intake)):
+        name = os.fsencode(path).decode(errors="replace")
         try:
-            content = path.read_bytes()
+            with path.open("rb") as file:
+                content = read_within_limit(file)
         except OSError as error:
             intake.cannot_read(error)
             continue
-        name = os.fsencode(path).decode(errors="replace")
+        except FormatError as error:
+            intake.new.add(refuse_unread(connection, name, error).file_id)
+            continue
         file_id, is_new = receive(connection, name, content, date_order, strict=strict)
         (intake.new if is_new else intake.known).add(file_id)
     intake.new.update(members_of(connection, intake.new))

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
-from typing import IO, NamedTuple, cast
+from typing import IO, NamedTuple, Self, cast
 
 from catalog.formats import text as limits
 from catalog.formats.compression import MIB, expanded, method_of
@@ -21,7 +21,9 @@ from catalog.formats.text import Text
 
 MAX_MEMBERS = 10_000
 MAX_DEPTH = 3  # a workbook in a zip archive in a tar archive
-_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+MAX_JOINED_ZIPS = 8  # each holds a copy of those before it
+_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")  # of a member, and of the directory's end
+_ZIP_END_BYTES = 22
 _PAPERWORK = re.compile(
     r"(?:readme|licen[cs]e|copying|manifest|checksums?|(?:md5|sha\d+)sums?)(?:\.(?:txt|md|rst))?"
     r"|.*\.(?:md5|sha\d+|sig)|thumbs\.db|desktop\.ini",
@@ -36,6 +38,17 @@ _DAMAGE = (
 class Member(NamedTuple):
     name: str  # its path within the outermost archive
     content: bytes
+
+
+class _SoundHeader(tarfile.TarInfo):
+    """The tar module would pass over a damaged header, and whatever else is no header."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
+        try:
+            return super().fromtarfile(archive)
+        except (tarfile.InvalidHeaderError, tarfile.TruncatedHeaderError):
+            raise _damaged("tar") from None
 
 
 def archive_format(content: bytes) -> str | None:
@@ -81,37 +94,37 @@ class Unpacking:
                 yield Member(f"{member.name}/{name}", held)
 
     def _zipped(self, content: bytes) -> Iterator[Member]:
-        archive = _open_zip(content)
-        for entry in archive.infolist():
-            if self._admits(entry.filename, entry.file_size, not entry.is_dir()):
+        for archive in _joined_zips(content):
+            for entry in archive.infolist():
+                if not self._admits(entry.filename, entry.file_size, not entry.is_dir()):
+                    continue
                 if entry.flag_bits & 1:
                     raise FormatError("the zip archive is encrypted: unpack it with its password")
                 with archive.open(entry) as member:  # no more than it declared
                     yield Member(entry.filename, member.read(entry.file_size + 1))
 
     def _tarred(self, content: bytes) -> Iterator[Member]:
-        stream = cast(IO[bytes], expanded(content, limits.MAX_EXPANDED_BYTES))
-        with tarfile.open(fileobj=stream, mode="r|", errors="replace") as archive:
+        """Zeros end an archive, but another may be joined to it, so the reading goes on."""
+        stream, end = cast(IO[bytes], expanded(content, limits.MAX_EXPANDED_BYTES)), 0
+        with tarfile.open(
+            fileobj=stream, mode="r|", errors="replace", ignore_zeros=True, tarinfo=_SoundHeader
+        ) as archive:
             for entry in archive:
                 if entry.issym() or entry.islnk():
-                    self._text.note(f"{quoted(entry.name)} is a link, and was skipped")
+                    self._text.skip_text(None, entry.name, "is a link")
                 if self._admits(entry.name, entry.size, entry.isfile()):
                     member = cast(IO[bytes], archive.extractfile(entry))
                     yield Member(entry.name.removeprefix("./"), member.read())
-            end = archive.offset
-        # The tar module takes a damaged or missing header for the end, which should be zeros.
-        stream = cast(IO[bytes], expanded(content, limits.MAX_EXPANDED_BYTES))
-        for first in range(0, end, MIB):
-            stream.read(min(MIB, end - first))
-        if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
-            raise _damaged("tar")
-        while stream.read(MIB):  # the compression's own checksum comes last
-            pass
+                end = archive.offset
+            if archive.offset == end:  # no zeros came after the last member
+                raise _damaged("tar")
 
     def _sheets(self, content: bytes) -> Iterator[Member]:
         from catalog.formats.workbook import tables_of  # openpyxl is slow to import
 
-        archive = _open_zip(content)
+        archive, *joined = _joined_zips(content)
+        if joined:
+            raise FormatError("another file is joined to the workbook: give each by itself")
         self._admits("the workbook", sum(entry.file_size for entry in archive.infolist()), True)
         for name, table in tables_of(cast(IO[bytes], archive.fp), self._text):
             self._charge(name, len(table))
@@ -150,6 +163,23 @@ def _open_zip(content: bytes) -> zipfile.ZipFile:
     return zipfile.ZipFile(io.BytesIO(content))
 
 
+def _joined_zips(content: bytes) -> list[zipfile.ZipFile]:
+    """The zip module finds only the last of several that were joined, and ignores what follows."""
+    if method_of(content):
+        content = expanded(content, limits.MAX_FILE_BYTES).read()
+    archives: list[zipfile.ZipFile] = []
+    while content:
+        if len(archives) == MAX_JOINED_ZIPS:
+            raise FormatError(f"over {MAX_JOINED_ZIPS} zip files are joined: give each by itself")
+        archives.append(archive := zipfile.ZipFile(io.BytesIO(content)))
+        directory_end = content.rfind(_ZIP_MARKS[1])
+        if content[directory_end + _ZIP_END_BYTES + len(archive.comment) :].strip(b"\0\r\n"):
+            raise _damaged("zip")
+        starts = [entry.header_offset for entry in archive.infolist()]
+        content = content[: min(starts, default=directory_end)]
+    return archives[::-1]
+
+
 def _undamaged(members: Iterator[Member], kind: str) -> Iterator[Member]:
     try:
         yield from members
@@ -162,4 +192,6 @@ def _undamaged(members: Iterator[Member], kind: str) -> Iterator[Member]:
 
 
 def _damaged(kind: str) -> FormatError:
-    return FormatError(f"the {kind} file is damaged or cut short: copy it again")
+    return FormatError(
+        f"the {kind} file is damaged or cut short, or has other data joined to it: copy it again"
+    )

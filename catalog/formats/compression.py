@@ -7,16 +7,49 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from catalog.formats.errors import FormatError
 
 MIB = 1 << 20
+_CHUNK_BYTES = 1 << 16
 _MOST_LAYERS = 2  # a web server may compress what was compressed already
-_METHODS: dict[str, tuple[re.Pattern[bytes], Callable[[Any], io.BufferedIOBase]]] = {
+
+
+class _Streams(io.RawIOBase):
+    """Streams of bzip2 or xz, end to end.
+
+    Python's own readers stop in silence at one that they cannot begin, and drop all that follows.
+    """
+
+    def __init__(self, new_decompressor: Callable[[], Any], source: io.BufferedIOBase) -> None:
+        self._new, self._source, self._decompressor = new_decompressor, source, new_decompressor()
+
+    def readinto(self, buffer: Any) -> int:
+        while True:
+            given = b""
+            if self._decompressor.eof:
+                given = self._decompressor.unused_data.lstrip(b"\0")  # xz allows padding
+                while not given and (more := self._source.read(_CHUNK_BYTES)):
+                    given = more.lstrip(b"\0")
+                if not given:
+                    return 0
+                self._decompressor = self._new()
+            elif self._decompressor.needs_input and not (given := self._source.read(_CHUNK_BYTES)):
+                raise EOFError
+            if data := self._decompressor.decompress(given, len(buffer)):
+                buffer[: len(data)] = data
+                return len(data)
+
+
+_METHODS: dict[str, tuple[re.Pattern[bytes], Callable[[Any], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b"), lambda stream: gzip.GzipFile(fileobj=stream)),
-    "bzip2": (re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"), bz2.BZ2File),
-    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma.LZMAFile),
+    "bzip2": (
+        re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
+        partial(_Streams, bz2.BZ2Decompressor),
+    ),
+    "xz": (re.compile(rb"\xfd7zXZ\0"), partial(_Streams, lzma.LZMADecompressor)),
 }
 
 
@@ -32,10 +65,11 @@ class _Layer(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         try:
-            count = self._stream.readinto(buffer)
+            count: int = self._stream.readinto(buffer)
         except (OSError, EOFError, zlib.error, lzma.LZMAError, MemoryError):
             raise FormatError(
-                f"the {self._method} data is damaged or cut short: copy the file again"
+                f"the {self._method} data is damaged or cut short, or has other data joined to it: "
+                "copy the file again"
             ) from None
         self._size += count
         if self._size > self._most_bytes:

@@ -26,7 +26,7 @@ def is_json(head: str) -> bool:
 
 
 def json_records(text: Text, wanted: Callable[[dict[str, str]], bool]) -> list[Record]:
-    """The wanted objects at any depth, of one document or of several in a row."""
+    """The wanted, real objects at any depth, of one document or of several in a row."""
     source = text.whole()
     found: list[dict[str, str] | None] = []  # in the order of their closing braces
 
@@ -47,7 +47,17 @@ def json_records(text: Text, wanted: Callable[[dict[str, str]], bool]) -> list[R
     except RecursionError:
         raise FormatError("the JSON is nested too deep to be a list of records") from None
     lines = _opening_lines(source)
-    return [Record(line, values) for values, line in zip(found, lines, strict=False) if values]
+    records = (Record(line, values) for values, line in zip(found, lines, strict=False) if values)
+    return [record for record in records if is_real(record, text)]
+
+
+def is_real(record: Record, text: Text) -> bool:
+    """Whether a record is of the real sky. The Unified Data Library marks those that are not."""
+    mode = (record.values.get("datamode") or record.values.get("data_mode") or "").upper()
+    if mode in ("REAL", "", "NULL"):
+        return True
+    text.skip_text(record.line, mode, "marks a record that is not real")
+    return False
 
 
 def numbered(fault: FormatError, record: Record, count: int) -> FormatError:

@@ -2,9 +2,12 @@
 
 import codecs
 import io
+import os
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
+from pathlib import Path
+from typing import IO
 
 from catalog.formats.compression import MIB, expanded, method_of
 from catalog.formats.errors import FormatError, quoted
@@ -37,10 +40,30 @@ _WINDOWS_1252 = {
 }
 
 
+def _check_length(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise FormatError(f"the file is over the limit of {MAX_FILE_BYTES // MIB} MiB: split it")
+
+
+def read_within_limit(file: IO[bytes]) -> bytes:
+    """An open file's content. One that is too large is refused unread, and a pipe at the limit."""
+    _check_length(os.fstat(file.fileno()).st_size)
+    content = io.BytesIO()
+    while piece := file.read(MIB):
+        _check_length(content.tell() + len(piece))
+        content.write(piece)
+    return content.getvalue()
+
+
+def read_text(path: Path) -> "Text":
+    """The text of a file on disk."""
+    with path.open("rb") as file:
+        return Text(read_within_limit(file))
+
+
 def check_size(content: bytes) -> None:
     """Refuse a file that is too large as it is or once expanded, or cannot be expanded."""
-    if len(content) > MAX_FILE_BYTES:
-        raise FormatError(f"the file is over the limit of {MAX_FILE_BYTES // MIB} MiB: split it")
+    _check_length(len(content))
     stream = expanded(content, MAX_EXPANDED_BYTES)
     while method_of(content) and stream.read(MIB):
         pass

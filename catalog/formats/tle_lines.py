@@ -4,11 +4,12 @@ A web page collapses runs of spaces, so a line's fields are put back in their co
 for nothing in the checksum, which therefore still vouches for the line.
 """
 
+import csv
 import html
 import re
 from collections.abc import Iterator
 
-from catalog.formats.json_records import is_json, json_records
+from catalog.formats.json_records import Record, is_json, is_real, json_records
 from catalog.formats.text import Text
 
 LINE_CHARACTERS = 69
@@ -44,7 +45,7 @@ def tle_lines(text: Text) -> Iterator[tuple[int, str]]:
     """Names, lines of sets and other text, each by itself, with its line in the file."""
     head = text.head()
     is_page = bool(re.search(r"<(?:html|pre|br)\b", head, re.IGNORECASE))
-    for number, line in _json_lines(text) if is_json(head) else text.numbered_lines():
+    for number, line in _json_lines(text) if is_json(head) else _real_lines(text):
         if is_page:
             line = html.unescape(_MARKUP.sub(" ", line)).replace("\xa0", " ")
         line = line.replace("\t", " ").strip().lstrip("> ")  # as a reply quotes it
@@ -84,6 +85,18 @@ def _words(between: str) -> list[str]:
     """Of the cells of a row, the first that could be a name."""
     cells = (cell.strip(" \"'") for cell in re.split(r"[,;|]", between))
     return [cell for cell in cells if re.search(r"[^\W\d]{2}", cell)][:1]
+
+
+def _real_lines(text: Text) -> Iterator[tuple[int, str]]:
+    """Every line but those rows of a table of the Unified Data Library's that are not real."""
+    names: list[str] = []
+    for number, line in text.numbered_lines():
+        cells = [cell.strip().lower() for cell in next(csv.reader([line]))] if "," in line else []
+        if "datamode" in cells:
+            names = cells
+        elif not is_real(Record(number, dict(zip(names, cells, strict=False))), text):
+            continue
+        yield number, line
 
 
 def _json_lines(text: Text) -> Iterator[tuple[int, str]]:

@@ -14,7 +14,7 @@ import numpy as np
 from catalog.formats.angles import rotate_angles, to_sensor_angles
 from catalog.formats.errors import FormatError, UndescribedSensorError, quoted
 from catalog.formats.identities import as_catalogue_number
-from catalog.formats.json_records import Record, is_json, json_records, numbered
+from catalog.formats.json_records import Record, is_json, is_real, json_records, numbered
 from catalog.formats.numerals import read_number
 from catalog.formats.records import NO_NUMBER, Detections
 from catalog.formats.reference_frames import frame_named, to_gcrf
@@ -100,7 +100,9 @@ def _records(text: Text) -> Iterator[Record]:
     for chunk in read_chunks(text.lines(), header, text):
         for line, *cells in zip(chunk.lines.tolist(), *chunk.columns, strict=True):
             pairs = zip(names, map(str.strip, cells), strict=True)
-            yield Record(line, {k: v.replace(",", ".") if k in numeric else v for k, v in pairs})
+            record = Record(line, {k: v.replace(",", ".") if k in numeric else v for k, v in pairs})
+            if is_real(record, text):
+                yield record
 
 
 def _sensor(values: dict[str, str], sensors: Mapping[str, Sensor], line: int) -> Sensor:
@@ -137,8 +139,6 @@ def _observation(
     frame = frame_named(values.get("referenceframe", "J2000"))
     if frame is None:
         raise FormatError(f"the frame {quoted(values['referenceframe'])} is not read", line)
-    if (mode := values.get("datamode", "REAL").upper()) != "REAL":
-        text.note(f"some records are marked {quoted(mode)}, and are used like real ones")
     label = values.get("trackid", "")
     if len(label) > _LONGEST_LABEL:
         raise FormatError(f"trackId is over the limit of {_LONGEST_LABEL} characters", line)

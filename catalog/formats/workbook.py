@@ -5,7 +5,8 @@ import io
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from typing import IO, Any
+from itertools import compress
+from typing import IO, Any, NamedTuple
 
 from openpyxl import load_workbook
 
@@ -15,6 +16,12 @@ from catalog.formats.recognise import recognise
 from catalog.formats.text import Text
 
 _MOST_ROWS = 1 << 20  # Excel's own limit
+
+
+class _Sheet(NamedTuple):
+    name: str
+    table: bytes
+    lost_cell: str | None  # the first whose formula has no value, such as D2
 
 
 def tables_of(workbook: IO[bytes], text: Text) -> list[tuple[str, bytes]]:
@@ -28,27 +35,44 @@ def tables_of(workbook: IO[bytes], text: Text) -> list[tuple[str, bytes]]:
     except Exception:  # openpyxl lets through whatever a damaged part causes
         raise FormatError("the workbook is damaged: save it again, or as CSV") from None
     known = []
-    for name, table in sheets:
+    for sheet in sheets:
         try:
-            recognise(Text(table))
+            recognise(Text(sheet.table))
         except FormatError:
-            text.skip(f"sheet {quoted(name)}")
+            text.skip(f"sheet {quoted(sheet.name)}")
         else:
-            known.append((name, table))
-    return known or sheets[:1]
+            known.append(sheet)
+    for sheet in known or sheets:
+        if sheet.lost_cell:
+            raise FormatError(
+                f"cell {sheet.lost_cell} of sheet {quoted(sheet.name)} is a formula with no saved "
+                "value: have a spreadsheet work it out, and save it again"
+            )
+    return [(sheet.name, sheet.table) for sheet in known or sheets[:1]]
 
 
-def _sheets(workbook: IO[bytes], text: Text) -> Iterator[tuple[str, bytes]]:
+def _is_lost(cell: Any, as_written: Any) -> bool:
+    """Whether a formula has no value. An error such as #REF! would make its row a comment."""
+    if cell.value is None:
+        return bool(as_written.data_type == "f" and cell.data_type != "str")  # or else it gave ""
+    return bool(cell.data_type == "e" and cell.column == 1)
+
+
+def _sheets(workbook: IO[bytes], text: Text) -> Iterator[_Sheet]:
     room = limits.MAX_DOCUMENT_CHARACTERS
-    sheet: Any
-    for sheet in load_workbook(workbook, read_only=True, data_only=True).worksheets:
+    # openpyxl gives a cell's value or its formula, never both.
+    books: list[Any] = [load_workbook(workbook, read_only=True, data_only=k) for k in (True, False)]
+    for sheet, formulas in zip(*(book.worksheets for book in books), strict=True):
         if sheet.sheet_state != "visible":
             text.skip(f"hidden sheet {quoted(sheet.title)}")
             continue
+        formulas.reset_dimensions()
         sheet.reset_dimensions()  # some writers state too few
-        table, width = io.StringIO(), 0
+        table, width, lost_cell = io.StringIO(), 0, None
         writer = csv.writer(table, lineterminator="\n")
-        for number, row in enumerate(sheet.iter_rows(), 1):
+        for number, (row, written) in enumerate(zip(sheet.rows, formulas.rows, strict=True), 1):
+            lost = compress(written, map(_is_lost, row, written))
+            lost_cell = lost_cell or next((cell.coordinate for cell in lost), None)
             cells = ["" if cell.value is None else _spelt(cell) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
@@ -60,8 +84,8 @@ def _sheets(workbook: IO[bytes], text: Text) -> Iterator[tuple[str, bytes]]:
                     f"the sheets are over the limit of {limits.MAX_DOCUMENT_CHARACTERS >> 20} MiB: "
                     "save them as CSV"
                 )
-        if width:
-            yield sheet.title, table.getvalue().encode(errors="replace")
+        if width or lost_cell:
+            yield _Sheet(sheet.title, table.getvalue().encode(errors="replace"), lost_cell)
 
 
 def _spelt(cell: Any) -> str:

@@ -10,7 +10,7 @@ from catalog.astro.sgp4 import ElementSets
 from catalog.errors import OperatorError
 from catalog.formats.errors import FormatError
 from catalog.formats.sensors_toml import read_sensors, sensor_from
-from catalog.formats.text import Text
+from catalog.formats.text import Text, read_text
 from catalog.formats.tle import read_tle
 from catalog.measurements.sensors import Sensor
 from catalog.simulate.known_objects import FIRST_NUMBER
@@ -20,7 +20,7 @@ Item = TypeVar("Item")
 
 def _read(path: Path, reader: Callable[[Text], list[Item]]) -> list[Item]:
     try:
-        return reader(Text(path.read_bytes()))
+        return reader(read_text(path))
     except FormatError as error:
         place = f"{path}, line {error.line}" if error.line else path
         raise OperatorError(f"{place}: {error.message}") from None

@@ -99,9 +99,18 @@ def receive(
             with connection.begin_nested():
                 return _unpack(connection, name, content, kind, wishes)
     except FormatError as error:
-        refusal = {"state": "refused", "message": error.message, "line": None, "notes": None}
-        return _keep(connection, name, content, wishes | refusal)
+        return _keep(connection, name, content, wishes | _refusal(error))
     return _keep(connection, name, content, wishes | _first_look(content))
+
+
+def refuse_unread(connection: Connection, name: str, error: FormatError) -> Receipt:
+    """Record a file that is too large to read. A line that says so stands for its content."""
+    stand_in = f"{name!a}: {error.message}".encode()
+    return _keep(connection, name, stand_in, {"strict": False} | _refusal(error))
+
+
+def _refusal(error: FormatError) -> _Row:
+    return {"state": "refused", "message": error.message, "line": None, "notes": None}
 
 
 def members_of(connection: Connection, archive_ids: Collection[int]) -> list[int]:
@@ -115,7 +124,7 @@ def _unpack(connection: Connection, name: str, content: bytes, kind: str, wishes
     outcome = {"format": kind, "state": "ingested", "message": None, "line": None}
     archive, text, counts = (
         _keep(connection, name, content, wishes | outcome),
-        Text(b""),
+        Text(b"", strict=wishes["strict"]),
         Counter[str](),
     )
     for member in Unpacking(text).members(content, kind):

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import random
+import re
 import tarfile
 import zipfile
 from datetime import date, datetime, time
@@ -127,6 +128,54 @@ def test_a_refused_archive_leaves_no_member(connection, ingest):
     causes = ["cut short"] * 3 + ["nothing to read", "Word"]
     assert all(cause in file.message for cause, file in zip(causes, files, strict=True))
     assert states(connection) == {"file": "refused"}
+
+
+@pytest.mark.parametrize(
+    "pack", [zipped, tarred, lambda held: gzip.compress(tarred(held))], ids=["zip", "tar", "tgz"]
+)
+def test_archives_that_were_joined_are_all_read_and_other_data_is_refused(pack):
+    first, second = {"a": table()}, {"b": table("b")}
+    assert members(pack(first) + pack(second)) == first | second
+    for other in (table("b"), 100 * table("b"), pack(second)[:100]):
+        with pytest.raises(FormatError, match="has other data joined to it"):
+            members(pack(first) + other)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_compressed_files_that_were_joined_are_all_read_and_other_data_is_refused(read, pack):
+    later = b"2025-03-04T10:00:05Z,401,a,901\n"
+    assert len(read(pack(table()) + pack(later) + bytes(8)).time_s) == 2
+    with pytest.raises(FormatError, match="has other data joined to it"):
+        read(pack(table()) + later)
+
+
+def test_a_link_refuses_an_archive_that_is_read_strictly(ingest):
+    (archive,) = ingest(tarred({"link": "a", "a": table()}), strict=True)
+    assert (archive.state, archive.message) == ("refused", "'link' is a link")
+
+
+def test_a_pipe_is_read_no_further_than_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 20_000)
+    with open("/dev/zero", "rb") as endless, pytest.raises(FormatError, match="over the limit"):
+        limits.read_within_limit(endless)
+
+
+def test_a_formula_gives_its_saved_value_and_without_one_refuses_the_workbook(read):
+    rows = [
+        [*HEADER.strip().split(","), "mag"],
+        ["2025-03-04T10:00:00Z", 401, "a", "=9*100", "=A9"],
+    ]
+    unsaved = workbook(night=rows, summary=[["=1+1"]])
+    with pytest.raises(FormatError, match="cell D2 of sheet 'night' is a formula with no saved"):
+        members(unsaved)
+    with zipfile.ZipFile(io.BytesIO(unsaved)) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    for name, part in parts.items():
+        part = re.sub(rb"(9\*100</f>)<v ?(/>|></v>)", rb"\1<v>900</v>", part)
+        parts[name] = part.replace(b'<c r="E2">', b'<c r="E2" t="str">')
+    assert read(members(zipped(parts))["night"]).values[0, 0] == 900
+    with pytest.raises(FormatError, match="cell A2"):
+        members(workbook(night=[rows[0], ["#REF!", 401, "a", 900]]))
 
 
 def test_limits_hold_for_what_is_expanded(monkeypatch):

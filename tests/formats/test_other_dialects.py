@@ -10,6 +10,8 @@ import pytest
 from catalog.astro.constants import ARCSEC_RAD, LIGHT_KM_S
 from catalog.astro.time import from_utc
 from catalog.formats.errors import FormatError, UndescribedSensorError
+from catalog.formats.text import Text
+from catalog.formats.tle import read_tle
 from catalog.measurements.observations import ZENITH_DELAY
 from catalog.pipeline.sensors.reduce import REDUCE
 from catalog.pipeline.windows.admit import ADMIT
@@ -93,6 +95,29 @@ def test_the_librarys_frames_are_applied_and_its_bad_records_skipped(read, passe
     assert found == [("7", 1), ("8", 1)] and any("'soon' is not a date" in note for note in notes)
     with pytest.raises(UndescribedSensorError, match="f00d"):
         read(encode([RADAR | {"origSensorId": None}]))
+
+
+@pytest.mark.parametrize("encode", ENCODINGS)
+def test_the_librarys_records_that_are_not_real_are_left_out_however_many(read, passes, encode):
+    modes = ("EXERCISE", "TEST", "simulated")
+    unreal = [RADAR | {"dataMode": mode, "origSensorId": "unknown"} for mode in modes]
+    content = encode([*unreal, OPTICAL | {"dataMode": "REAL"}])
+    found, notes = passes(content)
+    assert found == [("7", 1)]
+    assert all(f"'{mode.upper()}' marks a record that is not real" in str(notes) for mode in modes)
+    with pytest.raises(FormatError, match="EXERCISE"):
+        read(content, strict=True)
+
+
+@pytest.mark.parametrize("encode", ENCODINGS)
+def test_so_are_its_element_sets(encode):
+    first = "1 {:05}U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  475"
+    second = "2 {:05}  34.2682 348.7242 1859667 331.7664  19.3264 10.8241915741366"
+    records = [
+        {"dataMode": mode, "line1": first.format(k), "line2": second.format(k)}
+        for k, mode in enumerate(("REAL", "EXERCISE"), 5)
+    ]
+    assert [one.catalogue_number for one in read_tle(Text(encode(records).encode()))] == [5]
 
 
 def session(*records, start="23 59 50", flags="0 0 0 0 1 0 2 0"):
