@@ -33,11 +33,17 @@ KINDS = {
     "burn": "Unusual burn",
     "re-entry": "Re-entry",
     "loss": "Lost object",
+    "disagreement": "Orbits that disagree",
     "sensor-fault": "Sensor fault",
     "silence": "Silent sensor",
     "refused-file": "Refused file",
 }
-_KINDS_OF_EVENTS = {"manoeuvred": "burn", "re-entered": "re-entry", "lost": "loss"}
+_KINDS_OF_EVENTS = {
+    "manoeuvred": "burn",
+    "re-entered": "re-entry",
+    "lost": "loss",
+    "disagreement": "disagreement",
+}
 RISE = 3.0  # an approach is told again when it is this many times likelier than was last told
 
 

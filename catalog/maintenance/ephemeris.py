@@ -5,20 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import HOUR_S, MU_KM3_S2
+from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.numerical import Forces, propagate
 from catalog.astro.orbit_axes import orbit_axes
-from catalog.astro.parameters import MOTION, RADIATION, TYPICAL, TYPICAL_DRAG_M2_KG
+from catalog.astro.parameters import ELEMENTS, MOTION, RADIATION, TYPICAL, TYPICAL_DRAG_M2_KG
+from catalog.astro.short_period import to_states
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.orbits import Orbits, means_of, trajectory_gcrf
+from catalog.estimation.imported import from_states
+from catalog.estimation.orbits import Orbits, means_of, predict_with_habits, trajectory_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
 
 # Integration from either end of a piece meets its middle state to within this. A difference of
-# velocity counts as the distance that it makes in a radian of the orbit: 0.1 m/s in low orbit.
-TOLERANCE_KM = 0.1
+# velocity counts as the distance that it makes in a radian of the orbit: 2 cm/s in low orbit.
+TOLERANCE_KM = 0.02
+SIGMA_RATIO = 1.2  # and it gives each sigma that the ephemeris states to within this factor
 LONGEST_PIECE_S = 6 * HOUR_S
 TELLING_MOTION_SHARE, LARGEST_DRAG_M2_KG = 1e-6, 1.0  # drag is estimated only where it shows
-# Tracklets contradict an ephemeris that is this far from their orbit, beyond its stated error.
-CONTRADICTED_KM = 3.0
 SMALLEST_BURN_KM_S, BURN_TIMES = 2e-4, 200
 
 
@@ -28,6 +30,7 @@ class Pieces(NamedTuple):
     first: IntArray
     last: IntArray
     drag_m2_kg: float
+    covariance_gcrf: dict[int, FloatArray]  # at each of those rows, if the ephemeris states any
 
 
 class PlannedBurn(NamedTuple):
@@ -67,13 +70,67 @@ def _drag_m2_kg(
     return float(drag) if 0 <= drag < LARGEST_DRAG_M2_KG else np.nan
 
 
-def cut_into_pieces(time_s: FloatArray, states_gcrf: FloatArray, weather: SpaceWeather) -> Pieces:
-    """Halve spans of an ephemeris until integration reproduces each.
+def _carried(
+    orbits: Orbits, which: IntArray, time_s: FloatArray, states: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The covariance of orbit `which[j]` at `time_s[j]`, as that of the GCRF state `states[j]`."""
+    of_elements = predict_with_habits(orbits, which, time_s, weather).covariance
+    partials = to_states(means_of(time_s, states))[1].reshape(-1, 2, 3, ELEMENTS)
+    partials = (gcrf_to_cirs(time_s).mT[:, None] @ partials).reshape(-1, 6, ELEMENTS)
+    return np.asarray(partials @ of_elements[:, :ELEMENTS, :ELEMENTS] @ partials.mT)
+
+
+def _with_covariances(
+    time_s: FloatArray,
+    states: FloatArray,
+    stated: dict[int, FloatArray],
+    edges: IntArray,
+    drag_m2_kg: float,
+    weather: SpaceWeather,
+) -> tuple[IntArray, FloatArray]:
+    """Cut further, until the nearer end of its piece gives each stated covariance.
+
+    An end that has none gets the latest that was stated, or else the first, carried to its time.
+    Returns the ends and their covariances.
+    """
+
+    def orbits_of(rows: IntArray, covariances: FloatArray) -> Orbits:
+        surface = np.tile([drag_m2_kg, np.nan], (len(rows), 1))
+        return from_states(time_s[rows], states[rows], covariances, surface)
+
+    def variances(orbits: Orbits, which: IntArray) -> FloatArray:
+        found = _carried(orbits, which, time_s[rows], states[rows], weather)
+        return np.linalg.eigvalsh(np.nan_to_num(found[:, :3, :3]))
+
+    rows = np.array(sorted(stated))
+    given = orbits_of(rows, np.array([stated[row] for row in rows]))
+    wanted = variances(given, np.arange(len(rows)))
+    while True:
+        latest = (np.searchsorted(rows, edges, side="right") - 1).clip(min=0)
+        carried = _carried(given, latest, time_s[edges], states[edges], weather)
+        at_edges = np.array([stated.get(k, own) for k, own in zip(edges, carried, strict=True)])
+        middles_s = 0.5 * (time_s[edges[:-1]] + time_s[edges[1:]])
+        found = variances(orbits_of(edges, at_edges), np.searchsorted(middles_s, time_s[rows]))
+        off = np.maximum(found, wanted) > SIGMA_RATIO**2 * np.minimum(found, wanted)
+        if not len(missed := np.setdiff1d(rows[off.any(axis=1)], edges)):
+            return edges, at_edges
+        pieces = np.searchsorted(edges, missed)
+        _, starts, counts = np.unique(pieces, return_index=True, return_counts=True)
+        edges = np.union1d(edges, missed[starts + counts // 2])
+
+
+def cut_into_pieces(
+    time_s: FloatArray,
+    states_gcrf: FloatArray,
+    covariance_gcrf: dict[int, FloatArray],
+    weather: SpaceWeather,
+) -> Pieces:
+    """Halve spans of an ephemeris until integration reproduces each, with the rows' covariances.
 
     A burn so ends up in a piece of its own, between two neighbouring states.
     """
     if len(time_s) == 1:
-        return Pieces(np.array([0]), np.array([0]), np.nan)
+        return Pieces(np.array([0]), np.array([0]), np.nan, covariance_gcrf)
     marks = np.flatnonzero(np.diff((time_s - time_s[0]) // LONGEST_PIECE_S)) + 1
     edges = np.unique([0, *marks, len(time_s) - 1])
     first, last, done = edges[:-1], edges[1:], [edges]
@@ -90,7 +147,10 @@ def cut_into_pieces(time_s: FloatArray, states_gcrf: FloatArray, weather: SpaceW
         done.append(middle := middle[split])
         first, last = np.append(first[split], middle), np.append(middle, last[split])
     edges = np.unique(np.concatenate(done))
-    return Pieces(edges[:-1], edges[1:], drag)
+    if covariance_gcrf:
+        edges, own = _with_covariances(time_s, states_gcrf, covariance_gcrf, edges, drag, weather)
+        covariance_gcrf = dict(zip(edges.tolist(), own, strict=True))
+    return Pieces(edges[:-1], edges[1:], drag, covariance_gcrf)
 
 
 def planned_burn(first: Orbits, last: Orbits, weather: SpaceWeather) -> PlannedBurn | None:

@@ -18,6 +18,7 @@ from catalog.pipeline.custody.update import UPDATE
 from catalog.pipeline.custody.watch import WATCH
 from catalog.pipeline.identity.identify import IDENTIFY
 from catalog.pipeline.identity.untangle import UNTANGLE
+from catalog.pipeline.inputs.compare_orbits import COMPARE_ORBITS
 from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
 from catalog.pipeline.inputs.ingest import INGEST
 from catalog.pipeline.linking.correlate import CORRELATE
@@ -51,6 +52,7 @@ STEPS: tuple[Step, ...] = (
     WATCH,
     DETECT_BREAKUPS,
     CLOSE,
+    COMPARE_ORBITS,
     PREDICT_REENTRIES,
     GATHER,
     ADMIT,

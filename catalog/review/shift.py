@@ -21,6 +21,7 @@ _EVENTS = {
     "lost": ("Lost", "/objects?status=lost"),
     "manoeuvred": ("Objects with an unusual burn", "/review?concern=burn"),
     "re-entered": ("Re-entered", "/objects?status=re-entered"),
+    "disagreement": ("Objects whose orbits disagree", None),
     "recovered": ("Recovered", None),
     "merged": ("Duplicates merged", None),
 }

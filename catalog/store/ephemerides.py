@@ -28,7 +28,7 @@ def add_pieces(connection: Connection, file_id: int, ephemeris: Ephemeris, piece
     """Store the states at the ends of the pieces. The rest are in the file's original."""
     count, time_s, states = len(pieces.last), ephemeris.time_s, ephemeris.states_gcrf
     ids = reserve_ids(connection, state_vectors, count)
-    covariances = (ephemeris.covariance_gcrf.get(row) for row in pieces.last.tolist())
+    known = {row: own.ravel() for row, own in pieces.covariance_gcrf.items()}
     alike = {name: getattr(ephemeris, name) for name in ("catalogue_number", "name", "designator")}
     drag = None if math.isnan(pieces.drag_m2_kg) else pieces.drag_m2_kg
     alike |= {"file_id": file_id, "drag_m2_kg": drag}
@@ -36,10 +36,14 @@ def add_pieces(connection: Connection, file_id: int, ephemeris: Ephemeris, piece
         "id": ids,
         "epoch_s": time_s[pieces.last],
         "state_gcrf": states[pieces.last],
-        "covariance_gcrf": [None if own is None else own.ravel() for own in covariances],
+        "covariance_gcrf": [known.get(row) for row in pieces.last.tolist()],
     }
     copy_rows(connection, state_vectors, ends | {k: [value] * count for k, value in alike.items()})
-    starts = {"first_epoch_s": time_s[pieces.first], "first_state_gcrf": states[pieces.first]}
+    starts: dict[str, Column] = {
+        "first_epoch_s": time_s[pieces.first],
+        "first_state_gcrf": states[pieces.first],
+        "first_covariance_gcrf": [known.get(row) for row in pieces.first.tolist()],
+    }
     copy_rows(connection, ephemeris_pieces, {"id": ids, **starts})
 
 

@@ -8,12 +8,15 @@ from sqlalchemy import Connection
 
 from catalog.maintenance.imported_identity import HEAD_START_S
 from catalog.store.bulk import among
+from catalog.store.comparisons import IS_DOUBTED
 from catalog.store.dockings import IS_DOCKED
 from catalog.store.ownership import TRACKED
 from catalog.store.tables.catalogue import objects, orbits
 
 IS_IMPORTED = orbits.c.source == "imported"
 IS_PIECE = IS_IMPORTED & (orbits.c.first_epoch_s < orbits.c.epoch_s)  # of an ephemeris
+_CURRENT = orbits.alias()
+IS_ON_A_FIT = sa.exists().where(_CURRENT.c.id == objects.c.orbit_id, _CURRENT.c.source == "fitted")
 _OWN = sa.select(*orbits.c["id", "first_epoch_s", "epoch_s", "source"]).where(
     orbits.c.object_id == objects.c.id
 )
@@ -23,7 +26,7 @@ SINCE_SEEN = orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -math.in
 # The latest outside word that the object is there. An ephemeris is only a plan.
 LAST_REPORTED_S = (
     _OWN.with_only_columns(sa.func.max(orbits.c.epoch_s))
-    .where(IS_IMPORTED, ~IS_PIECE, SINCE_SEEN)
+    .where(IS_IMPORTED, ~IS_PIECE, ~IS_DOUBTED, SINCE_SEEN)
     .correlate(objects)
     .scalar_subquery()
 )
@@ -46,7 +49,7 @@ def _nearest(time_s: float, *candidates: sa.Select[int, float, float, str]) -> s
 def _around(
     time_s: float, *conditions: sa.ColumnElement[bool]
 ) -> list[sa.Select[int, float, float, str]]:
-    imported = _OWN.where(IS_IMPORTED, *conditions)
+    imported = _OWN.where(IS_IMPORTED, ~IS_DOUBTED, *conditions)
     return [
         imported.where(orbits.c.epoch_s < time_s).order_by(*_LATEST),
         imported.where(orbits.c.epoch_s >= time_s).order_by(*_EARLIEST),
@@ -65,7 +68,7 @@ def choose_by_time(
 ) -> list[int]:
     """Make current the orbit nearest to a time: the last fit, or one imported for a later epoch.
 
-    An ephemeris is only a hint, and displaces no fit. Returns the objects that changed.
+    A tracked object leaves its fit only by `compare_orbits`. Returns the objects that changed.
     """
     fitted = orbits.c.source == "fitted", ~SINCE_SEEN | IS_DOCKED
     last_fit = _OWN.where(*fitted).order_by(*_LATEST)
@@ -73,6 +76,7 @@ def choose_by_time(
     has_choice = _OWN.where(IS_IMPORTED, SINCE_SEEN).correlate(objects).exists()
     best = _nearest(time_s, last_fit, *_around(time_s, *eligible))
     query = sa.select(objects.c.id, best.label("best")).where(TRACKED, has_choice, *conditions)
+    query = query.where(~IS_ON_A_FIT | (objects.c.tracklets == 0))
     chosen = query.correlate(None).cte().prefix_with("MATERIALIZED")
     changed = sa.update(objects).where(
         objects.c.id == chosen.c.id,

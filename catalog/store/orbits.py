@@ -1,6 +1,6 @@
 """Orbit versions between their rows and the arrays that the numerics use."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from catalog.estimation.manoeuvres import HABITS
 from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
+from catalog.store.comparisons import IS_DOUBTED
 from catalog.store.ownership import IS_CREDIBLE, choose_current_orbits
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.updates import staged
@@ -165,7 +166,9 @@ def load_imported(connection: Connection, near_s: Mapping[int, float]) -> Versio
     asked = staged(orbits, {"object_id": list(near_s), "epoch_s": list(near_s.values())})
     own = _VERSIONS.join(asked, asked.c.object_id == orbits.c.object_id)
     order = (orbits.c.object_id, func.abs(orbits.c.epoch_s - asked.c.epoch_s), orbits.c.id.desc())
-    nearest = own.where(orbits.c.source == "imported").ext(distinct_on(orbits.c.object_id))
+    nearest = own.where(orbits.c.source == "imported", ~IS_DOUBTED).ext(
+        distinct_on(orbits.c.object_id)
+    )
     return _load(connection, nearest.order_by(*order))
 
 
@@ -224,6 +227,13 @@ def load_intact(connection: Connection, object_ids: list[int], breakup_s: float)
 def load_versions(connection: Connection, version_ids: Iterable[int]) -> Versions:
     """Some versions, by rising object id."""
     return _load(connection, _VERSIONS.where(among(orbits.c.id, version_ids)))
+
+
+def load_in_order(connection: Connection, version_ids: Sequence[int] | IntArray) -> Versions:
+    """A version for each id, which may repeat. The result has those ids for `object_ids`."""
+    by_id = select(orbits.c.id.label("object_id"), orbits.c.tracklets)
+    found = _load(connection, by_id.where(among(orbits.c.id, np.unique(version_ids))))
+    return found.take(np.searchsorted(found.object_ids, version_ids))
 
 
 def list_versions(connection: Connection, since_s: Mapping[int, float]) -> dict[str, NDArray[Any]]:

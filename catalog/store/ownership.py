@@ -88,7 +88,7 @@ def recount(connection: sa.Connection, object_ids: Iterable[int], **changes: Any
 def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> None:
     """Make new versions current, unless the object has later data than they do.
 
-    An imported orbit replaces a fitted one only if it is the later.
+    An imported orbit must be the later, and that of a tracked object waits to be compared.
     """
     current = orbits.alias()
     current_epoch_s = sa.select(current.c.epoch_s).where(current.c.id == objects.c.orbit_id)
@@ -102,7 +102,8 @@ def choose_current_orbits(connection: sa.Connection, orbit_ids: list[int]) -> No
     newer = latest.c.epoch_s >= sa.func.coalesce(
         current_epoch_s.correlate(objects).scalar_subquery(), latest.c.epoch_s
     )
-    taken = objects.c.id == latest.c.object_id, (latest.c.source != "imported") | newer
+    free = newer & ((objects.c.tracklets == 0) | objects.c.orbit_id.is_(None))
+    taken = objects.c.id == latest.c.object_id, (latest.c.source != "imported") | free
     with many_rows(connection, len(orbit_ids)):
         connection.execute(sa.update(objects).where(*taken).values(orbit_id=latest.c.id))
 

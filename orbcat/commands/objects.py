@@ -73,7 +73,10 @@ def objects(
 def events(
     kind: Annotated[
         str | None,
-        typer.Option(help="new, lost, recovered, merged, manoeuvred, re-entered or sensor-fault."),
+        typer.Option(
+            help="new, lost, recovered, merged, manoeuvred, re-entered, disagreement "
+            "or sensor-fault."
+        ),
     ] = None,
     object_id: Annotated[int | None, typer.Option("--object", help="An object's id.")] = None,
     since: Annotated[str | None, typer.Option(help="What happened from this UTC time on.")] = None,

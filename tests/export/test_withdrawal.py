@@ -91,10 +91,10 @@ def test_an_object_is_refitted_without_the_passes_that_went(desk, built):
 def test_a_wrong_element_set_leaves_neither_its_orbit_nor_its_name(desk, built):
     before = desk.rows(STANDING)
     [right] = read_tle(Text((built.inputs / "catalogue.tle").read_bytes()))
-    wrong = right._replace(name="WRONG", epoch_s=START_S + 1.5 * DAY_S)
+    wrong = right._replace(name="WRONG", epoch_s=START_S + 6 * DAY_S)
     file_id = desk.give(write_tle([wrong, wrong._replace(catalogue_number=5, node_rad=3.0)]))
     [stranger] = desk.ids("catalogue_number = 5")
-    assert miss_km(desk, built) > 100
+    assert desk.objects()[desk.ids("catalogue_number = 70001")[0]]["orbit_source"] == "imported"
     assert take_back(desk, file_id).ended_objects == [stranger]
     assert desk.rows(STANDING) == before
     assert miss_km(desk, built) < 2

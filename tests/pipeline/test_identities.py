@@ -99,7 +99,7 @@ def test_a_large_planned_burn_is_followed_from_the_first_tracklet_after_it(world
     assert evidence["planned"] and evidence["along_m_s"] == pytest.approx(30, rel=0.02)
 
 
-def test_an_ephemeris_that_the_tracklets_contradict_is_dropped_with_a_note(world):
+def test_an_ephemeris_that_the_tracklets_contradict_is_dropped_with_an_event(world):
     objects = satellites(1)
     cancelled = with_burn(objects, Burn(0, START_S + 1.1 * DAY_S, (0, 0.01, 0)))
     world.observe(objects, 2).receive("sensors.toml")
@@ -108,8 +108,10 @@ def test_an_ephemeris_that_the_tracklets_contradict_is_dropped_with_a_note(world
     file_id = give(world, ephemeris(cancelled, 3).replace("SAT 1", "41001"))
     give(world, rows_of_day(world, 2))
     assert standing(world) == [(41001, "confirmed", len(world.truth))]
-    assert "contradict the ephemeris" in notes(world, file_id)
-    assert not world.rows("SELECT 1 FROM events")
+    assert "The ephemeris is" in notes(world, file_id)
+    assert world.rows("SELECT kind, evidence ->> 'used' FROM events") == [
+        ("disagreement", "fitted")
+    ]
 
 
 def test_an_analysts_number_that_is_used_again_passes_to_a_new_object(world):

@@ -44,7 +44,7 @@ def store_ephemerides(
     """Add a file's ephemerides. It counts a state vector for each piece."""
     count, weather = 0, load_weather(connection)
     for one in _unbroken(segments):
-        pieces = cut_into_pieces(one.time_s, one.states_gcrf, weather)
+        pieces = cut_into_pieces(one.time_s, one.states_gcrf, one.covariance_gcrf, weather)
         add_pieces(connection, file_id, one, pieces)
         count += len(pieces.last)
     return Stored({"state_vectors": count}, set())

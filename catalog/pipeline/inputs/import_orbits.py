@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Row, Table, select, update
 from catalog.astro.sgp4 import ElementSets
 from catalog.estimation.imported import from_element_sets, from_states
 from catalog.estimation.orbits import Orbits
+from catalog.jit.arrays import IntArray
 from catalog.maintenance.numbering import OFFICIAL, rank_of
 from catalog.pipeline.custody.outside_orbits import check_ephemerides
 from catalog.pipeline.inputs.docking import settle_dockings
@@ -19,6 +20,7 @@ from catalog.pipeline.inputs.renumbering import renumber
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among
+from catalog.store.comparisons import await_comparison
 from catalog.store.ephemerides import supersede
 from catalog.store.imported_orbits import choose_by_time
 from catalog.store.locks import lock_ownership
@@ -69,6 +71,7 @@ def _first_ends(rows: Rows, last: Orbits, pieces: dict[int, Row[Any]]) -> Orbits
             [rows[k] for k in pieces],
             [piece.first_epoch_s for piece in pieces.values()],
             [piece.first_state_gcrf for piece in pieces.values()],
+            [piece.first_covariance_gcrf for piece in pieces.values()],
         )
         for column, own in zip(first, starts, strict=True):
             column[list(pieces)] = own
@@ -85,15 +88,19 @@ def _first_of_each(rows: Rows, pieces: dict[int, Row[Any]]) -> dict[int, int]:
     return {k: first for k, first in places.items() if k != first}
 
 
-def _add_orbits(connection: Connection, versions: Versions, pieces: dict[int, Row[Any]]) -> None:
-    """A later set becomes current. An ephemeris does only if its object has no fitted orbit."""
+def _add_orbits(
+    connection: Connection, versions: Versions, file_ids: IntArray, pieces: dict[int, Row[Any]]
+) -> None:
+    """Each is kept beside our own orbit. It becomes current if its object has no tracklet."""
     ends = np.hstack([versions.first.parameters, versions.last.parameters])
     sound, planned = np.isfinite(ends).all(axis=1), np.isin(np.arange(len(ends)), list(pieces))
     rows = np.flatnonzero(sound & ~planned)
     version_ids = add_versions(connection, "imported", versions.take(rows), np.zeros(len(rows)))
+    await_comparison(connection, version_ids, file_ids[rows].tolist())
     if len(rows := np.flatnonzero(sound & planned)):
         plans = versions.take(rows)
         piece_ids = add_versions(connection, "imported", plans, np.zeros(len(rows)), current=False)
+        await_comparison(connection, piece_ids, file_ids[rows].tolist())
         filed = {"id": [pieces[k].id for k in rows.tolist()], "orbit_id": piece_ids}
         update_rows(connection, ephemeris_pieces, filed | {"standing": ["unchecked"] * len(rows)})
         supersede(connection, plans.object_ids)
@@ -105,7 +112,6 @@ def _add_orbits(connection: Connection, versions: Versions, pieces: dict[int, Ro
     ours = among(objects.c.id, versions.object_ids)
     reason = "its imported elements describe no orbit"
     connection.execute(Transition.RE_ENTER.of(ours, objects.c.orbit_id.is_(None), reason=reason))
-    # An orbit from after we last saw the object shows that it is still there.
     revived = ours, among(objects.c.orbit_id, version_ids)
     unsettled = (objects.c.status != "confirmed") | (objects.c.missed_passes > 0)
     connection.execute(Transition.REVIVE.of(*revived, unsettled, missed_passes=0))
@@ -134,7 +140,8 @@ def _import(
     owners = objects_for(connection, rows, orbits, _first_of_each(rows, pieces))
     update_rows(connection, table, {"id": [row.id for row in rows], "object_id": owners})
     first, none = _first_ends(rows, orbits, pieces), np.zeros(len(rows), dtype=np.int64)
-    _add_orbits(connection, Versions(np.array(owners), orbits, first, none), pieces)
+    file_ids = np.array([row.file_id for row in rows])
+    _add_orbits(connection, Versions(np.array(owners), orbits, first, none), file_ids, pieces)
 
     changed = among(objects.c.id, _settle_identities(connection, rows, owners))
     if connection.scalar(select(tracklets.c.id).where(IN_POOL).limit(1)):
@@ -150,14 +157,20 @@ def _of_element_sets(connection: Connection, rows: Rows) -> Orbits:
 
 
 def _of_state_vectors(_: Connection, rows: Rows) -> Orbits:
-    return _orbits_of(rows, [row.epoch_s for row in rows], [row.state_gcrf for row in rows])
+    names = "epoch_s", "state_gcrf", "covariance_gcrf"
+    return _orbits_of(rows, *([getattr(row, name) for row in rows] for name in names))
 
 
-def _orbits_of(rows: Rows, epoch_s: list[float], states_gcrf: list[list[float]]) -> Orbits:
+def _orbits_of(
+    rows: Rows,
+    epoch_s: list[float],
+    states_gcrf: list[list[float]],
+    covariances_gcrf: list[list[float] | None],
+) -> Orbits:
     return from_states(
         np.array(epoch_s),
         np.array(states_gcrf),
-        np.array([row.covariance_gcrf or [np.nan] * 36 for row in rows]).reshape(-1, 6, 6),
+        np.array([own or [np.nan] * 36 for own in covariances_gcrf]).reshape(-1, 6, 6),
         np.array([(row.drag_m2_kg, row.radiation_m2_kg) for row in rows], dtype=float),
     )
 

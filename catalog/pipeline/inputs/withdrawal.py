@@ -22,6 +22,7 @@ from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
 from catalog.store.bulk import among
 from catalog.store.calibrations import forget_steps
+from catalog.store.comparisons import IS_DOUBTED, compare_again
 from catalog.store.dockings import hosts, undock
 from catalog.store.files import members_of, withdraw_rows
 from catalog.store.imported_orbits import IS_PIECE
@@ -95,6 +96,7 @@ def _withdraw_one(connection: Connection, file_id: int) -> Withdrawn:
     ended = _end_unfounded(connection, touched)
     _rename(connection, discredited - ended, numbers)
     _restart_orbits(connection, file_id, touched - ended, discredited)
+    compare_again(connection, sorted(touched))
     settle_dockings(connection, stacks | discredited, math.inf)
     forget_sightings(connection, {k: span for k, span in spans.items() if k not in ended})
     if by_sensor:
@@ -269,7 +271,7 @@ def _restart_orbits(
     )
     imported = _IMPORTED.order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc())
     newer = imported.where(
-        ~IS_PIECE, orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -1e18)
+        ~IS_PIECE, ~IS_DOUBTED, orbits.c.epoch_s > sa.func.coalesce(objects.c.last_seen_s, -1e18)
     )
     best = sa.func.coalesce(*(q.limit(1).scalar_subquery() for q in (newer, nearest, imported)))
     connection.execute(chosen.where(set_aside).values(orbit_id=best))

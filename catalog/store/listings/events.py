@@ -12,7 +12,9 @@ from catalog.store.tables.catalogue import events, objects
 from catalog.store.tables.health import sensor_faults
 from catalog.store.tables.operators import decisions
 
-Kind = Literal["new", "lost", "recovered", "merged", "manoeuvred", "re-entered", "sensor-fault"]
+Kind = Literal[
+    "new", "lost", "recovered", "merged", "manoeuvred", "re-entered", "disagreement", "sensor-fault"
+]
 Utc = Annotated[str, AfterValidator(lambda text: to_utc(from_utc(text)))]
 
 

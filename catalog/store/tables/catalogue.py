@@ -109,7 +109,9 @@ events = Table(
     Column("summary", Text, nullable=False),
     Column("evidence", JSONB, nullable=False),
     Column("recorded_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
-    one_of("kind", "new", "lost", "recovered", "merged", "manoeuvred", "re-entered"),
+    one_of(
+        "kind", "new", "lost", "recovered", "merged", "manoeuvred", "re-entered", "disagreement"
+    ),
 )
 
 # Known objects that a new one may be, where no match was clear.

@@ -1,6 +1,6 @@
 """What custody rests on besides tracklets: misses, dockings, ephemerides and jumps of the clock."""
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Table, Text
+from sqlalchemy import Column, Double, ForeignKey, Index, Table, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from catalog.store.tables.schema import metadata, one_of
@@ -40,7 +40,21 @@ ephemeris_pieces = Table(
     Column("id", ForeignKey("state_vectors.id", ondelete="CASCADE"), primary_key=True),
     Column("first_epoch_s", Double, nullable=False),
     Column("first_state_gcrf", ARRAY(Double), nullable=False),
+    Column("first_covariance_gcrf", ARRAY(Double)),
     Column("orbit_id", ForeignKey("orbits.id")),  # the version that it was imported as
     Column("standing", Text, nullable=False, server_default="unchecked"),  # against tracklets
     one_of("standing", "unchecked", "confirmed", "contradicted"),
+)
+
+# Imported orbits that are yet to be compared with their objects' others, or that disagreed. One is
+# `prevailing` if it is believed all the same. A `disputed` one is not, but a burn could have led to
+# it, so tracklets are tried on it. A `refuted` one is only kept.
+comparisons = Table(
+    "comparisons",
+    metadata,
+    Column("orbit_id", ForeignKey("orbits.id", ondelete="CASCADE"), primary_key=True),
+    Column("file_id", ForeignKey("files.id"), nullable=False),
+    Column("standing", Text, nullable=False, server_default="unchecked"),
+    one_of("standing", "unchecked", "prevailing", "disputed", "refuted"),
+    Index("comparisons_pending_idx", "orbit_id", postgresql_where=text("standing = 'unchecked'")),
 )
