@@ -39,8 +39,8 @@ def _too_large(_: RequestEntityTooLarge) -> ResponseReturnValue:
 
 
 def install(app: Flask) -> None:
-    for kind in _STATUSES:
-        app.register_error_handler(kind, lambda error: _answer(_STATUSES[type(error)], str(error)))
+    for kind, status in _STATUSES.items():
+        app.register_error_handler(kind, lambda error, status=status: _answer(status, str(error)))
     app.register_error_handler(ValidationError, _invalid)
     app.register_error_handler(RequestEntityTooLarge, _too_large)
     app.register_error_handler(HTTPException, lambda error: _answer(error.code, error.description))

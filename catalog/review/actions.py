@@ -1,5 +1,6 @@
 """The decisions that concern one object. Each returns what its inverse needs."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sqlalchemy as sa
@@ -7,7 +8,7 @@ from sqlalchemy import Connection, Row
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.review.errors import Conflict, NotAllowed
-from catalog.review.snapshots import Before, links_of, relink, retie, ties_of
+from catalog.review.snapshots import Before, links_of, put_back, relink, retie, rows_of, ties_of
 from catalog.store import ownership
 from catalog.store.bulk import among
 from catalog.store.tables.catalogue import identifications, objects, orbits
@@ -27,6 +28,12 @@ def _is_imported(connection: Connection, object_id: int) -> bool:
     return bool(connection.scalar(sa.select(imported)))
 
 
+def weigh_again(connection: Connection, object_ids: Iterable[int]) -> None:
+    """Have the pipeline judge objects that lost a possible identity. It may call them new."""
+    bereft = among(objects.c.id, object_ids), ownership.TRACKED
+    connection.execute(sa.update(objects).where(*bereft).values(to_identify=True))
+
+
 def rule_out(connection: Connection, object_id: int, known_id: int | None) -> Before:
     """Reject one of the identities that are proposed for an object, or else all of them."""
     chosen = sa.true() if known_id is None else identifications.c.known_id == known_id
@@ -38,6 +45,7 @@ def rule_out(connection: Connection, object_id: int, known_id: int | None) -> Be
     known_ids = list(connection.scalars(rejected.returning(identifications.c.known_id)))
     if known_id is not None and not known_ids:
         raise Conflict(f"Object {known_id} is not among the identities proposed for this one.")
+    weigh_again(connection, [object_id] if known_ids else [])
     return {"known_ids": known_ids}
 
 
@@ -57,7 +65,10 @@ def reject(connection: Connection, subject: Row[Any]) -> Before:
         )
     links = links_of(connection, tracklets.c.object_id == subject.id)
     members = sorted(link["id"] for link in links[-MOST_BARRED:])
-    before = ties_of(connection, subject.id) | {"links": links, "members": members}
+    before = ties_of(connection, [subject.id]) | {"links": links, "members": members}
+    before["hypotheses"] = rows_of(
+        connection, sa.select(hypotheses).where(hypotheses.c.members == members)
+    )
     barred = insert(hypotheses).values(
         members=members, score=0.0, epoch_s=0.0, orbit=[], rejected_by="operator"
     )
@@ -71,6 +82,7 @@ def reject(connection: Connection, subject: Row[Any]) -> Before:
 def undo_reject(connection: Connection, object_id: int, before: Before) -> None:
     relink(connection, before["links"], [object_id])
     connection.execute(sa.delete(hypotheses).where(hypotheses.c.members == before["members"]))
+    put_back(connection, hypotheses, before.get("hypotheses", []))
     standing = {"status": before["status"], "reason": before["reason"]}
     ownership.recount(connection, [object_id], to_search="pool", **standing)
     retie(connection, before)

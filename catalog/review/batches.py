@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from catalog.review import decisions as single
+from catalog.review.actions import weigh_again
 from catalog.review.errors import Conflict, Unknown
 from catalog.review.queue import QueueFilter, concerns_of, latest_event_id, queue_query
 from catalog.store.bulk import among
@@ -92,6 +93,7 @@ def _rule_out(connection: sa.Connection, object_ids: list[int]) -> dict[int, lis
     rejected = sa.update(identifications).where(among(pair.object_id, object_ids), ~pair.rejected)
     for row in connection.execute(rejected.values(rejected=True).returning(identifications)):
         known_ids[row.object_id].append(row.known_id)
+    weigh_again(connection, list(known_ids))
     return known_ids
 
 

@@ -14,6 +14,7 @@ from catalog.review.snapshots import Before
 from catalog.store.bulk import among
 from catalog.store.listings.records import WITHOUT_NUL, Id
 from catalog.store.locks import lock_ownership
+from catalog.store.strayed_burns import return_strayed_burns
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
 from catalog.store.tables.operators import NOT_ROUTINE, decisions
@@ -39,6 +40,9 @@ class Decision(BaseModel):
     )
     other_version: str | None = Field(default=None, description="The other object's `version`.")
     tracklet_id: Id | None = Field(default=None, description="For detach.")
+    insist: bool = Field(
+        default=False, description="For identify and merge, where the two orbits do not agree."
+    )
 
     @model_validator(mode="after")
     def _names_what_it_needs(self) -> Self:
@@ -119,6 +123,9 @@ def _carry_out(connection: Connection, subject: Row[Any], decision: Decision, wh
     pair = [subject, _require_tracked(_load(connection, decision.other_id, decision.other_version))]
     if decision.action == "merge":  # the one with a catalogue number stays, or else the older
         pair.sort(key=lambda row: (row.catalogue_number is not None, -row.id))
+    from catalog.review.merger_checks import check_merger  # the numerics are slow to import
+
+    check_merger(connection, pair[0], pair[1], decision.insist)
     return merging.unite(connection, pair[0], pair[1], who)
 
 
@@ -140,13 +147,14 @@ def decide(connection: Connection, object_id: int, decision: Decision, who: str)
 
     before = _carry_out(connection, subject, decision, who)
     _regather(connection, before)
+    actions.weigh_again(connection, {row["object_id"] for row in before.get("identifications", ())})
     involved = among(events.c.object_id, (object_id, decision.other_id or object_id))
     made = sa.select(events.c.id).where(events.c.id > last_event_id, involved)
     row = decision.model_dump(include={"action", "why", "other_id", "tracklet_id"}) | {
         "object_id": object_id,
         "who": who,
         "answers_to": connection.scalar(latest_event) if action in ("accept", "lose") else None,
-        "before": json.dumps(before | {"event_ids": list(connection.scalars(made))}),
+        "before": json.dumps(before | {"event_ids": list(connection.scalars(made))}, default=str),
     }
     added = sa.insert(decisions).values(row).returning(decisions.c.id)
     return int(connection.execute(added).scalar_one())
@@ -186,3 +194,5 @@ def undo(connection: Connection, decision_id: int, who: str, why: str | None) ->
     connection.execute(sa.delete(events).where(among(events.c.id, before["event_ids"])))
     undone = {"undone_by": who, "undone_why": why, "undone_at": sa.func.now()}
     connection.execute(sa.update(decisions).where(chosen).values(undone))
+    if "retired" in before and "burns" not in before:
+        return_strayed_burns(connection, decision_id)

@@ -5,8 +5,17 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
-from catalog.review.errors import Conflict, NotAllowed
-from catalog.review.snapshots import Before, links_of, relink, retie, ties_of, write_back
+from catalog.review.errors import Conflict
+from catalog.review.snapshots import (
+    Before,
+    links_of,
+    put_back,
+    relink,
+    retie,
+    rows_of,
+    ties_of,
+    write_back,
+)
 from catalog.store.bulk import among
 from catalog.store.ownership import (
     choose_current_orbits,
@@ -18,22 +27,14 @@ from catalog.store.ownership import (
     unlink,
 )
 from catalog.store.tables.breakups import breakups
-from catalog.store.tables.catalogue import identifications, objects, orbits
+from catalog.store.tables.catalogue import events, identifications, objects, orbits
+from catalog.store.tables.custody import comparisons
 from catalog.store.tables.inputs import element_sets, state_vectors
 from catalog.store.tables.tracklets import refusals, tracklets
 
-_STANDING = (
-    "id",
-    "status",
-    "reason",
-    "catalogue_number",
-    "name",
-    "designator",
-    "merged_into",
-    "orbit_id",
-    "confirmed_s",
-    "missed_passes",
-)
+_NAMES = ("catalogue_number", "name", "designator")
+_STANDING = ("id", "status", "reason", "merged_into", "orbit_id", "confirmed_s", "missed_passes")
+_IS_BURN = events.c.kind == "manoeuvred"
 # What `merge` points at the kept object, besides the tracklets.
 _MOVED = (
     orbits.c.object_id,
@@ -42,29 +43,6 @@ _MOVED = (
     objects.c.merged_into,
     breakups.c.parent_id,
 )
-
-
-def _check(connection: Connection, retired: Row[Any], kept: Row[Any]) -> None:
-    if retired.id == kept.id:
-        raise NotAllowed("An object cannot be merged with itself. Name another.")
-    if retired.catalogue_number is not None:
-        raise NotAllowed(
-            f"Object {retired.id} would lose its catalogue number, {retired.catalogue_number}. "
-            "Only an object without one can take another's identity."
-        )
-    one, other = tracklets.alias(), tracklets.alias()
-    together = sa.exists().where(
-        one.c.object_id == retired.id,
-        other.c.object_id == kept.id,
-        one.c.sensor_id == other.c.sensor_id,
-        one.c.start_s <= other.c.end_s,
-        other.c.start_s <= one.c.end_s,
-    )
-    if connection.scalar(sa.select(together)):
-        raise NotAllowed(
-            f"One sensor saw objects {retired.id} and {kept.id} at the same time, so they are two. "
-            "If that tracklet is wrong, detach it first."
-        )
 
 
 def _barred_from(connection: Connection, object_id: int) -> list[int]:
@@ -92,12 +70,14 @@ def _record(connection: Connection, retired: Row[Any], kept: Row[Any], who: str)
 
 def unite(connection: Connection, retired: Row[Any], kept: Row[Any], who: str) -> Before:
     """Merge two objects. No fit releases the tracklets that change hands."""
-    _check(connection, retired, kept)
     moved = (sa.select(column.table.c.id).where(column == retired.id) for column in _MOVED)
-    before = ties_of(connection, retired.id) | {
-        "kept": {name: getattr(kept, name) for name in _STANDING},
-        "retired": {name: getattr(retired, name) for name in _STANDING},
-        "links": links_of(connection, among(tracklets.c.object_id, (retired.id, kept.id))),
+    both = [retired.id, kept.id]
+    burns = sa.select(events).where(among(events.c.object_id, both), _IS_BURN)
+    before = ties_of(connection, both) | {
+        "kept": {name: getattr(kept, name) for name in (*_STANDING, *_NAMES)},
+        "retired": {name: getattr(retired, name) for name in (*_STANDING, *_NAMES)},
+        "links": links_of(connection, among(tracklets.c.object_id, both)),
+        "burns": rows_of(connection, burns),
         "moved": [list(connection.scalars(query)) for query in moved],
         "merged_ids": _merged_into(connection, retired.id) + _merged_into(connection, kept.id),
         "barred": _barred_from(connection, kept.id),
@@ -107,11 +87,14 @@ def unite(connection: Connection, retired: Row[Any], kept: Row[Any], who: str) -
     held = tracklets.c.object_id == retired.id
     connection.execute(sa.update(tracklets).where(held).values(linked_by="operator"))
     merge(connection, retired.id, kept.id)
+    # Other claims on the identity were weighed against the orbit that it had before.
+    rivals = identifications.c.known_id == kept.id, ~identifications.c.rejected
+    connection.execute(sa.delete(identifications).where(*rivals))
     return before
 
 
-def _require_unchanged(connection: Connection, kept_id: int, before: Before) -> None:
-    kept = connection.execute(sa.select(objects).where(objects.c.id == kept_id)).one()
+def _require_unchanged(connection: Connection, kept: Row[Any], before: Before) -> None:
+    kept_id = kept.id
     if kept.status in ("merged", "dissolved"):
         raise Conflict(f"Object {kept_id} has since become {kept.status}.")
     members = set(_merged_into(connection, kept_id))
@@ -119,14 +102,23 @@ def _require_unchanged(connection: Connection, kept_id: int, before: Before) -> 
         raise Conflict(f"Object {min(later)} has since been merged into {kept_id} as well.")
 
 
+def _restore_events(connection: Connection, kept_id: int, before: Before) -> None:
+    """Take back what was told of the merged object, and give each its own burns again."""
+    stale = events.c.id >= min(before["event_ids"])
+    stale = stale | _IS_BURN if "burns" in before else stale
+    connection.execute(sa.delete(events).where(events.c.object_id == kept_id, stale))
+    put_back(connection, events, before.get("burns", []))
+
+
 def part(connection: Connection, before: Before) -> None:
     """Make two objects of one again.
 
     Tracklets that came since could be either's, so they go back to the pool. Orbits that were
-    fitted since rest on both, so they are discredited.
+    fitted since rest on both, so they are discredited. A name that was imported since stays.
     """
     kept_id, retired_id = before["kept"]["id"], before["retired"]["id"]
-    _require_unchanged(connection, kept_id, before)
+    kept = connection.execute(sa.select(objects).where(objects.c.id == kept_id)).one()
+    _require_unchanged(connection, kept, before)
     unlink(connection, tracklets.c.object_id == kept_id, stage="enlist")
     relink(connection, before["links"], [kept_id, retired_id])
     since = orbits.c.object_id == kept_id, orbits.c.id > before["last_orbit_id"]
@@ -136,8 +128,13 @@ def part(connection: Connection, before: Before) -> None:
         connection.execute(moved.values({column: retired_id}))
     inherited = refusals.c.object_id == kept_id, ~among(refusals.c.tracklet_id, before["barred"])
     connection.execute(sa.delete(refusals).where(*inherited))
-    write_back(connection, objects, [before["kept"], before["retired"]])
+    names = {name: getattr(kept, name) for name in _NAMES}
+    own = {name: value for name, value in names.items() if value != before["retired"][name]}
+    write_back(connection, objects, [before["kept"] | own, before["retired"]])
+    _restore_events(connection, kept_id, before)
+    recount(connection, [kept_id, retired_id], to_search="pool")
     imported = sa.select(orbits.c.id).where(*since, orbits.c.source == "imported")
     choose_current_orbits(connection, list(connection.scalars(imported)))
-    recount(connection, [kept_id, retired_id], to_search="pool")
+    judged = sa.update(comparisons).where(comparisons.c.orbit_id.in_(imported))
+    connection.execute(judged.values(standing="unchecked"))  # it was against the merged orbit
     retie(connection, before)

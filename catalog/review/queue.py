@@ -1,4 +1,4 @@
-"""What awaits review: the events and identifications that no decision has answered."""
+"""What awaits review: the new objects, events and identifications that no decision has answered."""
 
 from collections import Counter
 from typing import Literal, NamedTuple, get_args
@@ -48,23 +48,28 @@ class Tally(NamedTuple):
 def _concerns() -> sa.Subquery:
     """For each object that waits, its most urgent concern, and a weight to order equals by."""
     answered = sa.exists().where(
-        decisions.c.object_id == events.c.object_id,
-        decisions.c.answers_to >= events.c.id,
-        decisions.c.undone_at.is_(None),
+        decisions.c.object_id == objects.c.id, decisions.c.undone_at.is_(None)
     )
     is_confirmed, kind = objects.c.status == "confirmed", events.c.kind
     is_loss = (kind == "lost") & (objects.c.status == "lost") & ~HAS_BROKEN_UP
     is_burn = (kind == "manoeuvred") & is_confirmed & ~BY_OPERATOR
-    is_new = (kind == "new") & is_confirmed & objects.c.catalogue_number.is_(None)
-    ranks = {"lost": "lost", "manoeuvred": "burn", "new": "new"}
+    ranks = {"lost": CONCERNS.index("lost"), "manoeuvred": CONCERNS.index("burn")}
     told = (
         sa.select(
             events.c.object_id,
-            sa.case({k: CONCERNS.index(v) for k, v in ranks.items()}, value=kind).label("rank"),
-            sa.case((kind == "new", objects.c.probability), else_=-events.c.time_s).label("weight"),
+            sa.case(ranks, value=kind).label("rank"),
+            (-events.c.time_s).label("weight"),
         )
         .join_from(events, objects, events.c.object_id == objects.c.id)
-        .where(is_loss | is_burn | is_new, NOT_ROUTINE, ~answered)
+        .where(is_loss | is_burn, NOT_ROUTINE)
+        .where(~answered.where(decisions.c.answers_to >= events.c.id))
+    )
+    # An object that was found from tracklets waits until it is accepted, however its doubts end.
+    new = sa.select(objects.c.id, sa.literal(CONCERNS.index("new")), objects.c.probability).where(
+        is_confirmed,
+        objects.c.catalogue_number.is_(None),
+        objects.c.probability.is_not(None),
+        ~answered.where(decisions.c.action == "accept"),
     )
     doubtful = (
         sa.select(
@@ -73,7 +78,7 @@ def _concerns() -> sa.Subquery:
         .join_from(identifications, objects, identifications.c.object_id == objects.c.id)
         .where(~identifications.c.rejected, TRACKED)
     )
-    both = sa.union_all(told, doubtful).subquery()
+    both = sa.union_all(told, new, doubtful).subquery()
     return sa.select(both).ext(distinct_on(both.c.object_id)).order_by(*both.c).subquery()
 
 
@@ -96,7 +101,9 @@ def queue_query(wanted: QueueFilter) -> Query:
         member.c.probability, sa.case((launch_id.is_(None), 0.0), else_=1.0)
     )
     least = sa.func.least(case.c.weight, of_cloud)  # a new object's weight is its probability
-    sure = ((case.c.rank == CONCERNS.index("new")) & (least >= SURE_PROBABILITY)).label("sure")
+    is_called_new = sa.exists().where(events.c.object_id == objects.c.id, events.c.kind == "new")
+    is_new = (case.c.rank == CONCERNS.index("new")) & is_called_new.correlate(objects)
+    sure = (is_new & (least >= SURE_PROBABILITY)).label("sure")
     query = (
         _CASES.add_columns(
             sa.case(dict(enumerate(CONCERNS)), value=case.c.rank).label("concern"),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from catalog.store.strayed_burns import STRAYED_BURNS
 from catalog.store.tables.archives import archived_detections
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.inputs import element_sets, files, state_vectors
@@ -62,6 +63,7 @@ def _ownership() -> Iterator[tuple[str, Ids]]:
     heirs = objects.alias()
     merged = sa.select(objects.c.id).join(heirs, heirs.c.id == objects.c.merged_into)
     yield "objects that are merged into a merged one", merged.where(heirs.c.status == "merged")
+    yield "burns that an undone merger left on the wrong object", STRAYED_BURNS
 
 
 def _inputs() -> Iterator[tuple[str, Ids]]:

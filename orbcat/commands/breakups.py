@@ -77,5 +77,8 @@ def withdraw(breakup: Annotated[int, typer.Argument(min=1, max=2**63 - 1)]) -> N
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.begin() as connection:
-        retract_breakup(connection, breakup)
-    remark(f"Withdrew breakup {breakup}.")
+        stands = retract_breakup(connection, breakup)
+    if stands:
+        remark(f"Took back the declaration. Breakup {breakup} stands, since the data show it.")
+    else:
+        remark(f"Withdrew breakup {breakup}.")

@@ -8,7 +8,7 @@ import pytest
 from catalog.astro.constants import DAY_S, HOUR_S
 from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
-from catalog.pipeline.breakups.declare import declare_breakup
+from catalog.pipeline.breakups.declare import declare_breakup, retract_breakup
 from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import joined, make_objects, states_at
@@ -94,3 +94,37 @@ def test_a_declared_breakup_gathers_element_sets_from_weeks_later(world, engine,
     drain(engine)
     assert world.rows("SELECT time_s FROM breakups")[0].time_s == pytest.approx(BREAKUP_S, abs=400)
     assert world.rows("SELECT count(*) FROM breakup_members WHERE probability > 0.5")[0][0] >= 38
+
+
+@pytest.mark.parametrize("declared_first", [False, True])
+def test_taking_back_a_declaration_leaves_the_breakup_that_the_data_show(
+    world, engine, declared_first
+):
+    intact = parents(0.0)
+    known = known_objects(intact, np.array([0]), START_S)
+    world.observe(break_up(intact, 0, BREAKUP_S, 15, world.random), 2, known).feed("*.tle")
+    if not declared_first:
+        world.feed()
+    for late_s in (1200, 600):  # the second declaration corrects the first
+        with engine.begin() as connection:
+            breakup_id = declare_breakup(connection, 70001, BREAKUP_S + late_s)
+        world.feed()
+    cloud = members(world)
+    with engine.begin() as connection:
+        assert retract_breakup(connection, breakup_id)
+    [event] = world.work().rows("SELECT * FROM breakups")
+    assert (event.id, event.status, event.parent_id) == (breakup_id, "confirmed", 1)
+    assert event.declared_s is None and event.time_s == pytest.approx(BREAKUP_S, abs=30)
+    assert members(world) == cloud and len(cloud[0]) >= 14
+
+
+def test_a_suspicion_that_was_declared_is_a_suspicion_again(world, engine):
+    world.observe(parents(0.0), 0.001, known_objects(parents(0.0), np.array([0]), START_S))
+    world.feed("*.tle")
+    with engine.begin() as connection:
+        declare_breakup(connection, 70001, BREAKUP_S)
+    suspicion = "UPDATE breakups SET status = 'suspected', probability = 0.95, declared_s = NULL"
+    before = world.rows(f"{suspicion} RETURNING *")
+    with engine.begin() as connection:
+        assert retract_breakup(connection, declare_breakup(connection, 70001, BREAKUP_S + 900))
+    assert world.rows("SELECT * FROM breakups") == before

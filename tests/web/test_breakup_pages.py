@@ -70,6 +70,7 @@ def test_an_operator_declares_a_breakup_and_takes_it_back(seeded, client):
     [
         (77, "2025-09-01 12:00:00", 422, "no object has the number 77"),
         (100001, "2025-08-01T00:00:00Z", 422, "has no orbit that reaches"),
+        (100001, "2099-09-01T00:00:00Z", 422, "is in the future"),
         (100001, "noon", 400, "not a UTC time"),
         (10**30, "2025-09-01T12:00:00Z", 400, "parent"),
     ],

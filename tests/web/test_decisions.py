@@ -46,6 +46,7 @@ def version(client, object_id):
 
 def decide(client, object_id, action, **more):
     body = {"action": action, "why": "I looked", "version": version(client, object_id)} | more
+    body["insist"] = action in ("identify", "merge")  # each seeded object has an orbit of its own
     return client.post(f"/api/v1/objects/{object_id}/decisions", json=body)
 
 

@@ -6,6 +6,7 @@ from flask.typing import ResponseReturnValue
 from catalog.astro.time import to_utc
 from catalog.review import batches, decisions
 from catalog.review.clouds import Cloud, load_clouds
+from catalog.review.errors import OrbitsDiffer
 from catalog.review.queue import (
     QueueFilter,
     Tally,
@@ -91,7 +92,17 @@ def _back() -> ResponseReturnValue:
 @blueprint.post("/objects/<id:object_id>/decisions")
 def decide(object_id: int) -> ResponseReturnValue:
     decision = parse(decisions.Decision, request.form)
-    decision_id = decisions.decide(database(), object_id, decision, g.user.name)
+    try:
+        decision_id = decisions.decide(database(), object_id, decision, g.user.name)
+    except OrbitsDiffer as doubt:
+        database().rollback()  # this frees the ownership lock
+        case, other = load_case(object_id), load_case(decision.other_id or object_id)
+        asked = {
+            "decision": decision,
+            "message": doubt,
+            "next": local_path(request.form.get("next")),
+        }
+        return render_template("merger.html", case=case, other=other, **asked)
     answer = _back()
     flash(f"Recorded: {decision.action}, for object {object_id}.", str(decision_id))
     return answer

@@ -56,7 +56,8 @@ def _possible_fragments(connection: Connection, event: Row[Any], weather: SpaceW
         breakup_members.c.breakup_id != event.id,
         IS_FRAGMENT,
     )
-    unseen = sa.func.coalesce(objects.c.first_seen_s > event.time_s, True)
+    earliest_s = event.time_s - origin_of(event).sigma_s  # a declared time may be late
+    unseen = sa.func.coalesce(objects.c.first_seen_s > earliest_s, True)
     ids = list(connection.scalars(sa.select(objects.c.id).where(_EXISTS, ~taken, unseen)))
     older = load_intact(connection, ids, event.time_s).object_ids
     versions = load_around(connection, np.setdiff1d(ids, older).tolist(), event.time_s)
@@ -108,6 +109,16 @@ def _release_fragments(connection: Connection, parent_id: int, time_s: float) ->
         lock_ownership(connection)
         release(connection, ids)
         recount(connection, [parent_id], to_fit=True)
+
+
+def is_borne_out(connection: Connection, event: Row[Any]) -> bool:
+    """Whether the fragments' orbits confirm a breakup, with no operator's word for it."""
+    weather = load_weather(connection)
+    versions = _possible_fragments(connection, event, weather)
+    launch_odds = _launch_odds(connection, versions.object_ids, event.parent_id)
+    origin = origin_of(event)
+    members = judge_members(versions.first, launch_odds, origin, event.spread_km_s, weather)
+    return bear_out(versions.first, members, weather)
 
 
 def _gather(connection: Connection, event: Row[Any]) -> None:

@@ -14,7 +14,7 @@ from sqlalchemy import (
     UniqueConstraint,
     func,
 )
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from catalog.store.tables.schema import metadata, one_of
 
@@ -46,6 +46,7 @@ breakups = Table(
     Column("still_to_come", Integer),  # fragments that were seen and have no orbit yet, estimated
     Column("lifetimes_s", ARRAY(Double)),  # from `time_s`, until 10%, 20% ... 90% have come down
     Column("recorded_at", DateTime(timezone=True), server_default=func.now()),  # empty if unknown
+    Column("as_detected", JSONB(none_as_null=True)),  # the columns that a declaration overrode
     one_of("status", "suspected", "confirmed", "withdrawn"),
 )
 
