@@ -62,7 +62,7 @@ class Settings(BaseModel):
     screening_interval_s: float = Field(default=3600.0, ge=0, le=1e9)  # 0: never unasked
     screening_days: float = Field(default=3.0, gt=0, le=14)
     approach_km: float = Field(default=5.0, gt=0, le=100)  # a nearer pass is a close approach
-    object_radius_m: float = Field(default=2.0, gt=0, le=1000)  # unless an operator gave its size
+    object_radius_m: float | None = Field(default=None, gt=0, le=1000)  # None: by its kind
     collision_threshold: float = Field(default=1e-4, gt=0, le=1)  # this likely raises an alert
 
     @field_validator("database_url")

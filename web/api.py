@@ -14,7 +14,6 @@ from catalog.store.files import receive
 from catalog.store.listings.approaches import (
     PROTECTED_OBJECTS,
     ApproachFilter,
-    approaches_query,
     threatened_query,
 )
 from catalog.store.listings.breakups import (
@@ -43,6 +42,7 @@ from web.context import (
 )
 from web.exports import KINDS, download
 from web.formatting import address_with
+from web.pages.approaches import listed as listed_approaches
 from web.pages.breakups import Declaration, record_declaration
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -66,7 +66,7 @@ LISTINGS = {
     "approaches": Listing(
         "Close approaches, the likeliest collision first.",
         ApproachFilter,
-        lambda wanted: approaches_query(wanted, settings().collision_threshold),
+        listed_approaches,
     ),
     "protected": Listing("Protected satellites.", Filter, lambda _: PROTECTED_OBJECTS),
     "reentries": Listing("Re-entries, coming or past.", ReentryFilter, reentries_query),

@@ -3,7 +3,7 @@
 from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 
-from catalog.store import protection
+from catalog.pipeline.approaches import sizes
 from catalog.store.listings.approaches import PROTECTED_OBJECTS, Protection
 from catalog.store.listings.records import Record
 from catalog.store.screenings import request_screening
@@ -35,16 +35,16 @@ def screen() -> ResponseReturnValue:
 
 @blueprint.post("/protected/<id:object_id>")
 def protect(object_id: int) -> Record:
-    """Protect a satellite, or change its size, from the next screening on."""
+    """Protect a satellite, or change its size. Its approaches are reassessed at once."""
     wanted, object_id = Protection.model_validate_json(request.get_data()), standing_id(object_id)
-    protection.protect(database(), object_id, wanted.radius_m / 1000)
-    database().commit()
+    sizes.protect(database(), object_id, wanted.radius_m / 1000)
+    commit_and_wake()
     return one_by_id(PROTECTED_OBJECTS, object_id, "protected object")
 
 
 @blueprint.post("/protected/<id:object_id>/end")
 def unprotect(object_id: int) -> Record:
     """Treat a satellite as any other object again."""
-    protection.unprotect(database(), standing_id(object_id))
-    database().commit()
+    sizes.unprotect(database(), standing_id(object_id))
+    commit_and_wake()
     return {}

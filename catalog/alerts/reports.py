@@ -73,9 +73,10 @@ def describe_approach(row: Record) -> str:
         named(row[f"{side}_id"], row[f"{side}_number"], row[f"{side}_name"])
         for side in ("first", "second")
     )
+    size = f" for {'an assumed' if row['radius_assumed'] else 'a'} radius of {row['radius_m']:g} m"
     return (
         f"Approach {row['id']}: {first} passes {row['miss_m']:,.0f} m from {second} at "
-        f"{minute(row['tca'])}. The probability of collision is {row['probability']:.1e}."
+        f"{minute(row['tca'])}. The probability of collision is {row['probability']:.1e}{size}."
     )
 
 
@@ -93,8 +94,25 @@ def _approaches(connection: sa.Connection) -> Iterator[Report]:
             if row["probability"] < RISE * told.probability:
                 continue
             subject += f" after {told.id}"
-            summary += f" It has risen from {told.probability:.1e}."
+            summary += f" It has risen from {told.probability:.1e}." if told.probability else ""
         yield Report(kind, subject, summary, None, row["id"], row["probability"])
+
+
+def _withdrawn_approaches(connection: sa.Connection) -> Iterator[Report]:
+    """Each is told as a probability of zero, so that it is news again if it comes back."""
+    later, listed = alerts.alias(), described(1.0).subquery()
+    same = later.c.approach_id == alerts.c.approach_id, later.c.kind == alerts.c.kind
+    standing = sa.select(alerts).where(
+        alerts.c.probability > 0,
+        ~sa.exists().where(*same, later.c.id > alerts.c.id),
+        sa.exists().where(listed.c.id == alerts.c.approach_id, listed.c.state == "withdrawn"),
+    )
+    for told in connection.execute(standing):
+        summary = (
+            f"Approach {told.approach_id} is withdrawn, with the file or object that it rested on."
+        )
+        subject = f"{told.approach_id} after {told.id}"
+        yield Report(told.kind, subject, summary, None, told.approach_id, 0.0)
 
 
 def _events(connection: sa.Connection, since: datetime) -> Iterator[Report]:
@@ -132,6 +150,7 @@ def reports(connection: sa.Connection, since: datetime) -> list[Report]:
     """All that stands now. Events are many, so only those that were recorded since a time."""
     return [
         *_clouds(connection),
+        *_withdrawn_approaches(connection),
         *_approaches(connection),
         *_events(connection, since),
         *_sensor_faults(connection),

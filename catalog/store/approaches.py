@@ -8,19 +8,21 @@ from numpy.typing import NDArray
 
 from catalog.approaches.encounters import Encounters
 from catalog.approaches.ephemeris import SPAN_S
-from catalog.approaches.probability import METHODS
+from catalog.approaches.probability import METHODS, Assessments
 from catalog.approaches.screening import Approaches
 from catalog.approaches.succession import MOST_SHIFT_S
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
-from catalog.store.listings.approaches import IS_OPEN, IS_PROTECTED
+from catalog.store.listings.approaches import IS_PROTECTED, WAS_LEFT_OPEN, involves
+from catalog.store.screenings import repeat_screening
 from catalog.store.tables.approaches import (
     approach_history,
     approaches,
     ephemerides,
-    screened_objects,
     screened_spans,
+    screenings,
 )
+from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.updates import update_rows
 
 _LOWER = np.tril_indices(6)
@@ -69,18 +71,24 @@ def load_encounters(connection: sa.Connection, ids: list[int]) -> tuple[dict[str
     return found, Encounters(states, covariance, found["radius_km"])
 
 
-def _columns(object_ids: IntArray, found: Approaches) -> dict[str, NDArray[Any]]:
+def _risk_columns(radius_km: FloatArray, risks: Assessments) -> dict[str, NDArray[Any]]:
+    return risks._asdict() | {"radius_km": radius_km, "method": np.take(METHODS, risks.method)}
+
+
+def _columns(
+    object_ids: IntArray, orbit_ids: IntArray, found: Approaches
+) -> dict[str, NDArray[Any]]:
     encounters, count = found.encounters, len(found.tca_s)
     miss_km, speed_km_s = np.linalg.norm(encounters.relative.reshape(-1, 2, 3), axis=2).T
-    return found.risks._asdict() | {
+    return _risk_columns(encounters.radius_km, found.risks) | {
         "first_id": object_ids[found.pair[:, 0]],
         "second_id": object_ids[found.pair[:, 1]],
+        "first_orbit_id": orbit_ids[found.pair[:, 0]],
+        "second_orbit_id": orbit_ids[found.pair[:, 1]],
         "state": np.full(count, "open"),
         "tca_s": found.tca_s,
         "miss_km": miss_km,
         "speed_km_s": speed_km_s,
-        "radius_km": encounters.radius_km,
-        "method": np.take(METHODS, found.risks.method),
         "states_gcrf": encounters.states.reshape(count, -1),
         "covariances_rtn": encounters.covariance_rtn[..., *_LOWER].reshape(count, -1),
     }
@@ -90,6 +98,7 @@ def store_approaches(
     connection: sa.Connection,
     screening: sa.Row[Any],
     object_ids: IntArray,
+    orbit_ids: IntArray,
     found: Approaches,
     known_ids: IntArray,
 ) -> None:
@@ -98,13 +107,26 @@ def store_approaches(
         return
     new, ids = known_ids < 0, known_ids.copy()
     ids[new] = reserve_ids(connection, approaches, int(new.sum()))
-    columns = _columns(object_ids, found) | {"id": ids}
+    columns = _columns(object_ids, orbit_ids, found) | {"id": ids}
     update_rows(connection, approaches, {name: one[~new] for name, one in columns.items()})
     for method in METHODS:  # COPY is fastest when its strings are of one length
         rows = new & (columns["method"] == method)
         copy_rows(connection, approaches, {name: one[rows] for name, one in columns.items()})
     figures = {name: columns[name] for name in ("tca_s", "miss_km", "probability")}
     _add_history(connection, screening, ids, figures)
+
+
+def take_approaches_of(connection: sa.Connection, object_id: int) -> list[int]:
+    """The ids of all an object's approaches. No screening writes until this transaction ends."""
+    connection.execute(sa.select(screenings.c.id).with_for_update())
+    return list(connection.scalars(sa.select(approaches.c.id).where(involves([object_id]))))
+
+
+def store_reassessed(
+    connection: sa.Connection, ids: IntArray, radius_km: FloatArray, risks: Assessments
+) -> None:
+    """Give approaches the probabilities that follow from another hard-body radius."""
+    update_rows(connection, approaches, {"id": ids} | _risk_columns(radius_km, risks))
 
 
 def _add_history(
@@ -124,19 +146,35 @@ def _add_history(
 
 def clear(connection: sa.Connection, screening: sa.Row[Any], which: sa.ColumnElement[bool]) -> None:
     """Close those of some approaches that are open, since a screening no longer finds them."""
-    cleared = approaches.update().where(IS_OPEN, which).values(state="cleared")
+    cleared = approaches.update().where(WAS_LEFT_OPEN, which).values(state="cleared")
     if ids := connection.scalars(cleared.returning(approaches.c.id)).all():
         _add_history(connection, screening, np.array(ids), {})
 
 
 def close_outdated(connection: sa.Connection, screening: sa.Row[Any]) -> None:
-    """Close the approaches that are past, are beyond its end, or are of an object that it lacks."""
-    own = approaches.c
-    past = approaches.update().where(IS_OPEN, own.tca_s < screening.start_s)
+    """Close the approaches that are past, or of an object that is down or goes by another id.
+
+    The others that this screening does not cover stay open, since nothing shows them to be safe.
+    """
+    past = approaches.update().where(WAS_LEFT_OPEN, approaches.c.tca_s < screening.start_s)
     connection.execute(past.values(state="passed"))
-    clear(connection, screening, own.tca_s >= screening.end_s)
-    for object_id in (own.first_id, own.second_id):
-        clear(connection, screening, ~sa.exists().where(screened_objects.c.id == object_id))
+    gone = sa.select(objects.c.id).where(objects.c.status.in_(("re-entered", "merged")))
+    clear(connection, screening, involves(gone))
+
+
+def withdraw_approaches(connection: sa.Connection, object_ids: list[int]) -> None:
+    """Withdraw what rests on these objects' discredited orbits, and screen those that are left."""
+    own = approaches.c
+    unsound = sa.select(orbits.c.id).where(
+        among(orbits.c.object_id, object_ids), orbits.c.source == "discredited"
+    )
+    unfounded = own.first_orbit_id.in_(unsound) | own.second_orbit_id.in_(unsound)
+    if object_ids:
+        connection.execute(sa.select(screenings.c.id).with_for_update())
+        connection.execute(
+            approaches.update().where(WAS_LEFT_OPEN, unfounded).values(state="withdrawn")
+        )
+        repeat_screening(connection)
 
 
 def prune(connection: sa.Connection, before_s: float, threshold: float) -> None:

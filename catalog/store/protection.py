@@ -1,10 +1,24 @@
 """The satellites that operators care about, and their sizes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
+from catalog.store.bulk import among
+from catalog.store.listings.approaches import FRAGMENTS, PROTECTED
 from catalog.store.tables.approaches import protected_objects
 from catalog.store.tables.catalogue import objects
+
+
+def load_sizes(connection: sa.Connection, object_ids: list[int]) -> Sequence[sa.Row[Any]]:
+    """Each object's `name`, its `kind` if it is a fragment, and its `radius_km` if one is given."""
+    kind = sa.case((objects.c.id.in_(FRAGMENTS), "DEBRIS")).label("kind")
+    query = sa.select(*objects.c["id", "name"], kind, PROTECTED.c.radius_km).outerjoin_from(
+        objects, PROTECTED, PROTECTED.c.id == objects.c.id
+    )
+    return connection.execute(query.where(among(objects.c.id, object_ids))).all()
 
 
 def unprotect(connection: sa.Connection, object_id: int) -> bool:
@@ -17,7 +31,7 @@ def unprotect(connection: sa.Connection, object_id: int) -> bool:
 
 
 def protect(connection: sa.Connection, object_id: int, radius_km: float) -> None:
-    """Protect an object, or change its size. The next screening takes it up."""
+    """Protect an object, or change its size."""
     unprotect(connection, object_id)
     new = insert(protected_objects).values(object_id=object_id, radius_km=radius_km)
     connection.execute(

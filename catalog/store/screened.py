@@ -89,8 +89,13 @@ def has_news(connection: sa.Connection, span: int, since: int) -> bool:
     return bool(connection.scalar(sa.select(new)))
 
 
-def load_span(connection: sa.Connection, span: int, since: int) -> tuple[IntArray, Screened]:
-    """The objects of a span, by rising id. They have changed if screened after `since`."""
+def load_span(
+    connection: sa.Connection, span: int, since: int
+) -> tuple[IntArray, IntArray, Screened]:
+    """The objects of a span by rising id, and the ids of their orbits.
+
+    They have changed if screened after `since`.
+    """
     query = (
         sa.select(
             *screened_objects.c["id", "orbit_id", "reach_km", "radius_km"],
@@ -107,6 +112,5 @@ def load_span(connection: sa.Connection, span: int, since: int) -> tuple[IntArra
         found[name][rows] for name in ("error_km", "reach_km", "radius_km")
     )
     changed = found["screening_id"][rows] > since
-    return versions.object_ids, Screened(
-        versions.last, nodes, error_km, reach_km, radius_km, changed
-    )
+    screened = Screened(versions.last, nodes, error_km, reach_km, radius_km, changed)
+    return versions.object_ids, found["orbit_id"][rows], screened

@@ -8,6 +8,7 @@ import typer
 
 from catalog.errors import OperatorError
 from orbcat.filters import checked
+from orbcat.one_object import LARGEST_ID, EitherOption, IdOption, NumberOption, chosen_object
 from orbcat.printing import Format, FormatOption, print_json, print_rows, remark
 
 if TYPE_CHECKING:
@@ -15,14 +16,16 @@ if TYPE_CHECKING:
 
 app = typer.Typer(name="approaches", help="Close approaches, and their probability of collision.")
 
-LARGEST_ID = 2**63 - 1
 Satellite = Annotated[
     int, typer.Argument(min=1, max=LARGEST_ID, help="Its catalogue number, or with --id its id.")
 ]
 ById = Annotated[bool, typer.Option("--id", help="The number is orbcat's own id of the object.")]
 ApproachId = typer.Argument(min=1, max=LARGEST_ID, help="As `orbcat approaches` lists it.")
 # What fits a terminal. JSON and CSV have every column.
-BRIEF = "id tca first_id first_name second_id second_name miss_m probability method diluted"
+BRIEF = (
+    "id tca first_id first_name second_id second_name miss_m probability method diluted "
+    "radius_assumed stale"
+)
 
 
 def _print_records(columns: Any, records: list[dict[str, Any]], form: Format) -> None:
@@ -46,8 +49,10 @@ def _screening_remark(connection: "Connection") -> str:
 @app.callback(invoke_without_command=True)
 def list_all(
     context: typer.Context,
-    state: Annotated[str, typer.Option(help="open, cleared or passed.")] = "open",
-    object_id: Annotated[int | None, typer.Option("--object", help="Only this id's.")] = None,
+    state: Annotated[str, typer.Option(help="open, cleared, passed or withdrawn.")] = "open",
+    either: EitherOption = None,
+    object_id: IdOption = None,
+    number: NumberOption = None,
     breakup: Annotated[int | None, typer.Option(help="Only its fragments'.")] = None,
     protected: Annotated[bool, typer.Option("--protected", help="Only protected ones'.")] = False,
     min_probability: float | None = None,
@@ -66,12 +71,13 @@ def list_all(
     from catalog.store.listings.records import count, fetch
     from catalog.store.servers import open_database
 
-    which = {"state": state, "object": object_id, "breakup": breakup, "protected": protected}
+    which = {"state": state, "breakup": breakup, "protected": protected}
     bounds = {"min_probability": min_probability, "max_miss_m": max_miss_m}
     wanted = checked(ApproachFilter, sort=sort, **which, **bounds)
-    query = approaches_query(wanted, Settings.load().collision_threshold)
     is_table = form is Format.TABLE
     with open_database() as engine, engine.connect() as connection:
+        one = {"object": chosen_object(connection, either, object_id, number)}
+        query = approaches_query(wanted.model_copy(update=one), Settings.load().collision_threshold)
         records = fetch(connection, query.limit(limit or (50 if is_table else None)))
         total, screened = count(connection, query), _screening_remark(connection)
     _print_records(BRIEF.split() if is_table else query.selected_columns.keys(), records, form)
@@ -142,13 +148,9 @@ def screen(
 
 
 def _object_id(connection: "Connection", number: int, by_id: bool) -> int:
-    from catalog.store.listings.objects import standing_ids
-    from catalog.store.tables.catalogue import objects
+    from catalog.store.listings import lookup
 
-    key = objects.c.id if by_id else objects.c.catalogue_number
-    if not (found := standing_ids(connection, key == number)):
-        raise OperatorError(f"No object has the {'id' if by_id else 'catalogue number'} {number}.")
-    return found[0]
+    return (lookup.by_id if by_id else lookup.by_number)(connection, number)
 
 
 @app.command()
@@ -158,26 +160,26 @@ def protect(
     by_id: ById = False,
 ) -> None:
     """Name a satellite that you care about, and its size. It is watched further out."""
-    from catalog.store import protection
+    from catalog.pipeline.approaches import sizes
     from catalog.store.listings.approaches import Protection
     from catalog.store.servers import open_database
 
     wanted = checked(Protection, radius_m=radius_m)
     with open_database() as engine, engine.begin() as connection:
         object_id = _object_id(connection, satellite, by_id)
-        protection.protect(connection, object_id, wanted.radius_m / 1000)
-    remark(f"Object {object_id} is protected from the next screening on.")
+        sizes.protect(connection, object_id, wanted.radius_m / 1000)
+    remark(f"Object {object_id} is protected, and its approaches are reassessed for its size.")
 
 
 @app.command()
 def unprotect(satellite: Satellite, by_id: ById = False) -> None:
     """Treat a satellite as any other object again."""
-    from catalog.store import protection
+    from catalog.pipeline.approaches import sizes
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.begin() as connection:
         object_id = _object_id(connection, satellite, by_id)
-        if not protection.unprotect(connection, object_id):
+        if not sizes.unprotect(connection, object_id):
             raise OperatorError(f"Object {object_id} is not protected.")
     remark(f"Object {object_id} is no longer protected.")
 

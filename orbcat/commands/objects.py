@@ -1,13 +1,14 @@
 """`orbcat objects`, `show` and `events`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from catalog.errors import OperatorError
 from orbcat.filters import checked
+from orbcat.one_object import EitherOption, IdOption, NumberOption, chosen_object
 from orbcat.printing import Format, FormatOption, plain, print_json, print_rows, remark
 
 if TYPE_CHECKING:
@@ -39,11 +40,12 @@ def _print(records: "list[Record]", columns: Sequence[str], form: Format) -> Non
     print_rows(columns, ([cell(record[name]) for name in columns] for record in records), form)
 
 
-def _list(query: "Query", summary: str, form: Format) -> None:
+def _list(query_for: "Callable[[Connection], Query]", summary: str, form: Format) -> None:
     from catalog.store.listings.records import fetch
     from catalog.store.servers import open_database
 
     with open_database() as engine, engine.connect() as connection:
+        query = query_for(connection)
         records = fetch(connection, query)
     _print(
         records, summary.split() if form is Format.TABLE else query.selected_columns.keys(), form
@@ -66,7 +68,7 @@ def objects(
     from catalog.store.listings.objects import ObjectFilter, objects_query
 
     wanted = checked(ObjectFilter, search=search, status=status, sort=sort)
-    _list(objects_query(wanted), OBJECT_COLUMNS, form)
+    _list(lambda _: objects_query(wanted), OBJECT_COLUMNS, form)
 
 
 @app.command()
@@ -78,7 +80,9 @@ def events(
             "or sensor-fault."
         ),
     ] = None,
-    object_id: Annotated[int | None, typer.Option("--object", help="An object's id.")] = None,
+    either: EitherOption = None,
+    object_id: IdOption = None,
+    number: NumberOption = None,
     since: Annotated[str | None, typer.Option(help="What happened from this UTC time on.")] = None,
     recorded_since: Annotated[
         str | None, typer.Option(help="What is new from this UTC time on, whenever it happened.")
@@ -88,10 +92,13 @@ def events(
     """List what has happened to objects and sensors, latest first. JSON and CSV have evidence."""
     from catalog.store.listings.events import EventFilter, events_query
 
-    wanted = checked(
-        EventFilter, kind=kind, object=object_id, since=since, recorded_since=recorded_since
-    )
-    _list(events_query(wanted), EVENT_COLUMNS, form)
+    wanted = checked(EventFilter, kind=kind, since=since, recorded_since=recorded_since)
+
+    def query_for(connection: "Connection") -> "Query":
+        one = {"object": chosen_object(connection, either, object_id, number)}
+        return events_query(wanted.model_copy(update=one))
+
+    _list(query_for, EVENT_COLUMNS, form)
 
 
 def _find(connection: "Connection", text: str, by_number: bool) -> int:

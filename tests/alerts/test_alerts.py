@@ -116,7 +116,11 @@ def test_an_approach_is_told_when_it_reaches_the_threshold_and_when_it_rises(see
     for probability, told in ((2.5e-3, 0), (9.5e-2, 1), (1e-3, 0), (9.5e-2, 0), (0.5, 1)):
         write(seeded, f"UPDATE approaches SET probability = {probability} WHERE first_id = 1")
         assert deliver(engine, at_once=True) == told
-    assert "is 9.5e-02. It has risen from 2.0e-03." in hook.messages[2]["message"]
+    assert "9.5e-02 for an assumed radius of 10 m. It has risen from 2.0e-03." in str(hook.messages)
+    for status, words in (("dissolved", "1 is withdrawn"), ("confirmed", "5.0e-01")):
+        write(seeded, f"UPDATE objects SET status = '{status}' WHERE id = 1")
+        assert [deliver(engine, at_once=True) for _ in "12"] == [1, 0]
+        assert words in hook.messages[-1]["message"]
 
 
 def test_a_backlog_goes_as_one_message_and_a_replay_as_none(seeded, engine, hook):

@@ -17,12 +17,11 @@ from catalog.jobs.execution import execute
 from catalog.jobs.planning import plan
 from catalog.pipeline.approaches.rounds import JOBS_IN_A_ROUND
 from catalog.pipeline.approaches.screen import screen
+from catalog.pipeline.approaches.sizes import protect
 from catalog.pipeline.steps import STEPS
 from catalog.simulate.population import keplerian_states
 from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.records import fetch
-from catalog.store.ownership import lose
-from catalog.store.protection import protect
 from catalog.store.screenings import request_screening
 from tests.approaches.conftest import Meetings
 from tests.approaches.planted import crossing, wound_back
@@ -86,20 +85,6 @@ def test_as_time_passes_screening_finds_what_a_fresh_one_would(meetings):
     assert found(meetings.screen(START_S + DAY_S)) == [(1, 2, "passed")]  # the rest are pruned
 
 
-def test_a_protected_satellite_is_watched_further_out_and_a_lost_one_not_at_all(meetings):
-    meetings.screen()
-    with meetings.engine.begin() as connection:
-        protect(connection, 1, 0.05)
-        lose(connection, 4, "unseen")
-    rows = found(meetings.screen(), "first_id, second_id, state, round(radius_km * 1000)")
-    assert rows == [
-        (1, 2, "open", 52),
-        (1, 5, "open", 52),
-        (3, 4, "cleared", 4),
-        (4, 6, "cleared", 4),
-    ]
-
-
 def test_screening_gives_way_to_new_data_after_one_short_round(meetings):
     with meetings.engine.begin() as connection:
         request_screening(connection, START_S)
@@ -147,7 +132,7 @@ def test_the_commands_screen_on_real_workers_and_export_what_they_found(orbcat, 
     assert "Screened 6 objects" in orbcat("approaches", "screen").stdout
     listed = orbcat("approaches", "--protected", "--format", "csv").stdout
     row = next(csv.DictReader(io.StringIO(listed)))
-    assert (row["first_number"], row["second_number"], row["radius_m"]) == ("1", "2", "12.0")
+    assert (row["first_number"], row["second_number"], row["radius_m"]) == ("1", "2", "25.0")
     (tmp_path / "out.cdm").write_text(orbcat("approaches", "cdm", row["id"]).stdout)
     assert read_cdm(Text((tmp_path / "out.cdm").read_bytes()))[0].parties[1].name == meetings.name
     (again,) = json.loads(

@@ -31,6 +31,9 @@ def test_the_api_lists_filters_protects_and_exports(meetings, client, tokens):
 
     assert pairs(min_probability=1e-4) == pairs(max_miss_m=10) == {(1, 2)}
     assert pairs(object=4) == {(3, 4), (4, 6)} and pairs(protected="true") == set()
+    assert pairs(number=4) == pairs(object=4)
+    for wanted in ("object=99", "number=99"):
+        assert client.get(f"/api/v1/approaches?{wanted}").status_code == 404
     assert client.post("/api/v1/protected/3", json={"radius_m": -1}).status_code == 400
     assert client.post("/api/v1/protected/99", json={"radius_m": 1}).status_code == 404
     assert client.post("/api/v1/protected/3", json={"radius_m": 9}).json["radius_m"] == 9
@@ -69,7 +72,7 @@ def test_a_cloud_threatens_others_but_not_itself(meetings, connection, client):
 def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, page):
     meetings.give({2: crossing(meetings.first, 1.0, (0.005, 0, 0))}).screen(meetings.tca_s - 9000)
     page.goto(site + "/approaches")
-    page.get_by_label("Catalogue number").fill("1")
+    page.locator("#protected").get_by_label("Catalogue number").fill("1")
     page.get_by_label("Radius (m)").fill("6.5")
     page.get_by_role("button", name="Protect", exact=True).click()
     expect(page.locator("#protected")).to_contain_text("SAT 1")
@@ -79,5 +82,31 @@ def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, 
     expect(page.locator("h1")).to_have_text(f"SAT 1 and {meetings.name}")
     x, y = series(page, "plane", "x"), series(page, "plane")
     assert np.hypot(x["Second object"], y["Second object"]) == pytest.approx(5, abs=0.1)
-    assert np.hypot(x["Hard body"], y["Hard body"]) == pytest.approx(4)
+    assert np.hypot(x["Hard body"], y["Hard body"]) == pytest.approx(21.5)
     assert len(series(page, "trend")["Probability"]) == 2
+
+
+def test_the_search_takes_a_catalogue_number_that_is_another_objects_id(meetings, site, page):
+    for object_id, number in ((2, 22343), (3, 2)):
+        change = f"UPDATE objects SET catalogue_number = {number} WHERE id = {object_id}"
+        meetings.rows(f"{change} RETURNING id")
+    page.goto(site + "/approaches")
+    for number, found, other in (("22343", "SAT 1", "SAT 3"), ("2", "SAT 3", "SAT 1")):
+        page.get_by_role("search").get_by_label("Catalogue number").fill(number)
+        page.get_by_role("button", name="Search").click()
+        expect(page.locator("#list")).not_to_contain_text(other)
+        expect(page.locator("#list tbody tr").first).to_contain_text(found)
+    expect(page.locator("#list tbody tr").first).to_contain_text("size assumed")
+
+
+def test_the_overview_raises_an_alarm_for_a_protected_satellite_at_risk(
+    meetings, client, site, page
+):
+    page.goto(site)
+    expect(page.get_by_role("alert")).to_have_count(0)
+    for object_id in (1, 3):
+        client.post(f"/api/v1/protected/{object_id}", json={"radius_m": 5})
+    page.get_by_role("button", name="Mark as read").click()
+    expect(page.get_by_role("alert")).to_contain_text("(SAT 1, no. 1) passes 8 m from")
+    page.get_by_role("link", name="See the approach").click()
+    expect(page.locator("#figures")).to_contain_text("touch at 20.0 m, by an assumed size")

@@ -3,8 +3,10 @@
 from flask import Blueprint, Response, abort, flash, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
+from catalog.errors import OperatorError
 from catalog.export.approaches import export_cdm
-from catalog.store import protection
+from catalog.pipeline.approaches import sizes
+from catalog.store.listings import lookup
 from catalog.store.listings.approaches import (
     LATEST_SCREENING,
     PROTECTED_OBJECTS,
@@ -15,10 +17,8 @@ from catalog.store.listings.approaches import (
     described,
     history_query,
 )
-from catalog.store.listings.objects import standing_ids
-from catalog.store.listings.records import Id, Record, count, fetch, fetch_one
+from catalog.store.listings.records import Id, Query, Record, count, fetch, fetch_one
 from catalog.store.screenings import request_screening
-from catalog.store.tables.catalogue import objects
 from web.context import commit_and_wake, database, one_by_id, page_of, parse, settings, standing_id
 
 blueprint = Blueprint("approaches", __name__)
@@ -36,6 +36,24 @@ def chance(probability: float | None) -> str:
     return "< 1e-15" if probability < 1e-15 else f"{probability:.1e}".replace("e-0", "e-")
 
 
+def _numbered(number: int) -> int:
+    try:
+        return lookup.by_number(database(), number)
+    except OperatorError as error:
+        abort(404, str(error))
+
+
+def listed(wanted: ApproachFilter) -> Query:
+    """An object that does not exist is an error, since an empty list would say that it is safe."""
+    object_id = wanted.object and standing_id(wanted.object)
+    if wanted.number:
+        object_id, given = _numbered(wanted.number), object_id
+        if given not in (None, object_id):
+            abort(400, "The id and the catalogue number are of two objects. Give one of them.")
+    one = wanted.model_copy(update={"object": object_id})
+    return approaches_query(one, settings().collision_threshold)
+
+
 def one_approach(approach_id: int) -> Record:
     """With its history."""
     found = one_by_id(described(settings().collision_threshold), approach_id, "approach")
@@ -49,7 +67,7 @@ def index() -> str:
         "approaches.html",
         wanted=wanted,
         threshold=threshold,
-        page=page_of(approaches_query(wanted, threshold), by_id=True),
+        page=page_of(listed(wanted), by_id=True),
         likely=count(database(), described(threshold).where(above_threshold(threshold))),
         screening=fetch_one(database(), LATEST_SCREENING),
         satellites=fetch(database(), PROTECTED_OBJECTS),
@@ -90,14 +108,11 @@ def screen() -> ResponseReturnValue:
 @blueprint.post("/protected")
 def protect() -> ResponseReturnValue:
     wanted = parse(_Numbered, request.form)
-    found = standing_ids(database(), objects.c.catalogue_number == wanted.catalogue_number)
-    if not found:
-        abort(404, f"No object has the catalogue number {wanted.catalogue_number}.")
-    protection.protect(database(), found[0], wanted.radius_m / 1000)
-    return _back(f"No. {wanted.catalogue_number} is protected from the next screening on.")
+    sizes.protect(database(), _numbered(wanted.catalogue_number), wanted.radius_m / 1000)
+    return _back(f"No. {wanted.catalogue_number} is protected, and reassessed for its size.")
 
 
 @blueprint.post("/protected/<id:object_id>/end")
 def unprotect(object_id: int) -> ResponseReturnValue:
-    protection.unprotect(database(), standing_id(object_id))
+    sizes.unprotect(database(), standing_id(object_id))
     return _back(f"Object {object_id} is no longer protected.")

@@ -1,12 +1,12 @@
 """Begin a screening that was asked for: fix its time and its objects, and see which changed."""
 
-import numpy as np
 from sqlalchemy import Connection, select
 
 from catalog.approaches.ephemeris import SPAN_S, span_at
 from catalog.approaches.screening import is_usable, reaches_km
 from catalog.astro.constants import DAY_S
 from catalog.export.selection import present_s
+from catalog.pipeline.approaches.sizes import radii_km
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.settings import Settings
@@ -24,7 +24,7 @@ def _objects(connection: Connection, start_s: float, settings: Settings) -> dict
         "id": found["id"],
         "orbit_id": found["orbit_id"],
         "reach_km": reaches_km(*shape, protected, settings.approach_km),
-        "radius_km": np.where(protected, found["radius_km"], settings.object_radius_m / 1000),
+        "radius_km": radii_km(connection, found["id"].tolist()),
     }
     usable = is_usable(*shape, start_s - found["epoch_s"])
     return {name: column[usable] for name, column in columns.items()}

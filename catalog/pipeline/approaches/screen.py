@@ -12,6 +12,7 @@ from catalog.pipeline.approaches.rounds import next_round
 from catalog.pipeline.step import Step
 from catalog.store.approaches import clear, load_known, store_approaches
 from catalog.store.bulk import among
+from catalog.store.listings.approaches import ARE_SCREENED
 from catalog.store.screened import has_news, load_span
 from catalog.store.screenings import latest_screening
 from catalog.store.tables.approaches import approaches, screened_spans, screenings
@@ -19,7 +20,7 @@ from catalog.store.weather import load_weather
 
 
 def _screen_one(connection: Connection, screening: Row[Any], span: int, since: int) -> None:
-    object_ids, objects = load_span(connection, span, since)
+    object_ids, orbit_ids, objects = load_span(connection, span, since)
     found = screen_span(objects, span, screening.start_s, load_weather(connection))
 
     # An approach can move from one span into the next, so the spans take turns to write.
@@ -27,10 +28,11 @@ def _screen_one(connection: Connection, screening: Row[Any], span: int, since: i
     known, states = load_known(connection, span), found.encounters.states
     rows = earlier_findings(object_ids[found.pair], found.tca_s, states, known.pair, known.tca_s)
     found_again = np.append(known.ids, -1)[rows]
-    store_approaches(connection, screening, object_ids, found, found_again)
+    store_approaches(connection, screening, object_ids, orbit_ids, found, found_again)
     unchanged = np.isin(known.pair, object_ids[~objects.changed]).all(axis=1)
     looked_for = known.ids[(known.tca_s // SPAN_S == span) & ~unchanged]
-    clear(connection, screening, among(approaches.c.id, np.setdiff1d(looked_for, found_again)))
+    gone = among(approaches.c.id, np.setdiff1d(looked_for, found_again))
+    clear(connection, screening, gone & ARE_SCREENED)
 
 
 def screen(connection: Connection, ids: list[int]) -> None:

@@ -20,6 +20,7 @@ from catalog.pipeline.inputs.ingest import INGEST
 from catalog.pipeline.inputs.unfounded_events import Spans, forget_misses, forget_sightings
 from catalog.pipeline.windows.jumps import notice_jumps_again
 from catalog.store import ownership
+from catalog.store.approaches import withdraw_approaches
 from catalog.store.bulk import among
 from catalog.store.calibrations import forget_steps
 from catalog.store.comparisons import IS_DOUBTED, compare_again
@@ -72,6 +73,7 @@ def withdraw(connection: Connection, file_id: int) -> Withdrawn:
     ended = {k for part in parts for k in part.ended_objects}
     changed = {k for part in parts for k in part.changed_objects} - ended
     kept = {name for part in parts for name in part.sensors_kept}
+    withdraw_approaches(connection, sorted(changed | ended))
     return Withdrawn(sorted(changed), sorted(ended), sorted(kept))
 
 

@@ -19,8 +19,7 @@ from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import objects
 
 _FIRST, _SECOND, _NAMED = objects.alias("first"), objects.alias("second"), objects.alias("named")
-_FRAGMENTS = sa.select(breakup_members.c.object_id).where(IS_FRAGMENT)
-IS_OPEN = approaches.c.state == sa.literal_column("'open'")
+FRAGMENTS = sa.select(breakup_members.c.object_id).where(IS_FRAGMENT)
 
 # Protection passes to the object that a protected one was merged into.
 _STANDING = sa.func.coalesce(_NAMED.c.merged_into, _NAMED.c.id)
@@ -33,11 +32,24 @@ PROTECTED = (
 _PROTECTED_IDS = sa.select(PROTECTED.c.id)
 
 
-def _involves(ids: Query) -> sa.ColumnElement[bool]:
+def involves(ids: Query | list[int]) -> sa.ColumnElement[bool]:
+    """Whether either of an approach's objects is among these."""
     return approaches.c.first_id.in_(ids) | approaches.c.second_id.in_(ids)
 
 
-IS_PROTECTED = _involves(_PROTECTED_IDS)
+def _both_among(ids: Query) -> sa.ColumnElement[bool]:
+    return approaches.c.first_id.in_(ids) & approaches.c.second_id.in_(ids)
+
+
+IS_PROTECTED = involves(_PROTECTED_IDS)
+ARE_SCREENED = _both_among(sa.select(screened_objects.c.id))
+
+# The approaches of a rejected object count as withdrawn for as long as the rejection stands.
+_IS_VOID = involves(sa.select(_NAMED.c.id).where(_NAMED.c.status == "dissolved"))
+_STATE = sa.case((_IS_VOID, "withdrawn"), else_=approaches.c.state)
+WAS_LEFT_OPEN = approaches.c.state == sa.literal_column("'open'")
+IS_OPEN = WAS_LEFT_OPEN & ~_IS_VOID
+_SCREENED_TO_S = sa.select(sa.func.max(screenings.c.end_s)).scalar_subquery()
 
 
 def above_threshold(threshold: float) -> sa.ColumnElement[bool]:
@@ -46,8 +58,9 @@ def above_threshold(threshold: float) -> sa.ColumnElement[bool]:
 
 
 class ApproachFilter(Filter):
-    state: Literal["open", "cleared", "passed"] = "open"
-    object: Id | None = Field(default=None, description="Only this object's.")
+    state: Literal["open", "cleared", "passed", "withdrawn"] = "open"
+    object: Id | None = Field(default=None, description="Only those of the object of this id.")
+    number: Id | None = Field(default=None, description="Likewise, by its catalogue number.")
     breakup: Id | None = Field(default=None, description="Only those of this breakup's fragments.")
     protected: bool = Field(default=False, description="Only those of protected satellites.")
     min_probability: float | None = Field(default=None, ge=0, le=1)
@@ -68,11 +81,15 @@ def _party(table: sa.FromClause, side: str) -> list[sa.Label[object]]:
 
 
 def described(threshold: float) -> Query:
-    """Every approach. One is `diluted` if only its orbits' vagueness keeps it under `threshold`."""
+    """Every approach. One is `diluted` if only its orbits' vagueness keeps it under `threshold`.
+
+    It is `stale` if it is open, and the latest screening left out its time or one of its objects.
+    """
     own = approaches.c
     return (
         sa.select(
-            *own["id", "state"],
+            own.id,
+            _STATE.label("state"),
             instant(own.tca_s, "tca"),
             own.first_id,
             *_party(_FIRST, "first"),
@@ -84,6 +101,8 @@ def described(threshold: float) -> Query:
             *own["probability", "method", "probability_2d", "worst_probability"],
             ((own.probability < threshold) & (own.worst_probability >= threshold)).label("diluted"),
             IS_PROTECTED.label("protected"),
+            sa.type_coerce(~_both_among(_PROTECTED_IDS), sa.Boolean).label("radius_assumed"),
+            (IS_OPEN & ~(ARE_SCREENED & (own.tca_s < _SCREENED_TO_S))).label("stale"),
         )
         .join_from(approaches, _FIRST, _FIRST.c.id == own.first_id)
         .join(_SECOND, _SECOND.c.id == own.second_id)
@@ -91,18 +110,19 @@ def described(threshold: float) -> Query:
 
 
 def _fragments(breakup_id: int) -> Query:
-    return _FRAGMENTS.where(breakup_members.c.breakup_id == breakup_id)
+    return FRAGMENTS.where(breakup_members.c.breakup_id == breakup_id)
 
 
 def approaches_query(wanted: ApproachFilter, threshold: float) -> Query:
+    """The caller has turned a catalogue number into the id in `wanted.object`."""
     own = approaches.c
     query = described(threshold).where(
-        IS_OPEN if wanted.state == "open" else own.state == wanted.state
+        IS_OPEN if wanted.state == "open" else _STATE.in_([wanted.state])
     )
     if wanted.object is not None:
-        query = query.where((own.first_id == wanted.object) | (own.second_id == wanted.object))
+        query = query.where(involves([wanted.object]))
     if wanted.breakup is not None:
-        query = query.where(_involves(_fragments(wanted.breakup)))
+        query = query.where(involves(_fragments(wanted.breakup)))
     if wanted.protected:
         query = query.where(IS_PROTECTED)
     if wanted.min_probability is not None:
@@ -138,7 +158,7 @@ def threatened_query(breakup_id: int) -> Query:
     meetings = sa.union_all(
         *(
             sa.select(other.label("id"), *own["tca_s", "miss_km", "probability"]).where(
-                IS_OPEN, fragment.in_(fragments), other.not_in(_FRAGMENTS)
+                IS_OPEN, fragment.in_(fragments), other.not_in(FRAGMENTS)
             )
             for fragment, other in ((own.first_id, own.second_id), (own.second_id, own.first_id))
         )

@@ -29,6 +29,7 @@ approaches = Table(
     Column("first_id", BigInteger, nullable=False, index=True),
     Column("second_id", BigInteger, nullable=False, index=True),
     # `cleared`: the latest orbits no longer come that close, and the figures are the last that did.
+    # `withdrawn`: an orbit that it rested on was withdrawn with a file.
     Column("state", Text, nullable=False),
     Column("tca_s", Double, nullable=False, index=True),
     Column("miss_km", Double, nullable=False),
@@ -41,7 +42,9 @@ approaches = Table(
     Column("method", Text, nullable=False),
     Column("states_gcrf", ARRAY(Double), nullable=False),  # the first object's, then the second's
     Column("covariances_rtn", ARRAY(Double), nullable=False),  # likewise, as lower triangles
-    one_of("state", "open", "cleared", "passed"),
+    Column("first_orbit_id", BigInteger),  # the versions that gave these figures, where known
+    Column("second_orbit_id", BigInteger),
+    one_of("state", "open", "cleared", "passed", "withdrawn"),
     one_of("method", "2d", "curved", "3d"),
     CheckConstraint("first_id < second_id", name="order"),
     Index("approaches_open_idx", "probability", postgresql_where=text("state = 'open'")),
