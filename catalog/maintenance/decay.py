@@ -37,11 +37,11 @@ from catalog.astro.short_period import states_of
 from catalog.astro.space_weather import SpaceWeather, height_weights
 from catalog.estimation.long_term import LARGEST_DECAY_SHARE, LONGEST_STEP_S, MOST_STEPS
 from catalog.estimation.orbits import Orbits, means_of, states_gcrf
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 
-# The entry interface: an orbit whose perigee is lower has a revolution or two left.
-ENTRY_KM = 120.0
+# With a lower perigee, an object has a few revolutions left and no mean elements to speak of.
+LAST_PERIGEE_KM = 120.0
 HORIZON_S = 60 * DAY_S  # a later re-entry is not predicted
 HIGHEST_PERIGEE_KM = 900.0  # nothing comes down from higher within years
 DUE_S = 2 * DAY_S  # an object whose window opens this soon is expected to go missing
@@ -59,7 +59,7 @@ _PROFILE_DAYS = np.concatenate([-_SAMPLED_DAYS[::-1], [0.0], _SAMPLED_DAYS[_SAMP
 
 
 class Reentries(NamedTuple):
-    """When each orbit reaches `ENTRY_KM`, and the 95% window of that. NaN if it stays up."""
+    """When each object falls below 100 km, and the 95% window of that. NaN if it stays up."""
 
     time_s: FloatArray
     earliest_s: FloatArray
@@ -117,12 +117,19 @@ def _integrate(orbits: Orbits, span_s: FloatArray, weather: SpaceWeather) -> Ree
     forces = Forces(GRAVITY_DEGREE, bool(eccentric.any()), weather)
     drag, radiation = orbits.parameters[:, [DRAG, RADIATION]].T.copy()
     states = propagate(orbits.epoch_s, states_gcrf(orbits), drag, radiation, which, time_s, forces)
-    below = np.cumsum(~(_osculating_perigees_km(states) > ENTRY_KM))
-    up = np.bincount(which, below == np.append(0, below)[firsts][which]).astype(np.int64)
-    last = firsts + np.maximum(up - 1, 0)
-    down_s = np.where((up > 0) & (up < counts), time_s[last] + LOOK_S, np.nan)
+
+    def leading(holds: BoolArray) -> IntArray:
+        """For how many of each orbit's first looks something holds."""
+        failures = np.cumsum(~holds)
+        return np.bincount(which, failures == np.append(0, failures)[firsts][which]).astype(
+            np.int64
+        )
+
+    up = leading(np.isfinite(states[:, 0]))  # the propagator gives NaN below 100 km
+    down_s = np.where((up > 0) & (up < counts), orbits.epoch_s + LOOK_S * (up - 0.5), np.nan)
+    last = firsts + np.maximum(leading(_osculating_perigees_km(states) > LAST_PERIGEE_KM) - 1, 0)
     elements = means_of(time_s[last], states[last])
-    elements[:, MEAN_LONGITUDE] += LOOK_S * elements[:, MOTION]
+    elements[:, MEAN_LONGITUDE] += (down_s - time_s[last]) * elements[:, MOTION]
     return Reentries(down_s, down_s, down_s, elements)
 
 

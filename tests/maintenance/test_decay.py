@@ -31,6 +31,31 @@ def test_a_low_orbit_comes_down_when_the_full_force_model_says_and_a_high_one_st
     assert abs(found.time_s[0] - START_S - life_s) < 0.03 * life_s
 
 
+def falls_s(orbits):
+    """When the full force model takes each below 100 km, to a minute."""
+    count, looks_s = len(orbits.epoch_s), np.arange(0, 2 * DAY_S, 60.0)
+    drag, radiation = orbits.parameters[:, [DRAG, RADIATION]].T.copy()
+    which, time_s = np.arange(count).repeat(len(looks_s)), np.tile(START_S + looks_s, count)
+    states = propagate(
+        orbits.epoch_s, to_gcrf(orbits)[0], drag, radiation, which, time_s, Forces(weather=WEATHER)
+    )
+    return START_S + 60.0 * np.isfinite(states[:, 0]).reshape(count, -1).sum(axis=1)
+
+
+def test_in_the_last_hours_the_time_is_that_of_the_fall_and_the_window_holds_95_percent():
+    random, count = np.random.default_rng(1), 100
+    orbits = round_orbits(*random.uniform(145, 175, count))
+    orbits.parameters[:, DRAG] = 0.01 * 10 ** random.uniform(0, 0.7, count)
+    orbits.covariance[:, DRAG, DRAG] = (0.1 * orbits.parameters[:, DRAG]) ** 2
+    found = predict_reentries(orbits, START_S, WEATHER)
+    assert np.percentile(np.abs(found.time_s - falls_s(orbits)), 90) < 900
+
+    # The object's drag, and the air that has not been measured, are off by what is allowed for.
+    orbits.parameters[:, DRAG] *= np.exp(np.hypot(0.1, 0.13) * random.normal(size=count))
+    true_s = falls_s(orbits)
+    assert np.mean((found.earliest_s < true_s) & (true_s < found.latest_s)) >= 0.93
+
+
 def test_a_vaguer_drag_widens_the_window():
     sharp, vague = (
         predict_reentries(round_orbits(220, sigma_drag=sigma), START_S, WEATHER)
