@@ -107,6 +107,7 @@ def with_noise_of(sensor: Sensor, old: Calibration, samples: Sequence[Sample]) -
         moved = np.abs(np.log(seen / old.detection_sigmas)) > REFINED_SIGMAS * error
     noisy = seen > stated * np.maximum(NOISY_RATIO, 1 + SURE_SIGMAS * error)
     adopted = np.where(np.isnan(old.detection_sigmas), np.isnan(stated) | noisy, moved) & (seen > 0)
+    tails[seen < LEAST_SHARE * stated] = np.nan  # even the tails lie within the stated noise
     return old._replace(
         detection_sigmas=np.where(adopted, seen, old.detection_sigmas),
         tail_freedom=np.where(np.isnan(seen), old.tail_freedom, tails),

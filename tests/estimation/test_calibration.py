@@ -211,6 +211,13 @@ def test_a_laser_that_is_as_good_as_described_has_no_fault():
     assert learnt.detection_sigmas[RANGE] == pytest.approx(0.005, rel=0.1)
 
 
+def test_long_tails_far_within_the_stated_noise_are_no_fault():
+    def fault(measured, exact, random):
+        measured.values[:, RANGE] = exact[:, RANGE] + 0.002 * random.standard_t(3, len(exact))
+
+    assert calibrated(fault)[1] == []
+
+
 def test_a_step_of_twenty_milliseconds_is_found_dated_and_then_kept():
     calibration, faults = calibrated(stepping(0.02))
     (step,) = calibration.steps
