@@ -34,21 +34,25 @@ def tables_of(workbook: IO[bytes], text: Text) -> list[tuple[str, bytes]]:
         raise
     except Exception:  # openpyxl lets through whatever a damaged part causes
         raise FormatError("the workbook is damaged: save it again, or as CSV") from None
-    known = []
-    for sheet in sheets:
-        try:
-            recognise(Text(sheet.table))
-        except FormatError:
-            text.skip(f"sheet {quoted(sheet.name)}")
-        else:
-            known.append(sheet)
+    known = [sheet for sheet in sheets if _is_known(sheet)]
     for sheet in known or sheets:
         if sheet.lost_cell:
             raise FormatError(
                 f"cell {sheet.lost_cell} of sheet {quoted(sheet.name)} is a formula with no saved "
                 "value: have a spreadsheet work it out, and save it again"
             )
+    for sheet in sheets:
+        if known and sheet not in known:
+            text.skip_text(None, sheet.name, "is a sheet that holds no known table")
     return [(sheet.name, sheet.table) for sheet in known or sheets[:1]]
+
+
+def _is_known(sheet: _Sheet) -> bool:
+    try:
+        recognise(Text(sheet.table))
+    except FormatError:
+        return False
+    return True
 
 
 def _is_lost(cell: Any, as_written: Any) -> bool:
@@ -64,7 +68,7 @@ def _sheets(workbook: IO[bytes], text: Text) -> Iterator[_Sheet]:
     books: list[Any] = [load_workbook(workbook, read_only=True, data_only=k) for k in (True, False)]
     for sheet, formulas in zip(*(book.worksheets for book in books), strict=True):
         if sheet.sheet_state != "visible":
-            text.skip(f"hidden sheet {quoted(sheet.title)}")
+            text.skip_text(None, sheet.title, "is a hidden sheet")
             continue
         formulas.reset_dimensions()
         sheet.reset_dimensions()  # some writers state too few

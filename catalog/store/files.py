@@ -10,6 +10,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     LargeBinary,
+    Row,
     case,
     delete,
     func,
@@ -29,7 +30,7 @@ from catalog.store.bulk import among
 from catalog.store.database import BINARY_ROWS
 from catalog.store.detections import refresh_tracklets
 from catalog.store.locks import lock_ownership
-from catalog.store.recall import recall_sensors
+from catalog.store.recall import recall_file, recall_sensors
 from catalog.store.tables.inputs import element_sets, files, sensors, state_vectors
 from catalog.store.tables.measurements import measurement_blocks
 from catalog.store.tables.tracklets import tracklets
@@ -223,16 +224,23 @@ def withdraw_rows(connection: Connection, file_id: int) -> Withdrawal:
     return Withdrawal(tracklet_ids, sorted(owners - {None}))
 
 
-def read_again(connection: Connection, sensor_ids: Collection[str]) -> None:
-    """Take back the files that hold these sensors' detections, and leave them pending."""
+def files_of_sensors(connection: Connection, sensor_ids: Collection[str]) -> list[Row[Any]]:
+    """The id, format and date order of each file that holds these sensors' detections."""
+    if not sensor_ids:
+        return []
     recall_sensors(connection, sensor_ids)
     own = select(tracklets.c.id).where(tracklets.c.sensor_id.in_(sorted(sensor_ids)))
     block = measurement_blocks.c
-    holders = select(block.file_id).where(block.tracklet_id.in_(own)).distinct()
-    file_ids = sorted(connection.scalars(holders)) if sensor_ids else []
-    for file_id in file_ids:
-        withdraw_rows(connection, file_id)
-    again = update(files).where(among(files.c.id, file_ids))
+    holders = files.c.id.in_(select(block.file_id).where(block.tracklet_id.in_(own)))
+    query = select(*files.c["id", "format", "date_order"]).where(holders)
+    return list(connection.execute(query.order_by(files.c.id)))
+
+
+def read_again(connection: Connection, file_id: int) -> None:
+    """Take back a file's rows, and leave it pending."""
+    recall_file(connection, file_id)
+    withdraw_rows(connection, file_id)
+    again = update(files).where(files.c.id == file_id)
     connection.execute(again.values(state="pending", counts=None))
 
 

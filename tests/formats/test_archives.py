@@ -149,9 +149,14 @@ def test_compressed_files_that_were_joined_are_all_read_and_other_data_is_refuse
         read(pack(table()) + later)
 
 
-def test_a_link_refuses_an_archive_that_is_read_strictly(ingest):
-    (archive,) = ingest(tarred({"link": "a", "a": table()}), strict=True)
-    assert (archive.state, archive.message) == ("refused", "'link' is a link")
+def test_a_link_or_a_sheet_that_is_not_read_refuses_a_file_that_is_read_strictly(ingest):
+    row = ["2025-03-04T10:00:00Z", 401, "a", 900]
+    book = workbook(one=[HEADER.strip().split(","), row], two=[row])
+    files = ingest(tarred({"link": "a", "a": table()}), book, strict=True)
+    assert [(file.state, file.message) for file in files] == [
+        ("refused", "'link' is a link"),
+        ("refused", "'two' is a sheet that holds no known table"),
+    ]
 
 
 def test_a_pipe_is_read_no_further_than_the_limit(monkeypatch):

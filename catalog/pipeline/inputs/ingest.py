@@ -21,13 +21,14 @@ from catalog.formats.stray_times import Span, StrayTimesError
 from catalog.formats.text import Text, check_size
 from catalog.formats.tle import read_tle
 from catalog.pipeline.inputs.environment import ingest_orientation, ingest_weather
+from catalog.pipeline.inputs.rereading import Descriptions, read_changed_again
 from catalog.pipeline.step import PendingQuery, Step
 from catalog.store.bulk import among
 from catalog.store.detections import Stored, store_passes, store_unlabelled
-from catalog.store.files import READING_TURN, load_original, read_again
+from catalog.store.files import READING_TURN, load_original
 from catalog.store.imports import store_element_sets, store_state_vectors
 from catalog.store.locks import lock_ownership
-from catalog.store.sensors import aberrated_sensors, load_sensors, store_sensors
+from catalog.store.sensors import store_sensors
 from catalog.store.tables.inputs import files
 from catalog.store.tables.tracklets import tracklets
 
@@ -90,9 +91,9 @@ def _ingest(
 def _store(connection: Connection, file: _File, text: Text, span: Span | None) -> Iterator[Stored]:
     match recognise(text):
         case "sensors":
-            aberrated = aberrated_sensors(connection)
+            before = Descriptions.load(connection)
             yield Stored({"sensors": store_sensors(connection, file.id, read_sensors(text))}, set())
-            read_again(connection, aberrated ^ aberrated_sensors(connection))
+            read_changed_again(connection, before)
             connection.execute(
                 update(files).where(files.c.state == "waiting").values(state="pending")
             )
@@ -113,7 +114,7 @@ def _store(connection: Connection, file: _File, text: Text, span: Span | None) -
             yield store_ephemerides(connection, file.id, read_oem(text))
         case name:
             last_id = connection.scalar(select(func.coalesce(func.max(tracklets.c.id), 0)))
-            sensors, aberrated = load_sensors(connection), aberrated_sensors(connection)
+            sensors, aberrated = Descriptions.load(connection)
             batches = read_passes(name, text, sensors, file.date_order, aberrated, span)
             for batch in _one_ahead(batches):
                 if isinstance(batch, Passes):
