@@ -11,7 +11,7 @@ from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
 from catalog.formats.cdm import LARGEST_RADIUS_M, Conjunction, read_cdm
 from catalog.formats.errors import FormatError, quoted
-from catalog.formats.text import Text
+from catalog.formats.text import read_text
 
 ASSESSED_COLUMNS = (
     *("message", "tca", "miss_m", "speed_m_s", "radius_m"),
@@ -35,7 +35,7 @@ def _files(paths: Sequence[Path], faults: list[str]) -> Iterator[Path]:
 def _messages(paths: Sequence[Path], faults: list[str]) -> Iterator[tuple[Path, Conjunction]]:
     for path in _files(paths, faults):
         try:
-            yield from ((path, message) for message in read_cdm(Text(path.read_bytes())))
+            yield from ((path, message) for message in read_cdm(read_text(path)))
         except OSError as error:
             faults.append(f"{path}: {error.strerror}")
         except FormatError as error:
