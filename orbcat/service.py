@@ -65,7 +65,7 @@ def _beat_parts(settings: Settings) -> dict[str, Callable[[], None]]:
     from workers.schedule import beat_parts
 
     try:
-        settings.inbox_folder.mkdir(parents=True, exist_ok=True)
+        settings.inbox_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise OperatorError(
             f"Cannot use {settings.inbox_folder} as the inbox: {error.strerror}. "
@@ -110,6 +110,13 @@ def _web_parts(servers: Servers, stack: ExitStack) -> dict[str, Callable[[], Non
         largest = app.config["MAX_CONTENT_LENGTH"]
         limits = {"max_request_body_size": 2 * largest} if largest else {}
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        waitress.serve(app, sockets=[listener], threads=WEB_THREADS, ident="orbcat", **limits)
+        waitress.serve(
+            app,
+            sockets=[listener],
+            threads=WEB_THREADS,
+            ident="orbcat",
+            clear_untrusted_proxy_headers=False,  # they tell a forwarded request from the owner's
+            **limits,
+        )
 
     return {"web": serve}

@@ -1,7 +1,6 @@
 """What every request must pass, and the headers that every answer carries."""
 
 import hashlib
-import ipaddress
 import secrets
 from urllib.parse import urlsplit
 
@@ -14,6 +13,8 @@ from catalog.errors import OperatorError
 from catalog.settings import Settings
 from catalog.store import users
 from web.context import database, settings
+from web.login import NO_USERS
+from web.owner import as_address, is_from_owner, is_loopback
 
 LOCAL_OPERATOR = users.User("local operator", "operator")  # no user's name can hold a space
 READING = ("GET", "HEAD", "OPTIONS")
@@ -36,13 +37,6 @@ class _Cookies(SecureCookieSessionInterface):
         return bool(session.get("https"))
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
-
-
 def _host_in(url: str) -> str:
     """Without its port, and in small letters."""
     try:
@@ -59,9 +53,7 @@ def _named_hosts(given: Settings) -> set[str]:
 
 def _is_private(given: Settings) -> bool:
     """Whether only this machine can reach the dashboard. A host's name suggests a proxy."""
-    address = _address(given.host)
-    on_loopback = address.is_loopback if address else given.host == "localhost"
-    return on_loopback and not _named_hosts(given)
+    return is_loopback(given.host) and not _named_hosts(given)
 
 
 def install(app: Flask, engine: Engine, given: Settings) -> None:
@@ -93,7 +85,7 @@ def _check_host() -> None:
     """A foreign page can point its own name at this server, but cannot borrow a bare address."""
     host = _host_in(f"//{request.host}")
     known = {"localhost", settings().host.lower(), *_named_hosts(settings())}
-    if not (_address(host) or host in known):
+    if not (as_address(host) or host in known):
         abort(400, "This server does not go by that name. Add it to ORBCAT_ALLOWED_HOSTS.")
 
 
@@ -121,7 +113,9 @@ def _caller() -> users.User | None:
     by_cookie = "login" in session and (request.method in READING or not is_api())
     if by_cookie and (user := users.holder_of(database(), session["login"])):
         return user
-    return LOCAL_OPERATOR if _is_private(settings()) and not users.any_users(database()) else None
+    is_direct = _is_private(settings()) and is_loopback(_host_in(f"//{request.host}"))
+    is_owner = is_direct and not users.any_users(database()) and is_from_owner(request)
+    return LOCAL_OPERATOR if is_owner else None
 
 
 def _guard() -> Response | None:
@@ -135,7 +129,8 @@ def _guard() -> Response | None:
     g.user = user = _caller()
     if user is None and not at_login:
         if is_api() or changing:
-            abort(401, "Log in, or send an API token as `Authorization: Bearer TOKEN`.")
+            remedy = "Log in, or send an API token as `Authorization: Bearer TOKEN`."
+            abort(401, remedy if users.any_users(database()) else NO_USERS)
         return redirect(url_for("login.form", next=request.full_path.rstrip("?")))
     is_personal = at_login or request.endpoint == "overview.read"
     if changing and user and user.role != "operator" and not is_personal:

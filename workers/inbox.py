@@ -25,6 +25,7 @@ from catalog.store import inbox_files
 from catalog.store.bulk import among
 from catalog.store.files import receive, refuse_unread
 from catalog.store.inbox_files import Signature
+from catalog.store.privacy import OTHERS, close_to
 from catalog.store.tables.inputs import files
 
 INGESTED, REFUSED = "ingested", "refused"  # the subfolders that files are moved to
@@ -174,6 +175,7 @@ class Inbox:
     def _move(self, engine: sa.Engine, path: Path, folder: Path) -> Path:
         """Move a file to a free name in a folder. Its record is there before it."""
         folder.mkdir(exist_ok=True)
+        close_to(OTHERS, folder)
         name = os.fsdecode(os.fsencode(path.name)[-LONGEST_NAME_BYTES:])
         places = (folder / (f"{k}-{name}" if k > 1 else name) for k in itertools.count(1))
         target = next(p for p in places if not any(map(os.path.lexists, (p, _reason_file(p)))))

@@ -15,6 +15,7 @@ from psycopg import sql
 
 from catalog.errors import OperatorError
 from catalog.settings import Settings
+from catalog.store.privacy import OTHERS, close_to
 
 CHUNK_BYTES = 1 << 20
 # A file has a row for each detection, as these views do. It goes back through temporary tables.
@@ -71,6 +72,7 @@ def write_archive(
                 ):
                     for row in copy:
                         out.write(row)
+        close_to(OTHERS, draft)
         _flush(draft)
         digest = _digest(draft)
         path = draft.replace(folder / f"{stem}-{digest[:12]}.zip")

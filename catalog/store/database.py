@@ -143,10 +143,24 @@ def refuse_newer(found: str | None, what: str = "The database") -> None:
         )
 
 
+def _refuse_under_a_service(connection: sa.Connection) -> None:
+    """Its workers would go on writing rows for the schema that they know."""
+    at_work = sa.text(
+        "SELECT min(application_name) FROM pg_stat_activity WHERE datname = current_database()"
+        " AND application_name ~ '^orbcat (worker|beat) on '"
+    )
+    if name := connection.scalar(at_work):
+        raise OperatorError(
+            f"The schema cannot be changed while an {name} is at work. Nothing was changed. "
+            "Stop every part of the service first."
+        )
+
+
 def upgrade(connection: sa.Connection, target: str = "head") -> None:
     """Apply migrations in the caller's transaction."""
     from alembic import command, config
 
+    _refuse_under_a_service(connection)
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(settings, target)

@@ -37,10 +37,11 @@ def _transaction(existing_name: str | None = None) -> Iterator["Connection"]:
 def add(
     name: str,
     role: Annotated[
-        Role, typer.Option(help="An operator may also upload and decide.")
-    ] = Role.VIEWER,
+        Role | None,
+        typer.Option(help="An operator may also upload and decide. A new user is a viewer."),
+    ] = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Give an existing user this role and a new password.")
+        bool, typer.Option("--replace", help="Give an existing user a new password, or role.")
     ] = False,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
@@ -51,8 +52,9 @@ def add(
     else:
         password = sys.stdin.readline().rstrip("\r\n")
     with _transaction() as connection:
-        if not replace and find_user(connection, name):
+        if (known := find_user(connection, name)) and not replace:
             raise OperatorError(f"User {name} exists. To set a new password, add --replace.")
+        role = role or (Role(known.role) if known else Role.VIEWER)
         save_user(connection, name, role, password)
     remark(f"{name} can now log in as {'an' if role is Role.OPERATOR else 'a'} {role}.")
 

@@ -77,3 +77,17 @@ def test_a_browser_stays_under_the_prefix(seeded, make_app, tokens, page):
 def test_a_public_address_must_be_plain(url):
     with pytest.raises(OperatorError, match="ORBCAT_PUBLIC_URL"):
         Settings.load({"ORBCAT_PUBLIC_URL": url})
+
+
+@pytest.mark.parametrize(("settings", "status"), [({"public_url": PUBLIC}, 303), ({}, 429)])
+def test_behind_a_proxy_a_strangers_guesses_lock_out_only_the_stranger(
+    make_app, tokens, log_in, settings, status
+):
+    """With no proxy, the header is the client's own word and counts for nothing."""
+    app = make_app(**settings)
+    app.config["SESSION_COOKIE_PATH"] = "/"
+    stranger, user = app.test_client(), app.test_client()
+    stranger.environ_base["HTTP_X_FORWARDED_FOR"] = "192.0.2.2, 192.0.2.1"
+    user.environ_base["HTTP_X_FORWARDED_FOR"] = "192.0.2.2"
+    assert [log_in(stranger, "viewer", "wrong").status_code for _ in range(6)][-1] == 429
+    assert log_in(user, "viewer").status_code == status

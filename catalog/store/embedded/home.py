@@ -3,6 +3,7 @@
 import fcntl
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from catalog.errors import OperatorError
 from catalog.store.embedded import sockets
 from catalog.store.embedded.postgres import Postgres
 from catalog.store.embedded.valkey import Valkey
+from catalog.store.privacy import GROUP_AND_OTHERS, OTHERS, close_to, open_private
 
 
 class Home:
@@ -21,7 +23,8 @@ class Home:
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._check_owner()
-            self._presence = (self.folder / "users.lock").open("a")
+            self._close_contents()
+            self._presence = open_private(self.folder / "users.lock", "a")
         except OSError as error:
             raise OperatorError(
                 f"Cannot use {self.folder} as orbcat's home: {error.strerror}. "
@@ -78,8 +81,20 @@ class Home:
                 "Run orbcat as that user, or set ORBCAT_HOME to another folder."
             )
 
+    def _close_contents(self) -> None:
+        """The home may be a folder that others use too, so only orbcat's files are closed."""
+        for pattern in ("postgres.*", "valkey.*", "users.lock", "turn.lock"):
+            for path in self.folder.glob(pattern):
+                close_to(GROUP_AND_OTHERS, path)
+        inbox = self.folder / "inbox"
+        mode = inbox.stat().st_mode if inbox.is_dir() else 0
+        if not mode & stat.S_IWOTH:  # it stays open to those who may deliver files to it
+            close_to(OTHERS if mode & stat.S_IWGRP else GROUP_AND_OTHERS, inbox)
+        for name in ("ingested", "refused"):
+            close_to(OTHERS, inbox / name)
+
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        with (self.folder / "turn.lock").open("a") as lock:
+        with open_private(self.folder / "turn.lock", "a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield

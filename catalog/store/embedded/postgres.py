@@ -1,11 +1,13 @@
 """PostgreSQL on a private socket."""
 
+import grp
 import os
 import pwd
 import shutil
 import signal
 import stat
 import subprocess
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,16 @@ SETTINGS = {
     "log_timezone": "UTC",
 }
 _OWN_FOLDER = Path("/proc/self/cwd")
+# Neither distributions nor systemd give out these ids, and they exist in a container of 16-bit ids.
+_SPARE_IDS = range(65520, 65532)
+
+
+def _unused_id() -> int:
+    """A number that is no user's and no group's, so that only root can act under it."""
+    taken = {user.pw_uid for user in pwd.getpwall()} | {group.gr_gid for group in grp.getgrall()}
+    if free := [number for number in _SPARE_IDS if number not in taken]:
+        return free[0]
+    raise OperatorError("No user id is spare for PostgreSQL. Run orbcat as an ordinary user.")
 
 
 def _open_to_all(folder: Path) -> bool:
@@ -48,13 +60,16 @@ def _open_to_all(folder: Path) -> bool:
 
 
 class Postgres:
-    """The data are in `home/postgres`. PostgreSQL refuses to be root, so root runs it as nobody."""
+    """The data are in `home/postgres`.
+
+    PostgreSQL refuses to be root, so root runs it under an id that no other process has.
+    """
 
     def __init__(self, home: Path, sockets: Path) -> None:
         self.server = Server("postgres", home, signal.SIGINT)
         self._data = home / "postgres"
         self._sockets = sockets / "postgres"
-        self._account = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
+        self._account = _unused_id() if os.geteuid() == 0 else None
 
     @property
     def url(self) -> str:
@@ -72,33 +87,43 @@ class Postgres:
         programs = self._programs()
         if not self._data.exists():
             self._create(programs)
-        self._hand_over(self._data)
+        self._hand_over(self._data, self._account)
         self._clear_stale_lock()
         settings = SETTINGS | {"unix_socket_directories": "."}  # the folder of the data
         flags = [f"--{name}={value}" for name, value in settings.items()]
         command = [str(programs / "postgres"), "-D", self._seen_as(self._data), *flags]
-        return Launch(command, self._options(self._data))
+        return Launch(command, self._options(self._data, self._account))
 
     def _create(self, programs: Path) -> None:
-        """Make the cluster under another name, so that an interruption leaves no half of one."""
+        """Make the cluster under another name, so that an interruption leaves no half of one.
+
+        initdb needs a user with a name, so for root it runs as nobody. Its folder lies in a closed
+        one, and its spare group keeps nobody's other processes from looking into it through /proc.
+        """
         for abandoned in self._data.parent.glob("postgres.new-*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        draft = self._data.with_name(f"postgres.new-{os.getpid()}")
-        draft.mkdir()
-        self._hand_over(draft)
+        user = self._account and pwd.getpwnam("nobody").pw_uid
         flags = ["--auth=trust", "--encoding=UTF8", "--locale=C", "--no-instructions"]
         flags += ["--locale-provider=builtin", "--builtin-locale=C.UTF-8", f"--username={USER}"]
-        command = [str(programs / "initdb"), "-D", self._seen_as(draft), *flags]
-        done = subprocess.run(command, capture_output=True, text=True, **self._options(draft))
-        if done.returncode:
-            raise OperatorError(f"Cannot create a database in {self._data}:\n{done.stderr.strip()}")
-        draft.rename(self._data)
+        with tempfile.TemporaryDirectory(prefix="postgres.new-", dir=self._data.parent) as closed:
+            draft = Path(closed, "data")
+            draft.mkdir()
+            self._hand_over(draft, user)
+            if not _OWN_FOLDER.exists():
+                draft.parent.chmod(0o711)
+            command = [str(programs / "initdb"), "-D", self._seen_as(draft), *flags]
+            options = self._options(draft, user)
+            done = subprocess.run(command, capture_output=True, text=True, **options)
+            if done.returncode:
+                fault = done.stderr.strip()
+                raise OperatorError(f"Cannot create a database in {self._data}:\n{fault}")
+            self._hand_over(draft, self._account)
+            draft.rename(self._data)
 
-    def _options(self, folder: Path) -> dict[str, Any]:
+    def _options(self, folder: Path, user: int | None) -> dict[str, Any]:
         options: dict[str, Any] = {"cwd": folder, "env": {"LC_ALL": "C", "TZ": "UTC"}}
-        if self._account:
-            options |= {"user": self._account.pw_uid, "group": self._account.pw_gid}
-            options |= {"extra_groups": []}
+        if user:
+            options |= {"user": user, "group": self._account, "extra_groups": []}
         return options
 
     def _seen_as(self, folder: Path) -> str:
@@ -112,7 +137,7 @@ class Postgres:
         if _OWN_FOLDER.exists():
             return str(_OWN_FOLDER)
         raise OperatorError(
-            f"PostgreSQL runs as 'nobody' for root, and cannot reach {folder}. "
+            f"PostgreSQL cannot run as root, and no other user can reach {folder}. "
             "Run orbcat as an ordinary user, or set ORBCAT_HOME to a folder that all may enter."
         )
 
@@ -134,12 +159,12 @@ class Postgres:
             path.chmod(0o755)
         return copy / "bin"
 
-    def _hand_over(self, folder: Path) -> None:
-        """Make a folder of ours private to the server's account."""
+    def _hand_over(self, folder: Path, user: int | None) -> None:
+        """Make a folder of ours private to the user that root runs a program as."""
         folder.chmod(0o700)
-        if self._account and folder.stat().st_uid != self._account.pw_uid:
+        if user and folder.stat().st_uid != user:
             for path in (*folder.rglob("*"), folder):
-                os.lchown(path, self._account.pw_uid, self._account.pw_gid)
+                os.lchown(path, user, self._account or -1)
 
     def _clear_stale_lock(self) -> None:
         """PostgreSQL trusts its lock file while any process, even a zombie, has the id in it."""

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from catalog.errors import OperatorError
+from catalog.store.privacy import open_private
 
 PATIENCE_S = 300.0  # recovery after a crash, or a last checkpoint, can take minutes on a slow disk
 POLL_S = 0.01
@@ -52,7 +53,7 @@ class Server:
     def is_alive(self) -> bool:
         if self._child is not None and self._child.poll() is not None:
             self._child = None
-        with self._lock.open("a") as lock:
+        with open_private(self._lock, "a") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -87,7 +88,7 @@ class Server:
     def _start(self, launch: Launch) -> None:
         if self.log.exists() and self.log.stat().st_size > LOG_LIMIT_BYTES:
             self.log.replace(f"{self.log}.old")
-        with self._lock.open("w") as lock, self.log.open("ab") as log:
+        with open_private(self._lock, "w") as lock, open_private(self.log, "ab") as log:
             fcntl.flock(lock, fcntl.LOCK_EX)
             # The shell notes its id and becomes the server, so that no server can run unnoted.
             self._child = subprocess.Popen(
