@@ -6,40 +6,91 @@ from pathlib import Path
 import numpy as np
 
 from catalog.approaches.encounters import Encounters
+from catalog.approaches.hard_body import assumed_radius_km
+from catalog.approaches.incomplete import highest_probabilities, with_velocity_errors
 from catalog.approaches.probability import METHODS, assess
 from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
-from catalog.formats.cdm import LARGEST_RADIUS_M, Conjunction, read_cdm
+from catalog.formats.cdm import LARGEST_RADIUS_M, Conjunction, is_cdm, read_cdm
 from catalog.formats.errors import FormatError, quoted
 from catalog.formats.text import read_text
+from orbcat.printing import remark
 
 ASSESSED_COLUMNS = (
     *("message", "tca", "miss_m", "speed_m_s", "radius_m"),
     *("probability_2d", "probability", "method", "worst_probability", "diluted"),
+    *("stated_probability", "radius_assumed"),
 )
-_ENDINGS = (".cdm", ".kvn", ".xml", ".txt")  # of the files that are taken from a folder
 
 
-def _files(paths: Sequence[Path], faults: list[str]) -> Iterator[Path]:
+def _read(path: Path, is_named: bool, faults: list[str]) -> list[Conjunction]:
+    """A folder may hold other files too, which are passed over with a remark."""
+    try:
+        text = read_text(path)
+        if not (is_named or ".cdm" in path.name.lower() or is_cdm(text)):
+            remark(f"{path}: passed over, as it holds no conjunction data message")
+            return []
+        messages = read_cdm(text)
+    except OSError as error:
+        faults.append(f"{path}: {error.strerror}")
+    except FormatError as error:
+        faults.append(f"{path}{f', line {error.line}' if error.line else ''}: {error.message}")
+    else:
+        if text.skipped_records:
+            faults.extend(f"{path}: {note}" for note in text.notes)
+        return messages
+    return []
+
+
+def _messages(paths: Sequence[Path], faults: list[str]) -> Iterator[Conjunction]:
     for path in paths:
         if not path.is_dir():
-            yield path
+            yield from _read(path, True, faults)
             continue
-        named = (one for one in sorted(path.rglob("*")) if one.is_file())
-        found = [one for one in named if one.name.lower().removesuffix(".gz").endswith(_ENDINGS)]
-        if not found:
-            faults.append(f"{path}: it has no file that ends in {', '.join(_ENDINGS)}")
+        files = (one for one in sorted(path.rglob("*")) if one.is_file())
+        if not (found := [message for one in files for message in _read(one, False, faults)]):
+            faults.append(f"{path}: it holds no conjunction data message that can be read")
         yield from found
 
 
-def _messages(paths: Sequence[Path], faults: list[str]) -> Iterator[tuple[Path, Conjunction]]:
-    for path in _files(paths, faults):
-        try:
-            yield from ((path, message) for message in read_cdm(read_text(path)))
-        except OSError as error:
-            faults.append(f"{path}: {error.strerror}")
-        except FormatError as error:
-            faults.append(f"{path}{f', line {error.line}' if error.line else ''}: {error.message}")
+def _radius_km(message: Conjunction) -> tuple[float, bool]:
+    """The hard-body radius, and whether it is assumed.
+
+    AREA_PC is often a radar cross-section and far too small, so it can only raise an assumed size.
+    """
+    if message.radius_km is not None:
+        return message.radius_km, message.radius_assumed
+    radii_km = (
+        party.radius_km or max(assumed_radius_km(party.name, party.kind), party.area_radius_km)
+        for party in message.parties
+    )
+    return sum(radii_km), not all(party.radius_km for party in message.parties)
+
+
+def _caveats(message: Conjunction) -> Iterator[str]:
+    for side, party in enumerate(message.parties):
+        is_unknown, name = np.isnan(message.covariance_rtn[side]), f"OBJECT{side + 1}"
+        if is_unknown.all():
+            yield f"{name} has no covariance, so the probability is the highest that it can be"
+        elif is_unknown.any():
+            yield f"{name}'s covariance is sound in position only, so that of velocity is inferred"
+        elif party.default_covariance:
+            yield f"{name}'s covariance is a default, which no orbit determination gave"
+
+
+def _row(message: Conjunction, radius_m: float | None, threshold: float) -> list[object]:
+    radius_km, assumed = _radius_km(message) if radius_m is None else (radius_m / 1000, False)
+    given = Encounters(message.states_gcrf[None], message.covariance_rtn[None], np.r_[radius_km])
+    encounter = with_velocity_errors(given)
+    if np.isnan(encounter.covariance_rtn).any():
+        (highest,) = highest_probabilities(encounter)
+        risk = [None, highest, "upper-bound", highest, False]
+    else:
+        best, planar, method, worst = (column[0] for column in assess(encounter))
+        risk = [planar, best, METHODS[method], worst, best < threshold <= worst]
+    miss_m, speed_m_s = 1000 * np.linalg.norm(encounter.relative.reshape(2, 3), axis=1)
+    geometry = to_utc(message.tca_s), miss_m, speed_m_s, round(1000 * radius_km, 6)
+    return [message.message_id, *geometry, *risk, message.stated_probability, assumed]
 
 
 def assess_files(
@@ -50,18 +101,8 @@ def assess_files(
         raise OperatorError(f"--radius-m should be over 0 and up to {LARGEST_RADIUS_M:g}.")
     rows: list[list[object]] = []
     faults: list[str] = []
-    for path, message in _messages(paths, faults):
-        radius_km = message.radius_km if radius_m is None else radius_m / 1000
-        if radius_km is None:
-            cause = f"{quoted(message.message_id)} states no hard-body radius: give --radius-m"
-            faults.append(f"{path}: {cause}")
-            continue
-        encounter = Encounters(
-            message.states_gcrf[None], message.covariance_rtn[None], np.array([radius_km])
-        )
-        best, planar, method, worst = (column[0] for column in assess(encounter))
-        miss_m, speed_m_s = 1000 * np.linalg.norm(encounter.relative.reshape(2, 3), axis=1)
-        geometry = to_utc(message.tca_s), miss_m, speed_m_s, round(1000 * radius_km, 6)
-        risk = planar, best, METHODS[method], worst, best < threshold <= worst
-        rows.append([message.message_id, *geometry, *risk])
+    for message in _messages(paths, faults):
+        rows.append(_row(message, radius_m, threshold))
+        for caveat in _caveats(message):
+            remark(f"{quoted(message.message_id)}: {caveat}")
     return rows, faults

@@ -87,21 +87,22 @@ class Block:
         return FormatError(f"{key} is {quoted(self.text(key, ''))}, {cause}", self.line_of(key))
 
 
-def read_fields(text: Text, kind: str) -> Iterator[Field]:
-    """The keywords of a file of messages of one kind, such as "TDM", without its comments."""
+def read_fields(text: Text, kind: str, comments: bool = False) -> Iterator[Field]:
+    """The keywords of a file of messages of one kind, such as "TDM", and its comments if wanted."""
     is_xml = text.head().lstrip().startswith("<")
     for field in _XmlReader(kind).read(text.whole()) if is_xml else _kvn_fields(text):
         if field.key.startswith("CCSDS_") and field.key != f"CCSDS_{kind}_VERS":
             raise FormatError(
                 f"{field.key} in a file of {kind} messages: give each kind its own file", field.line
             )
-        yield field
+        if comments or field.key != "COMMENT":
+            yield field
 
 
-def read_messages(text: Text, kind: str) -> Iterator[list[Field]]:
+def read_messages(text: Text, kind: str, comments: bool = False) -> Iterator[list[Field]]:
     """The keywords of each message, starting with its version."""
     message: list[Field] = []
-    for field in read_fields(text, kind):
+    for field in read_fields(text, kind, comments):
         if field.key.startswith("CCSDS_") and message:
             yield message
             message = []
@@ -156,8 +157,8 @@ def _kvn_fields(text: Text) -> Iterator[Field]:
         key, equals, value = line.partition("=")
         key = key.strip().upper()
         if key.startswith(("COMMENT", "#")):
-            continue
-        if _KEY.fullmatch(key) and (equals or key.endswith(("_START", "_STOP"))):
+            yield Field(number, "COMMENT", line[len("COMMENT") :].strip() if key[0] == "C" else "")
+        elif _KEY.fullmatch(key) and (equals or key.endswith(("_START", "_STOP"))):
             value = value.strip()
             yield Field(number, key, value[1:-1] if re.fullmatch(r'"[^"]*"', value) else value)
         elif k < inside[0] or (k > inside[-1] and lines[inside[-1]][1].upper().endswith("_STOP")):
@@ -224,7 +225,7 @@ class _XmlReader:
             self._fields.append(Field(self._line(), f"{self._blocks[tag]}_STOP", ""))
         elif tag == "observation":
             self._join_observation()
-        elif tag != "COMMENT" and (value or _KEY.fullmatch(tag)):
+        elif value or _KEY.fullmatch(tag):
             self._fields.append(
                 Field(self._line(), tag.upper(), f"{value} [{unit}]" if unit else value)
             )

@@ -1,18 +1,25 @@
 """What users are told of an approach as its objects' sizes and standing change."""
 
 import json
+import re
 
 import pytest
 import sqlalchemy as sa
 
+from catalog.export.approaches import export_cdm
+from catalog.formats.cdm import read_cdm
+from catalog.formats.text import Text
 from catalog.pipeline.approaches.sizes import protect, unprotect
 from catalog.pipeline.inputs.withdrawal import withdraw
+from catalog.store.files import receive
 from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.records import fetch
 from catalog.store.ownership import lose
 from catalog.store.tables.breakups import breakup_members, breakups
 from tests.approaches.planted import crossing
 from tests.approaches.test_steps import AT_THE_MEETING
+
+PAIR = f"{AT_THE_MEETING} AND (first_id, second_id) = (1, 2)"
 
 
 def listed(meetings, *columns):
@@ -98,6 +105,32 @@ def test_a_withdrawn_file_takes_its_approaches_and_the_earlier_orbits_are_screen
     drain(meetings.engine)
     after = listed(meetings, "id", "state", "miss_m")
     assert after[1, 2] == before[1, 2] and after[1, 5][1] == "withdrawn"
+
+
+def test_our_message_says_whose_numbers_covariances_and_sizes_it_has(meetings):
+    def message():
+        texts, ((approach_id,),) = [], meetings.rows(f"SELECT id FROM approaches WHERE {PAIR}")
+        with meetings.engine.connect() as connection:
+            export_cdm(connection, [approach_id], lambda _, text: texts.append(text))
+        assert max(map(len, texts[0].splitlines())) <= 254
+        return read_cdm(Text(texts[0].encode()))[0]
+
+    bare = re.sub(r"(?m)^C(OV_|[XYZ]).*\n", "", meetings.messages({2: meetings.states[2]}))
+    with meetings.engine.begin() as connection:
+        receive(connection, "bare.opm", bare.encode())
+    unnumbered = "catalogue_number = NULL, name = repeat('X', 300)"
+    meetings.screen().rows(f"UPDATE objects SET {unnumbered} WHERE id = 1 RETURNING id")
+    before = message()
+    assert [(it.number, it.catalogue, it.default_covariance) for it in before.parties] == [
+        ("300001", "ORBCAT", False),
+        ("2", "SATCAT", True),
+    ]
+    with meetings.engine.begin() as connection:
+        protect(connection, 1, 0.002)
+        protect(connection, 2, 0.001)
+    after = message()
+    assert before.radius_assumed and not after.radius_assumed and after.radius_km == 0.003
+    assert after.message_id != before.message_id
 
 
 def test_an_object_is_found_by_its_catalogue_number_and_never_taken_for_another(

@@ -134,7 +134,7 @@ def test_the_commands_screen_on_real_workers_and_export_what_they_found(orbcat, 
     row = next(csv.DictReader(io.StringIO(listed)))
     assert (row["first_number"], row["second_number"], row["radius_m"]) == ("1", "2", "25.0")
     (tmp_path / "out.cdm").write_text(orbcat("approaches", "cdm", row["id"]).stdout)
-    assert read_cdm(Text((tmp_path / "out.cdm").read_bytes()))[0].parties[1].name == meetings.name
+    assert read_cdm(Text((tmp_path / "out.cdm").read_bytes()))[0].parties[1].number == "2"
     (again,) = json.loads(
         orbcat("approaches", "assess", tmp_path / "out.cdm", "--format", "json").stdout
     )
