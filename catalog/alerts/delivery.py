@@ -18,7 +18,7 @@ from catalog.store.tables.operators import alerts, deliveries, receivers
 
 # After a message, others of its kind wait this long and then go as one, so a backlog cannot flood.
 QUIET, QUIET_IF_URGENT = timedelta(minutes=10), timedelta(minutes=1)
-URGENT = ("breakup", "protected-approach")
+URGENT = ("breakup", "protected-approach")  # each is listed, in as many messages as that takes
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=5), timedelta(minutes=10)
 MOST_LINES, LONGEST_LINE = 20, 500
 RECEIVERS_AT_ONCE = 8  # so that a slow receiver does not keep a message from the others
@@ -56,18 +56,17 @@ def _send_owed(
     just_told = of_kind.where(has_it, deliveries.c.first_taken_at > _NOW - quiet).exists()
     if not at_once and connection.scalar(sa.select(just_told)):
         return []
-    if not (owed := connection.execute(of_kind.where(IS_OWED, ~has_it).order_by("id")).all()):
-        return []
-    sending.send(receiver.url, mailbox, *compose(kind, owed))
-    ids = [alert.id for alert in owed]
+    owed = connection.execute(of_kind.where(IS_OWED, ~has_it).order_by("id")).all()
     taken = {
         "taken_by": sa.func.array_append(deliveries.c.taken_by, mailbox),
         "first_taken_at": sa.func.coalesce(deliveries.c.first_taken_at, _NOW),
     }
-    connection.execute(
-        sa.update(deliveries).where(own, among(deliveries.c.alert_id, ids)).values(taken)
-    )
-    return ids
+    size = MOST_LINES if kind in URGENT else max(len(owed), 1)
+    for part in (owed[first : first + size] for first in range(0, len(owed), size)):
+        sending.send(receiver.url, mailbox, *compose(kind, part))
+        sent = among(deliveries.c.alert_id, [alert.id for alert in part])
+        connection.execute(sa.update(deliveries).where(own, sent).values(taken))
+    return [alert.id for alert in owed]
 
 
 def _note_outcome(

@@ -7,8 +7,11 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from catalog.alerts.reports import Report, reports
+from catalog.settings import Settings
 from catalog.store.bulk import among
+from catalog.store.listings.approaches import above_threshold
 from catalog.store.listings.records import Query
+from catalog.store.tables.approaches import approaches
 from catalog.store.tables.catalogue import events
 from catalog.store.tables.operators import alerts, deliveries, receivers
 
@@ -43,6 +46,14 @@ def _drop_taken_back(connection: sa.Connection) -> None:
     connection.execute(sa.delete(alerts).where(alerts.c.id.in_(owed), gone, ~told))
 
 
+def _owe(connection: sa.Connection, *which: sa.ColumnElement[bool]) -> None:
+    wanted = sa.select(alerts.c.id, receivers.c.name).join_from(
+        alerts, receivers, alerts.c.kind == sa.any_(receivers.c.kinds)
+    )
+    owed = insert(deliveries).from_select(["alert_id", "receiver"], wanted.where(*which))
+    connection.execute(owed.on_conflict_do_nothing())
+
+
 def _unraised(connection: sa.Connection, found: list[Report]) -> list[Report]:
     subjects = sa.cast([report.subject for report in found], ARRAY(sa.Text))
     known = sa.select(*alerts.c["kind", "subject"]).where(
@@ -50,6 +61,14 @@ def _unraised(connection: sa.Connection, found: list[Report]) -> list[Report]:
     )
     raised = {(kind, subject) for kind, subject in connection.execute(known)}
     return [report for report in found if (report.kind, report.subject) not in raised]
+
+
+def owe_standing_risks(connection: sa.Connection, name: str) -> None:
+    """Owe a receiver the last alert of each approach that is still above the threshold."""
+    threshold = Settings.load().collision_threshold
+    standing = sa.select(approaches.c.id).where(above_threshold(threshold))
+    last = sa.select(sa.func.max(alerts.c.id)).where(alerts.c.approach_id.in_(standing))
+    _owe(connection, alerts.c.id.in_(last.group_by(alerts.c.approach_id)), receivers.c.name == name)
 
 
 def raise_alerts(connection: sa.Connection) -> None:
@@ -62,12 +81,7 @@ def raise_alerts(connection: sa.Connection) -> None:
     if fresh := _unraised(connection, reports(connection, since)):
         added = insert(alerts).on_conflict_do_nothing().returning(alerts.c.id)
         ids = connection.scalars(added, [report._asdict() for report in fresh]).all()
-        wanted = (
-            sa.select(alerts.c.id, receivers.c.name)
-            .join_from(alerts, receivers, alerts.c.kind == sa.any_(receivers.c.kinds))
-            .where(among(alerts.c.id, ids))
-        )
-        connection.execute(sa.insert(deliveries).from_select(["alert_id", "receiver"], wanted))
+        _owe(connection, among(alerts.c.id, ids))
     # Seldom, because every write makes open pages refresh.
     stale = receivers.c.looked_at < now - LOOK_BACK
     connection.execute(sa.update(receivers).where(stale).values(looked_at=now))

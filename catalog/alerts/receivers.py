@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.alerts import sending
-from catalog.alerts.outbox import IS_OWED, raise_alerts
+from catalog.alerts.outbox import IS_OWED, owe_standing_risks, raise_alerts
 from catalog.alerts.reports import KINDS
 from catalog.errors import OperatorError
 from catalog.store.listings.records import Query
@@ -34,9 +34,9 @@ def address_of(connection: sa.Connection, name: str) -> str:
 
 
 def save(connection: sa.Connection, name: str, url: str, kinds: list[str], replace: bool) -> None:
-    """A new receiver hears only of what happens next. One that is replaced is still owed.
+    """A new receiver hears of the collision risks that stand, and of what happens next.
 
-    Given no kinds, a new receiver hears of all, and one that is replaced keeps those that it has.
+    One that is replaced keeps what it is owed, and its kinds unless others are given.
     """
     if not _NAME.fullmatch(name):
         raise OperatorError("A receiver's name has 1 to 64 letters, digits or any of _ . @ -")
@@ -57,6 +57,7 @@ def save(connection: sa.Connection, name: str, url: str, kinds: list[str], repla
         connection.execute(added.on_conflict_do_update(index_elements=["name"], set_=row))
     elif not connection.scalar(added.on_conflict_do_nothing().returning(receivers.c.name)):
         raise OperatorError(f"There is a receiver {name} already. To change it, add --replace.")
+    owe_standing_risks(connection, name)
 
 
 def remove(connection: sa.Connection, name: str) -> None:

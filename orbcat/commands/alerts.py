@@ -48,7 +48,7 @@ def add(
         bool, typer.Option("--replace", help="Give an existing receiver this address.")
     ] = False,
 ) -> None:
-    """Add a receiver. It hears of what happens from now on."""
+    """Add a receiver. It hears of standing collision risks, and of what happens from now on."""
     from catalog.alerts import receivers
     from catalog.store.servers import open_database
 

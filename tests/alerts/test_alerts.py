@@ -1,10 +1,12 @@
 """Alerts are raised once, kept until they are delivered, and never flood."""
 
 import json
+import re
 import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,6 +44,13 @@ def write(seeded, statement):
 def burn(seeded, hours, object_id=2, **evidence):
     record_event(seeded.connection, "manoeuvred", object_id, seeded.at(hours), "Burn", **evidence)
     seeded.connection.commit()
+
+
+def add_approach(seeded, first_id, probability):
+    encounter = {"tca_s": seeded.at(70), "miss_km": 0.04, "speed_km_s": 10, "radius_km": 0.01}
+    stored = {"state": "open", "method": "2d", "states_gcrf": [], "covariances_rtn": []}
+    odds = dict.fromkeys(("probability", "probability_2d", "worst_probability"), probability)
+    seeded.add("approaches", first_id=first_id, second_id=3, **encounter, **stored, **odds)
 
 
 def titles(hook):
@@ -102,11 +111,8 @@ def test_an_approach_is_told_when_it_reaches_the_threshold_and_when_it_rises(see
     hook.start()
     subscribe(seeded, hook.url)
     seeded.add("protected_objects", object_id=1, radius_km=0.01)
-    encounter = {"tca_s": seeded.at(70), "miss_km": 0.04, "speed_km_s": 10, "radius_km": 0.01}
-    stored = {"state": "open", "method": "2d", "states_gcrf": [], "covariances_rtn": []}
-    for first_id, probability in ((1, 1e-6), (2, 1e-3)):
-        odds = dict.fromkeys(("probability", "probability_2d", "worst_probability"), probability)
-        seeded.add("approaches", first_id=first_id, second_id=3, **encounter, **stored, **odds)
+    add_approach(seeded, 1, 1e-6)
+    add_approach(seeded, 2, 1e-3)
     seeded.connection.commit()
     deliver(engine)
     write(seeded, "UPDATE approaches SET probability = 0.002")
@@ -121,6 +127,21 @@ def test_an_approach_is_told_when_it_reaches_the_threshold_and_when_it_rises(see
         write(seeded, f"UPDATE objects SET status = '{status}' WHERE id = 1")
         assert [deliver(engine, at_once=True) for _ in "12"] == [1, 0]
         assert words in hook.messages[-1]["message"]
+
+
+def test_a_new_receiver_hears_of_every_risk_that_stands_and_of_none_that_is_over(
+    seeded, engine, hook
+):
+    seeded.add("protected_objects", object_id=1, radius_km=0.01)
+    for _ in range(26):
+        add_approach(seeded, 1, 1e-3)
+    subscribe(seeded, hook.url, "earlier", ["loss"])
+    write(seeded, "UPDATE approaches SET state = 'passed' WHERE id = 26")
+    hook.start()
+    subscribe(seeded, hook.url)
+    assert deliver(engine) == 25 and len(hook.messages) == 2
+    told = re.findall(r"Approach (\d+)", str(hook.messages))
+    assert sorted(map(int, told)) == list(range(1, 26))
 
 
 def test_a_backlog_goes_as_one_message_and_a_replay_as_none(seeded, engine, hook):
@@ -231,6 +252,15 @@ def test_a_backup_holds_no_secret_and_its_copy_is_quiet_until_it_is_given_an_add
         assert connection.execute(receivers.RECEIVERS).one().kinds == ["burn"]
     assert deliver(copy) == 1 and titles(hook) == ["Unusual burn"]
     copy.dispose()
+
+
+def test_an_older_backup_is_restored_without_the_addresses_that_it_holds(cluster):
+    copy = connect(cluster.create())
+    restore(copy, Path(__file__).parents[1] / "released/71a05e5/catalogue.zip")
+    with copy.connect() as connection:
+        errors = {row.last_error for row in connection.execute(receivers.RECEIVERS)}
+    copy.dispose()
+    assert errors == {sending.NO_ADDRESS}
 
 
 def test_each_receiver_gets_its_kinds_and_names_stay_text(seeded, engine, hook, mailbox):
