@@ -97,13 +97,13 @@ def read_cdm(text: Text) -> list[Conjunction]:
 
 def _remarks(fields: list[Field]) -> list[Field]:
     """The comments that give a size, as keywords."""
-    pairs = ((one.line, *one.value.split("=", 1)) for one in fields if _is_remark(one))
-    named = (Field(line, "_".join(key.upper().split()), text.strip()) for line, key, text in pairs)
-    return [one for one in named if one.key in _REMARKED]
-
-
-def _is_remark(field: Field) -> bool:
-    return field.key == "COMMENT" and "=" in field.value
+    remarks = []
+    for line, keyword, comment in fields:
+        name, _, value = comment.partition("=")
+        key = "_".join(name.upper().split())
+        if keyword == "COMMENT" and key in _REMARKED and value.strip():
+            remarks.append(Field(line, key, value.strip()))
+    return remarks
 
 
 def _radius_km(field: Field) -> float:

@@ -12,7 +12,9 @@ from catalog.store.tables.approaches import protected_objects
 from catalog.store.tables.catalogue import objects
 
 
-def load_sizes(connection: sa.Connection, object_ids: list[int]) -> Sequence[sa.Row[Any]]:
+def load_sizes(
+    connection: sa.Connection, object_ids: list[int]
+) -> Sequence[sa.Row[*tuple[Any, ...]]]:
     """Each object's `name`, its `kind` if it is a fragment, and its `radius_km` if one is given."""
     kind = sa.case((objects.c.id.in_(FRAGMENTS), "DEBRIS")).label("kind")
     query = sa.select(*objects.c["id", "name"], kind, PROTECTED.c.radius_km).outerjoin_from(
