@@ -57,6 +57,15 @@ class BiasFit(NamedTuple):
     coupling: FloatArray  # each arc's information between its unknowns and the corrections
 
 
+class Selection(NamedTuple):
+    """Each term's estimate and sigma, and whether the data contradict its applied value."""
+
+    estimates: FloatArray
+    sigmas: FloatArray
+    contradicted: BoolArray
+    cost: float  # the χ² of the terms that are held, and a charge for each error that is needed
+
+
 def _design(equations: Equations, passes: Passes, terms: Sequence[Term]) -> tuple[FloatArray, ...]:
     """The arcs' unknowns for a unit of each correction, and for none."""
     arcs, size = equations.gradient.shape
@@ -116,8 +125,8 @@ def _best_to_hold(values: FloatArray, covariance: FloatArray, needed: float) -> 
     return np.asarray(values**2 / variances + np.minimum(left2 / spread, needed**2).sum(axis=1))
 
 
-def select(fit: BiasFit, terms: Sequence[Term]) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Each term's estimate and sigma, and whether the data contradict its applied value.
+def select(fit: BiasFit, terms: Sequence[Term], fixed: BoolArray) -> Selection:
+    """Find the terms that need a correction. Those that are `fixed` get none.
 
     By backward elimination: one unsure correction after another is held at zero, until only sure
     ones are left, and known errors are the last to be held. Orbits absorb an error that all clocks
@@ -126,10 +135,12 @@ def select(fit: BiasFit, terms: Sequence[Term]) -> tuple[FloatArray, FloatArray,
     """
     count = len(terms)
     applied = np.array([term.applied for term in terms])
-    known, free = applied != 0, np.ones(count, dtype=bool)
+    known, free = applied != 0, ~fixed
     values, covariance = fit.corrections[:count], fit.covariance[:count, :count]
     information = np.linalg.inv(covariance)
     scores = fit.influence[:, :count] @ information
+    for k in np.flatnonzero(fixed):
+        values, covariance = _held(values, covariance, k)
     for group, needed in ((~known, SURE_SIGMAS), (known, REFINED_SIGMAS)):
         while (rows := np.flatnonzero(free & group)).size:
             sigmas = np.abs(values[rows]) / np.sqrt(_variances(covariance, scores)[rows])
@@ -145,4 +156,7 @@ def select(fit: BiasFit, terms: Sequence[Term]) -> tuple[FloatArray, FloatArray,
         variance = 1 / (direction @ information @ direction)
         estimates[k] = applied[k] + variance * pull[k]
         variances[k] = max(variance, ((variance * scores @ direction) ** 2).sum())
-    return estimates, np.sqrt(variances), free
+    ended = known & free & (estimates**2 < REFINED_SIGMAS**2 * variances)
+    needed_errors = (known | free) & ~ended & ~fixed
+    cost = (fit.corrections[:count] - values) @ pull + SURE_SIGMAS**2 * needed_errors.sum()
+    return Selection(estimates, np.sqrt(variances), free, float(cost))

@@ -13,6 +13,7 @@ import numpy as np
 
 from catalog.astro.atmosphere import BOTTOM_KM, SpaceWeather
 from catalog.astro.constants import ARCSEC_RAD, EARTH_RADIUS_KM
+from catalog.estimation.aberration_choice import select_with_aberration
 from catalog.estimation.bias_equations import (
     UNKNOWNS,
     Equations,
@@ -20,11 +21,18 @@ from catalog.estimation.bias_equations import (
     signatures,
     with_shared_errors,
 )
-from catalog.estimation.bias_fit import REFINED_SIGMAS, SURE_SIGMAS, BiasFit, Passes, Term, select
+from catalog.estimation.bias_fit import (
+    REFINED_SIGMAS,
+    SURE_SIGMAS,
+    BiasFit,
+    Passes,
+    Selection,
+    Term,
+)
 from catalog.estimation.bias_steps import date_of_step, with_steps
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.sensor_noise import excess_shared_variances, fit_noise, in_wild_passes
-from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.measurements.corrections import corrected, learnt_errors, middles_s, sky_shares
 from catalog.measurements.noise import (
     ABERRATION,
@@ -157,8 +165,6 @@ def _level(term: Term, estimate: float, contradicted: bool) -> float:
     """What to apply for a term. An error that has been found is dropped at half its least size."""
     if not contradicted:
         return term.applied
-    if term.kind == ABERRATION:  # angles carry all of it or none
-        return float(np.clip(round(estimate), -1, 1))
     if term.applied:
         return estimate if abs(estimate) > term.least / 2 else 0.0
     return estimate if abs(estimate) > term.least else 0.0
@@ -178,10 +184,9 @@ def _step_after(
 
 def _with_biases(
     key: int, sensor: Sensor, old: Calibration, terms: Sequence[Term],
-    selected: tuple[FloatArray, FloatArray, BoolArray],
-    problem: tuple[Equations, Passes, BiasFit],
+    selected: Selection, problem: tuple[Equations, Passes, BiasFit],
 ) -> Estimate:  # fmt: skip
-    estimates, sigmas, contradicted = selected
+    estimates, sigmas, contradicted, _ = selected
     own = [k for k, term in enumerate(terms) if term.sensor == key]
     levels = {k: _level(terms[k], estimates[k], bool(contradicted[k])) for k in own}
     latest, (best, best_sigmas) = (
@@ -254,7 +259,7 @@ def estimate(
         before, variances = variances, np.maximum(variances + np.nan_to_num(excess), 0.0)
         if not (np.abs(variances - before) > REFINED_SIGMAS * errors).any():
             break
-    selected, found = select(fit, stepped), {}
+    selected, found = select_with_aberration(fit, stepped), {}
     for key, sensor, known in sensors:
         if counts[key] >= FEWEST_TRACKLETS:
             shared = _shared_sigmas(sensor, known, variances[key], errors[key])

@@ -160,6 +160,12 @@ def test_undeclared_aberration_is_found_in_one_telescope_or_in_all(faulty):
     assert erfa.seps(*mended.T[FIRST_ANGLE:], *exact.T[FIRST_ANGLE:]).max() < 0.02 * ARCSEC_RAD
 
 
+def test_aberration_takes_the_place_of_biases_that_it_had_been_taken_for():
+    mistaken = UNKNOWN._replace(biases=np.array([0, 0, 0, -8 * ARCSEC_RAD, 0]))
+    old = dict.fromkeys("ABC", mistaken)
+    assert calibrated(against_the_stars, TELESCOPES, old, faulty="ABC")[1] == ["aberration"]
+
+
 def test_aberration_that_later_data_disprove_is_taken_back():
     assert calibrated(sound, TELESCOPES, {"B": UNKNOWN._replace(aberration=1.0)})[1] == []
 

@@ -1,6 +1,13 @@
 """Telescopes and a fence, through every step and a real database."""
 
+import numpy as np
+
+from catalog.estimation.orbits import states_gcrf
 from catalog.simulate.campaigns import fence_survey, geostationary_survey
+from catalog.simulate.objects import states_at
+from catalog.store.orbits import load_current
+from catalog.store.tables.catalogue import objects
+from tests.estimation.test_calibration import against_the_stars
 from tests.sky import START_S
 
 
@@ -11,6 +18,23 @@ def test_telescopes_catalogue_the_ring_and_daylight_loses_nothing(world):
     assert (score.false, score.duplicates, score.precision) == (0, 0, 1.0)
     assert not world.rows("SELECT id FROM objects WHERE status = 'lost'")
     assert not world.rows("SELECT 1 FROM attributables WHERE angle_rates_rad_s[1] = 'NaN'")
+
+
+def test_telescopes_that_all_measure_against_the_stars_need_not_say_so(world):
+    ring = geostationary_survey(START_S, count=20, days=5, longitudes_rad=(-0.1, 0.15))
+    for tracks in ring.tracks:
+        against_the_stars(tracks.measurements)
+    world.take(ring).feed()
+    assert world.rows("SELECT kind FROM sensor_faults") == [("aberration",)] * 2
+    with world.engine.connect() as connection:
+        found = load_current(connection, objects.c.status == "confirmed").last
+    misses_km = [
+        np.linalg.norm(
+            states_at(ring.objects, np.arange(20), np.full(20, at_s)) - state, axis=1
+        ).min()
+        for at_s, state in zip(found.epoch_s, states_gcrf(found), strict=True)
+    ]
+    assert len(misses_km) > 10 and np.median(misses_km) < 1.0  # uncorrected, it is over 3 km
 
 
 def test_a_fence_catalogues_its_objects_and_its_false_alarms_age_without_being_deleted(world):
