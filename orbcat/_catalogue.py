@@ -154,7 +154,7 @@ class Catalogue:
 
         The time is UTC text or a datetime with a time zone. A merged id gives the kept object.
         """
-        from catalog.store.states import states_at
+        from catalog.store.states import states_at, was_confirmed
         from catalog.store.tracklets import rows_of
 
         if isinstance(at, datetime) and at.tzinfo is None:
@@ -162,12 +162,12 @@ class Catalogue:
         time_s = from_utc(at if isinstance(at, str) else at.isoformat())
         with self._engine.connect() as connection:
             if ids is None:
-                known, states, spread = states_at(
-                    connection, time_s, objects.c.status == "confirmed"
-                )
+                known, states, spread, _ = states_at(connection, time_s, was_confirmed(time_s))
             else:
                 wanted = standing(connection, list(map(int, ids)))
-                known, states, spread = states_at(connection, time_s, among(objects.c.id, wanted))
+                known, states, spread, _ = states_at(
+                    connection, time_s, among(objects.c.id, wanted)
+                )
                 rows = rows_of(known, wanted)  # -1, for one with no orbit, is the row added here
                 known = np.array(wanted, dtype=np.int64)
                 states = np.append(states, np.full((1, 6), np.nan), axis=0)[rows]

@@ -83,6 +83,16 @@ def _operations() -> dict[str, Schema]:
         version={"type": "string"},
         merged_ids=_array({"type": "integer"}),
         breakups=_array(_object(breakup_id={"type": "integer"}, probability={"type": "number"})),
+        orbit_sources=_array(
+            _object(
+                source={"type": "string"},
+                epoch={"type": "string", "format": "date-time"},
+                age_days={"type": "number"},
+                sigma_now_km={"type": ["number", "null"]},
+                used={"type": "boolean"},
+                doubted={"type": "boolean"},
+            )
+        ),
         may_be=_array(_record(rivals_query(0))),
         events=_array(_record(EVENTS)),
         decisions=_array(_record(DECISIONS)),

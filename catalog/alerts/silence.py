@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S, HOUR_S
 from catalog.astro.time import from_utc
-from catalog.export.selection import present_s
+from catalog.store.ownership import clock_s
+from catalog.store.present import present_s
 from catalog.store.tables.inputs import files, sensors
 from catalog.store.tables.tracklets import tracklets
 
@@ -45,6 +46,8 @@ def silent_sensors(connection: sa.Connection) -> list[Silence]:
     """In a live catalogue, by the wall's clock. In one of the past, by the others' data."""
     now_s, wall, silences = present_s(connection), datetime.now(UTC), []
     is_live = abs(now_s - from_utc(f"{wall:%Y-%m-%dT%H:%M:%SZ}")) < HOUR_S
+    if not is_live:
+        now_s = clock_s(connection) or now_s
     last = (
         sa.select(*tracklets.c["end_s", "file_id"])
         .where(tracklets.c.sensor_id == sensors.c.id, tracklets.c.end_s <= now_s + DAY_S)

@@ -1,5 +1,6 @@
 """Orbits as element sets, states and ephemerides."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,26 +9,25 @@ from sqlalchemy import Connection
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import DRAG, RADIATION
+from catalog.astro.space_weather import SpaceWeather
 from catalog.errors import OperatorError
 from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf, trajectory_gcrf
 from catalog.export.element_sets import fit_sets
 from catalog.export.identities import Identity, identities
 from catalog.export.output import Omissions, Write, named
 from catalog.export.requests import Oem, Omm, Opm, OrbitsAt, Tle
-from catalog.export.selection import Selection, present_s, selected
+from catalog.export.selection import Selection, selected
 from catalog.formats.identities import MAX_ALPHA_5
-from catalog.formats.oem import write_oem
+from catalog.formats.oem import write_segments
 from catalog.formats.omm import write_omm
 from catalog.formats.opm import write_opm
 from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tle import write_tle
-from catalog.jit.arrays import FloatArray
-from catalog.store.bulk import among
-from catalog.store.ephemerides import with_plans
-from catalog.store.orbits import load_current
-from catalog.store.states import nearest_orbits
-from catalog.store.tables.catalogue import objects
-from catalog.store.tracklets import rows_of
+from catalog.jit.arrays import FloatArray, IntArray
+from catalog.maintenance.best_orbit import SOURCES, Timeline
+from catalog.store.best_orbits import best_orbits
+from catalog.store.present import present_s
+from catalog.store.states import was_confirmed
 from catalog.store.weather import load_weather
 
 OBJECTS_AT_ONCE, STATES_AT_ONCE = 1000, 100_000  # these bound the memory
@@ -42,50 +42,70 @@ class _Fitted(NamedTuple):
     span_s: float
     rms_km: float
     worst_km: float
+    source: str
 
 
-def _chosen(connection: Connection, wanted: Selection) -> dict[int, Identity]:
-    if found := identities(connection, selected(connection, wanted, "confirmed")):
+def _chosen(connection: Connection, wanted: Selection, time_s: float | None) -> dict[int, Identity]:
+    query = selected(connection, wanted, "confirmed")
+    if time_s is not None and not wanted.names_objects:
+        query = selected(connection, wanted).where(was_confirmed(time_s))
+    if found := identities(connection, query):
         return found
     raise OperatorError("No object with an orbit meets the filters, so there is nothing to export.")
 
 
 def orbit_batches(
-    connection: Connection, ids: list[int], time_s: float | None, size: int = OBJECTS_AT_ONCE
-) -> Iterator[tuple[list[int], Orbits]]:
-    """The objects in their order, with the orbits that were fitted nearest to a time."""
+    connection: Connection, ids: list[int], time_s: FloatArray, size: int = OBJECTS_AT_ONCE
+) -> Iterator[tuple[list[int], Timeline, IntArray]]:
+    """The objects in their order, their best orbits, and which is each object's at each time.
+
+    That is -1 where it has none.
+    """
     for first in range(0, len(ids), size):
-        wanted = ids[first : first + size]
-        if time_s is None:
-            found, orbits, *_ = load_current(connection, among(objects.c.id, wanted))
-        else:
-            found, orbits = nearest_orbits(connection, time_s, among(objects.c.id, wanted))
-        rows = rows_of(found, wanted)
-        if len(rows := rows[rows >= 0]):  # one may have been merged meanwhile
-            yield found[rows].tolist(), orbits.take(rows)
+        some = ids[first : first + size]
+        best = best_orbits(connection, some, time_s)
+        which = best.rows_at(np.repeat(some, len(time_s)), np.tile(time_s, len(some)))
+        yield some, best, which.reshape(len(some), -1)
+
+
+def paths_gcrf(
+    best: Timeline, which: IntArray, time_s: FloatArray, weather: SpaceWeather
+) -> FloatArray:
+    """The states of one of `orbit_batches`, by object and time; NaN where it is not in orbit."""
+    states, known = np.full((*which.shape, 6), np.nan), which >= 0
+    times_s = np.broadcast_to(time_s, which.shape)[known]
+    states[known] = trajectory_gcrf(best.orbits, which[known], times_s, weather)
+    return states
 
 
 def _batches_at(
-    connection: Connection, ids: list[int], at_s: float | None
-) -> Iterator[tuple[list[int], Orbits, FloatArray]]:
-    """The objects, the orbits to predict them from, and the epoch that is wanted of each."""
-    for found, orbits in orbit_batches(connection, ids, at_s):
-        if at_s is None:
-            yield found, orbits, orbits.epoch_s
-        else:
-            epoch_s = np.full(len(found), at_s)
-            starts, which = with_plans(connection, found, orbits, np.arange(len(found)), epoch_s)
-            yield found, starts.take(which), epoch_s
+    connection: Connection, ids: list[int], at_s: float | None, told: Omissions
+) -> Iterator[tuple[list[int], Orbits, FloatArray, list[str]]]:
+    """The objects, the orbits to predict them from, the epoch that is wanted, and the sources.
+
+    With no time, it is the own epoch of the orbit that is the best at present.
+    """
+    time_s = np.array([present_s(connection) if at_s is None else at_s])
+    for some, best, which in orbit_batches(connection, ids, time_s):
+        for k in np.flatnonzero(which < 0):
+            told.add(some[k], DOWN)
+        if len((best := best.take(which[which >= 0])).from_s):
+            epoch_s = best.orbits.epoch_s if at_s is None else np.full(len(best.from_s), at_s)
+            yield best.object_ids.tolist(), best.orbits, epoch_s, [SOURCES[k] for k in best.source]
 
 
 def _fit(connection: Connection, wanted: OrbitsAt, omitted: Omissions) -> Iterator[_Fitted]:
-    names, weather = _chosen(connection, wanted), load_weather(connection)
-    for ids, orbits, epoch_s in _batches_at(connection, list(names), wanted.at):
+    names, weather = _chosen(connection, wanted, wanted.at), load_weather(connection)
+    for ids, orbits, epoch_s, sources in _batches_at(connection, list(names), wanted.at, omitted):
         fitted = fit_sets(orbits, epoch_s, weather)
         table = np.column_stack([*fitted.sets, *fitted[1:]])
-        for object_id, row in zip(ids, table.tolist(), strict=True):
+        for object_id, row, source in zip(ids, table.tolist(), sources, strict=True):
             if np.isfinite(row).all():
-                yield _Fitted(object_id, ElementSet(*names[object_id], *row[:-3]), *row[-3:])
+                elements, (span_s, rms_km, worst_km) = (
+                    ElementSet(*names[object_id], *row[:-3]),
+                    row[-3:],
+                )
+                yield _Fitted(object_id, elements, span_s, rms_km, worst_km, source)
             else:
                 omitted.add(object_id, f"{DOWN} or beyond what SGP4 can follow")
 
@@ -93,11 +113,13 @@ def _fit(connection: Connection, wanted: OrbitsAt, omitted: Omissions) -> Iterat
 def _fit_remarks(fits: list[_Fitted]) -> list[str]:
     if not fits:
         return []
+    sources = Counter(fit.source for fit in fits)
     worst = max(fits, key=lambda fit: fit.worst_km)
     summary = (
         f"Element sets: {len(fits)}. Median fit error: "
         f"{np.median([fit.rms_km for fit in fits]):.3f} km RMS. "
-        f"Largest miss: {worst.worst_km:.3f} km, for object {worst.object_id}."
+        f"Largest miss: {worst.worst_km:.3f} km, for object {worst.object_id}. "
+        f"Orbit sources: {', '.join(f'{count} {source}' for source, count in sources.items())}."
     )
     poor = [fit.object_id for fit in fits if fit.rms_km > POOR_FIT_KM]
     warning = f"SGP4 is over {POOR_FIT_KM:g} km RMS off for {named(poor)}: prefer OPM or OEM."
@@ -123,11 +145,12 @@ def export_omm(connection: Connection, wanted: Omm, write: Write) -> list[str]:
     omitted = Omissions()
     fits = list(_fit(connection, wanted, omitted))
     sets = [fit.elements for fit in fits]
-    errors = [
+    errors: list[dict[str, float | str]] = [
         {
             "FIT_SPAN_DAYS": fit.span_s / DAY_S,
             "FIT_RMS_KM": fit.rms_km,
             "FIT_WORST_KM": fit.worst_km,
+            "ORBIT_SOURCE": fit.source,
         }
         for fit in fits
     ]
@@ -146,8 +169,9 @@ def _if_known(covariance: FloatArray) -> FloatArray | None:
 
 
 def export_opm(connection: Connection, wanted: Opm, write: Write) -> list[str]:
-    names, weather, omitted = _chosen(connection, wanted), load_weather(connection), Omissions()
-    for ids, orbits, epoch_s in _batches_at(connection, list(names), wanted.at):
+    names, weather = _chosen(connection, wanted, wanted.at), load_weather(connection)
+    omitted = Omissions()
+    for ids, orbits, epoch_s, sources in _batches_at(connection, list(names), wanted.at, omitted):
         states, spreads = to_gcrf(
             predict_numerically(orbits, np.arange(len(ids)), epoch_s, weather)
         )
@@ -157,7 +181,7 @@ def export_opm(connection: Connection, wanted: Opm, write: Write) -> list[str]:
                 continue
             name, surface = names[object_id], orbits.parameters[k, [DRAG, RADIATION]].tolist()
             state = StateVector(*name, epoch_s[k], states[k], _if_known(spreads[k]), *surface)
-            write(f"{name.number}.opm", write_opm(state))
+            write(f"{name.number}.opm", write_opm(state, source=sources[k]))
     return omitted.remarks()
 
 
@@ -176,34 +200,53 @@ def _instants_s(connection: Connection, wanted: Oem) -> FloatArray:
     return start_s + min(wanted.step_s, span_s) * np.arange(steps + 1)
 
 
+def _segments(
+    name: Identity,
+    best: Timeline,
+    path: tuple[IntArray, FloatArray, FloatArray],
+    with_covariance: bool,
+    weather: SpaceWeather,
+) -> Iterator[tuple[str, list[StateVector]]]:
+    """A run of states for each source in turn. `path` has their orbits, times and values.
+
+    Two sources' orbits need not join, so each run goes on to the instant at which the next starts.
+    """
+    changes = np.flatnonzero(np.diff(best.source[path[0]])) + 1
+    for steps in np.split(np.arange(len(path[0])), changes):
+        which, time_s, states = (column[steps] for column in path)
+        own, which = best.take(np.unique(which)), np.unique(which, return_inverse=True)[1]
+        if len(next_s := path[1][steps[-1] + 1 :][:1]):
+            states = np.vstack([states, trajectory_gcrf(own.orbits, which[-1:], next_s, weather)])
+            which, time_s = np.append(which, which[-1]), np.append(time_s, next_s)
+        spreads: list[FloatArray | None] = [None] * len(time_s)
+        if with_covariance:
+            predicted = predict_numerically(own.orbits, which, time_s, weather)
+            spreads = list(map(_if_known, to_gcrf(predicted)[1]))
+        rows = zip(time_s.tolist(), states, spreads, strict=True)
+        run = [StateVector(*name, *row) for row in rows if np.isfinite(row[1]).all()]
+        yield SOURCES[own.source[0]], run
+
+
 def export_oem(connection: Connection, wanted: Oem, write: Write) -> list[str]:
     time_s = _instants_s(connection, wanted)
-    names, weather, omitted = _chosen(connection, wanted), load_weather(connection), Omissions()
+    names, weather = _chosen(connection, wanted, wanted.start), load_weather(connection)
+    omitted = Omissions()
     if len(names) * len(time_s) > MOST_STATES:
         raise OperatorError(
             f"An export may have {MOST_STATES:,} states, not {len(names) * len(time_s):,}. "
             "Take fewer objects, a longer step or a shorter time."
         )
     size, cut_short = max(1, STATES_AT_ONCE // len(time_s)), []
-    for ids, orbits in orbit_batches(connection, list(names), float(time_s.mean()), size):
-        which, times_s = np.arange(len(ids)).repeat(len(time_s)), np.tile(time_s, len(ids))
-        starts, which = with_plans(connection, ids, orbits, which, times_s)
-        states, spreads = trajectory_gcrf(starts, which, times_s, weather), None
-        if wanted.covariance:
-            spreads = to_gcrf(predict_numerically(starts, which, times_s, weather))[1]
-        up = np.isfinite(states).all(axis=1).reshape(len(ids), -1)
+    for ids, best, which in orbit_batches(connection, list(names), time_s, size):
+        states = paths_gcrf(best, which, time_s, weather)
         for k, object_id in enumerate(ids):
-            name, rows = names[object_id], k * len(time_s) + np.flatnonzero(up[k])
-            ephemeris = [
-                StateVector(
-                    *name, times_s[j], states[j], None if spreads is None else _if_known(spreads[j])
-                )
-                for j in rows.tolist()
-            ]
-            if ephemeris:
-                write(f"{name.number}.oem", write_oem(ephemeris))
-                cut_short += [] if up[k].all() else [object_id]
-            else:
+            steps = np.flatnonzero(np.isfinite(states[k]).all(axis=1))
+            if not len(steps):
                 omitted.add(object_id, DOWN)
+                continue
+            path, name = (which[k, steps], time_s[steps], states[k, steps]), names[object_id]
+            segments = _segments(name, best, path, wanted.covariance, weather)
+            write(f"{name.number}.oem", write_segments(segments))
+            cut_short += [] if steps[-1] == len(time_s) - 1 else [object_id]
     ended = [f"Cut short by re-entry: {named(cut_short)}."] if cut_short else []
     return ended + omitted.remarks()

@@ -11,17 +11,18 @@ from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import to_utc_strings
 from catalog.errors import OperatorError
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf, trajectory_gcrf
-from catalog.export.orbits import orbit_batches
+from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.export.orbits import orbit_batches, paths_gcrf
 from catalog.export.requests import Passes
-from catalog.export.selection import present_s, selected
+from catalog.export.selection import selected
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.maintenance.best_orbit import SOURCES
 from catalog.measurements.geometry import sky_axes_cirs
 from catalog.measurements.model import observe
 from catalog.measurements.observables import FIRST_ANGLE, RANGE, RANGE_RATE, SECOND_ANGLE
 from catalog.measurements.sensors import Sensor
 from catalog.measurements.visibility import Sightlines, Trajectories, grid_s, lines_of_sight
-from catalog.store.ephemerides import with_plans
+from catalog.store.present import present_s
 from catalog.store.sensors import load_sensors, require_sensor
 from catalog.store.tables.catalogue import objects
 from catalog.store.weather import load_weather
@@ -33,7 +34,7 @@ PASS_COLUMNS = (
     *("object", "catalogue_number", "name", "status", "sensor", "start", "end", "time"),
     *("azimuth_deg", "elevation_deg", "range_km", "range_rate_km_s", "ra_deg", "dec_deg"),
     *("search_length_deg", "search_width_deg", "search_angle_deg", "search_range_km"),
-    "search_time_s",
+    *("search_time_s", "orbit_source"),
 )
 
 
@@ -98,11 +99,8 @@ def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
     named = {row.id: row for row in connection.execute(query.with_only_columns(*columns))}
     time_s, weather, rows = grid_s(start_s, end_s), load_weather(connection), []
     size = max(1, STATES_AT_ONCE // len(time_s))
-    for ids, orbits in orbit_batches(connection, list(named), start_s, size):
-        which, times_s = np.arange(len(ids)).repeat(len(time_s)), np.tile(time_s, len(ids))
-        starts, which = with_plans(connection, ids, orbits, which, times_s)
-        states = trajectory_gcrf(starts, which, times_s, weather)
-        paths = Trajectories(time_s, states[:, :3].reshape(len(ids), -1, 3))
+    for ids, best, which in orbit_batches(connection, list(named), time_s, size):
+        paths = Trajectories(time_s, paths_gcrf(best, which, time_s, weather)[..., :3].copy())
         for sensor in sensors:
             found = lines_of_sight(sensor, paths)
             if not wanted.every:
@@ -110,9 +108,12 @@ def forecast_passes(connection: sa.Connection, wanted: Passes) -> Forecast:
                 found = Sightlines._make(column[first] for column in found)
             if len(found.object):
                 step = np.searchsorted(time_s, found.highest_s).clip(max=len(time_s) - 1)
-                own = which.reshape(len(ids), -1)[found.object, step]
-                aims = zip(found.object, _aims(sensor, starts, own, found, weather), strict=True)
-                rows += [[*named[ids[k]], sensor.id, *aim] for k, aim in aims]
+                own = which[found.object, step]
+                aims = _aims(sensor, best.orbits, own, found, weather)
+                rows += [
+                    [*named[ids[k]], sensor.id, *aim, SOURCES[source]]
+                    for k, aim, source in zip(found.object, aims, best.source[own], strict=True)
+                ]
     status, start = PASS_COLUMNS.index("status"), PASS_COLUMNS.index("start")
     rows.sort(key=lambda row: (URGENCY.index(row[status]), row[start]))
     return Forecast(rows, start_s, end_s)

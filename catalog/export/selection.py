@@ -1,35 +1,27 @@
 """Which objects, and which times, an export or a prediction is of."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import sqlalchemy as sa
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from catalog.astro.constants import DAY_S
 from catalog.astro.time import from_utc
 from catalog.errors import OperatorError
 from catalog.store.bulk import among
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Id, Query
-from catalog.store.ownership import clock_s
-from catalog.store.tables.catalogue import objects, orbits
-
-LIVE_S = 7 * DAY_S  # a catalogue with nothing newer than this is a replay of the past
+from catalog.store.present import now_s
+from catalog.store.tables.catalogue import objects
 
 
 def _instant(text: object) -> float:
     if text == "now":
-        return _now_s()
+        return now_s()
     time_s = from_utc(str(text))
     if not from_utc("1957-10-01") <= time_s < from_utc("2101-01-01"):
         raise ValueError(f"{text} is not from October 1957 to 2100")
     return time_s
-
-
-def _now_s() -> float:
-    return from_utc(datetime.now(UTC).isoformat(timespec="seconds"))
 
 
 def _listed(value: Any) -> Any:
@@ -46,6 +38,11 @@ class Selection(ObjectFilter):
     """The filters of the list of objects, and objects by id."""
 
     object: Ids = Field(default=(), description="Only these ids, with commas between them.")
+
+    @property
+    def names_objects(self) -> bool:
+        """Whether a status or particular objects are asked for."""
+        return bool(self.object or self.status or self.search)
 
     @property
     def narrows(self) -> bool:
@@ -69,15 +66,6 @@ def selected(connection: sa.Connection, wanted: Selection, *statuses: str) -> Qu
     query = objects_query(wanted)
     if wanted.object:
         return query.where(among(objects.c.id, standing(connection, wanted.object)))
-    if statuses and not (wanted.status or wanted.search):
+    if statuses and not wanted.names_objects:
         return query.where(objects.c.status.in_(statuses))
     return query
-
-
-def present_s(connection: sa.Connection) -> float:
-    """Now, for a live catalogue. For one that replays the past, the time of its latest data."""
-    now_s, latest_s = _now_s(), clock_s(connection)
-    if latest_s is None:
-        current = orbits.join(objects, objects.c.orbit_id == orbits.c.id)
-        latest_s = connection.scalar(sa.select(sa.func.max(orbits.c.epoch_s)).select_from(current))
-    return now_s if latest_s is None or 0 <= now_s - latest_s < LIVE_S else float(round(latest_s))

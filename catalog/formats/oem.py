@@ -15,12 +15,23 @@ def write_oem(
     states: Sequence[StateVector], originator: str = "ORBCAT", created: datetime | None = None
 ) -> str:
     """One object's states, in time order, as KVN. Those that have a covariance give it."""
+    return kvn(header("OEM", originator, created)) + _segment(states, "")
+
+
+def write_segments(runs: Iterable[tuple[str, Sequence[StateVector]]]) -> str:
+    """The same, with a segment for each run of states, whose comment names its orbit's source."""
+    segments = (_segment(states, source) for source, states in runs)
+    return kvn(header("OEM", "ORBCAT", None)) + "".join(segments)
+
+
+def _segment(states: Sequence[StateVector], source: str) -> str:
     epochs = write_times([state.epoch_s for state in states])
     metadata = object_metadata(states[0]) | {"START_TIME": epochs[0], "STOP_TIME": epochs[-1]}
     if len(states) > 1:
         degree = min(_INTERPOLATION_DEGREE, len(states) - 1)
         metadata |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(degree)}
-    parts = [kvn(header("OEM", originator, created)), "META_START\n", kvn(metadata), "META_STOP\n"]
+    comment = f"COMMENT Orbit source: {source}\n" if source else ""
+    parts = ["META_START\n", comment, kvn(metadata), "META_STOP\n"]
     covariances = []
     for epoch, state in zip(epochs, states, strict=True):
         parts.append(f"{epoch} {_row(state.state_gcrf, '.10f')}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import erfa
 import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, WGS84_FLATTENING
@@ -186,11 +187,16 @@ def _ephemeris(segment: _Segment, text: Text) -> Ephemeris:
     for fields in segment.covariances:
         own = Block(fields[0].line, [*block.fields.values(), *fields])
         epoch_s = _time_s(own, "EPOCH")
-        row = min(int(np.searchsorted(time_s, epoch_s - SAME_TIME_S)), len(time_s) - 1)
-        if abs(time_s[row] - epoch_s) > SAME_TIME_S:
-            text.skip("covariances between states")
-        elif (covariance := covariance_gcrf(own, epoch_s, states[row])) is not None:
-            covariances[row] = covariance
+        row = int(np.abs(time_s - epoch_s).argmin())
+        is_between = abs(time_s[row] - epoch_s) > SAME_TIME_S
+        if is_between and row in covariances:
+            continue
+        # A covariance between states goes to the nearest, turning with the orbit on the way.
+        position, velocity = np.split(states[row], 2)
+        angle = np.cross(position, velocity) / (position @ position) * (time_s[row] - epoch_s)
+        turn = np.kron(np.eye(2), erfa.rv2m(-angle))
+        if (covariance := covariance_gcrf(own, epoch_s, turn.T @ states[row])) is not None:
+            covariances[row] = turn @ covariance @ turn.T
     identity, name = block.text("OBJECT_ID", ""), block.text("OBJECT_NAME", "UNKNOWN")
     designator = as_designator(re.sub(r"(?<=\d{3})-(?=[A-Za-z])", "", identity))  # 1998-067-A
     number = as_catalogue_number(identity) or None

@@ -77,25 +77,26 @@ def write_omm(
     encoding: Literal["xml", "json", "kvn"] = "xml",
     originator: str = "ORBCAT",
     created: datetime | None = None,
-    user_defined: Sequence[Mapping[str, float]] = (),
+    user_defined: Sequence[Mapping[str, float | str]] = (),
 ) -> str:
     """Element sets as OMM. The standard has one set to a KVN file; several follow each other.
 
-    `user_defined` has further numbers for each set, which are written to three decimals.
+    `user_defined` has further values for each set. Numbers are written to three decimals.
     """
     start = header("OMM", originator, created)
     epochs = write_times([one.epoch_s for one in sets])
     messages = [_keywords(one, epoch) for one, epoch in zip(sets, epochs, strict=True)]
+    numbers = set(_NUMBERS)
     for message, more in zip(messages, user_defined, strict=False):
-        message |= {_USER + name: f"{value:.3f}" for name, value in more.items()}
+        for name, value in more.items():
+            is_text = isinstance(value, str)
+            message[_USER + name] = str(value) if is_text else f"{value:.3f}"
+            numbers |= set() if is_text else {_USER + name}
     if encoding == "kvn":
         return "\n".join(kvn(start | message) for message in messages)
     if encoding == "json":
         typed = [
-            {
-                key: json.loads(value) if key in _NUMBERS or key.startswith(_USER) else value
-                for key, value in message.items()
-            }
+            {key: json.loads(value) if key in numbers else value for key, value in message.items()}
             for message in messages
         ]
         return json.dumps(typed, indent=1) + "\n"

@@ -49,7 +49,10 @@ def read_opm(text: Text) -> list[StateVector]:
 
 
 def write_opm(
-    state: StateVector, originator: str = "ORBCAT", created: datetime | None = None
+    state: StateVector,
+    originator: str = "ORBCAT",
+    created: datetime | None = None,
+    source: str = "",
 ) -> str:
     """KVN. Only the products Cd A/m and Cr A/m are known, so they go as the areas of 1 kg."""
     fields = header("OPM", originator, created) | object_metadata(state)
@@ -63,6 +66,8 @@ def write_opm(
         fields |= {key: f"{state.covariance_gcrf[at]:.15e}" for key, at in _COVARIANCE.items()}
     if state.catalogue_number:
         fields[_NUMBER_KEY] = str(state.catalogue_number)
+    if source:
+        fields["USER_DEFINED_ORBIT_SOURCE"] = source
     return kvn(fields)
 
 

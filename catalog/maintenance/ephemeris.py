@@ -176,12 +176,11 @@ def planned_burn(first: Orbits, last: Orbits, weather: SpaceWeather) -> PlannedB
     return PlannedBurn(float(when_s), change[burns].sum(axis=0))
 
 
-def nearest_ends(pieces: tuple[Orbits, Orbits], time_s: FloatArray) -> tuple[IntArray, FloatArray]:
-    """For each time, the end to predict it from, and how far it is outside the ephemeris.
-
-    The pieces are one object's, in rising time. The ends count through the first, then the last.
-    """
-    first_s, last_s = (end.epoch_s for end in pieces)
-    row = np.searchsorted(last_s, time_s).clip(max=len(last_s) - 1)
-    outside_s = np.maximum(np.maximum(first_s[row] - time_s, time_s - last_s[row]), 0.0)
-    return row + len(last_s) * (time_s > 0.5 * (first_s + last_s)[row]), outside_s
+def ends_of_pieces(time_s: FloatArray, states: FloatArray, pieces: Pieces) -> list[Orbits]:
+    """The orbits at which the pieces of an ephemeris begin, and those at which they end."""
+    surface = np.tile([pieces.drag_m2_kg, np.nan], (len(pieces.first), 1))
+    unstated, ends = np.full((6, 6), np.nan), []
+    for rows in (pieces.first, pieces.last):
+        covariances = np.array([pieces.covariance_gcrf.get(row, unstated) for row in rows])
+        ends.append(from_states(time_s[rows], states[rows], covariances, surface))
+    return ends

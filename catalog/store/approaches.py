@@ -151,12 +151,12 @@ def clear(connection: sa.Connection, screening: sa.Row[Any], which: sa.ColumnEle
         _add_history(connection, screening, np.array(ids), {})
 
 
-def close_outdated(connection: sa.Connection, screening: sa.Row[Any]) -> None:
+def close_outdated(connection: sa.Connection, screening: sa.Row[Any], past_s: float) -> None:
     """Close the approaches that are past, or of an object that is down or goes by another id.
 
     The others that this screening does not cover stay open, since nothing shows them to be safe.
     """
-    past = approaches.update().where(WAS_LEFT_OPEN, approaches.c.tca_s < screening.start_s)
+    past = approaches.update().where(WAS_LEFT_OPEN, approaches.c.tca_s < past_s)
     connection.execute(past.values(state="passed"))
     gone = sa.select(objects.c.id).where(objects.c.status.in_(("re-entered", "merged")))
     clear(connection, screening, involves(gone))

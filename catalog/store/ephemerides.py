@@ -1,4 +1,4 @@
-"""The pieces of operators' ephemerides, and predicting along them."""
+"""The pieces of operators' ephemerides, as rows."""
 
 import math
 from collections.abc import Iterable
@@ -7,12 +7,10 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from catalog.estimation.orbits import Orbits
 from catalog.formats.oem_reader import Ephemeris
-from catalog.jit.arrays import FloatArray, IntArray
-from catalog.maintenance.ephemeris import Pieces, nearest_ends
-from catalog.store.bulk import Column, among, copy_rows, fetch_arrays, reserve_ids
-from catalog.store.imported_orbits import IS_PIECE, SINCE_SEEN
+from catalog.maintenance.ephemeris import Pieces
+from catalog.store.bulk import Column, among, copy_rows, reserve_ids
+from catalog.store.imported_orbits import IS_PIECE
 from catalog.store.orbits import Versions, load_versions
 from catalog.store.ownership import discredit
 from catalog.store.tables.catalogue import objects, orbits
@@ -74,26 +72,3 @@ def load_plans(connection: Connection, *conditions: sa.ColumnElement[bool]) -> V
     query = sa.select(orbits.c.id).join_from(objects, orbits, orbits.c.object_id == objects.c.id)
     found = load_versions(connection, connection.scalars(query.where(IS_PIECE, *conditions)).all())
     return found.take(np.lexsort((found.last.epoch_s, found.object_ids)))
-
-
-def with_plans(
-    connection: Connection, ids: list[int], start: Orbits, which: IntArray, time_s: FloatArray
-) -> tuple[Orbits, IntArray]:
-    """Have predictions follow an ephemeris, burns included, after its object was last seen.
-
-    `start` has an orbit for each id, and `start[which[j]]` was to predict `time_s[j]`.
-    """
-    plans, which = load_plans(connection, among(objects.c.id, ids), SINCE_SEEN), which.copy()
-    if not len(plans.object_ids):
-        return start, which
-    seen = sa.select(*objects.c["id", "last_seen_s"]).where(among(objects.c.id, plans.object_ids))
-    parts, count = [start], len(ids)
-    for object_id, seen_s in zip(*fetch_arrays(connection, seen).values(), strict=True):
-        own, row = plans.take(np.flatnonzero(plans.object_ids == object_id)), ids.index(object_id)
-        asked = np.flatnonzero((which == row) & ~(time_s <= seen_s))
-        ends, outside_s = nearest_ends((own.first, own.last), time_s[asked])
-        nearer = outside_s < np.abs(time_s[asked] - start.epoch_s[row])
-        which[asked[nearer]] = count + ends[nearer]
-        parts += [own.first, own.last]
-        count += 2 * len(own.object_ids)
-    return Orbits.joined(*parts), which

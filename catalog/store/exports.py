@@ -17,6 +17,7 @@ STATE_COLUMNS = (
     *(f"{axis}_km" for axis in "xyz"),
     *(f"v{axis}_km_s" for axis in "xyz"),
     *(f"cov_{pair}_km2" for pair in ("xx", "xy", "xz", "yy", "yz", "zz")),
+    "orbit_source",
 )
 
 
@@ -46,12 +47,11 @@ def link_rows(connection: Connection) -> Iterator[Sequence[Any]]:
 
 
 def state_rows(connection: Connection, time_s: float) -> tuple[list[list[Any]], list[int]]:
-    """The confirmed objects' states at a time, and the ids of those that have none."""
-    from catalog.store.states import states_at  # the numerics are slow to import
+    """The states of the objects that were confirmed at a time, and the ids of those with none."""
+    from catalog.store.states import states_at, was_confirmed  # the numerics are slow to import
 
-    ids, states, covariance = states_at(connection, time_s, objects.c.status == "confirmed")
+    ids, states, covariance, sources = states_at(connection, time_s, was_confirmed(time_s))
     table = np.column_stack([states, covariance[:, *np.triu_indices(3)]])
     up, time = np.isfinite(table).all(axis=1), to_utc(time_s)
-    return [
-        [k, time, *row] for k, row in zip(ids[up].tolist(), table[up].tolist(), strict=True)
-    ], ids[~up].tolist()
+    rows = [[int(ids[k]), time, *table[k].tolist(), sources[k]] for k in np.flatnonzero(up)]
+    return rows, ids[~up].tolist()

@@ -11,28 +11,51 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.approaches.ephemeris import LEGS, Ephemerides
 from catalog.approaches.screening import Screened
 from catalog.astro.parameters import ELEMENTS
+from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import IntArray
+from catalog.maintenance.best_orbit import Timeline
+from catalog.store.best_orbits import offered
 from catalog.store.bulk import Column, among, copy_rows, fetch_arrays
+from catalog.store.comparisons import stands
 from catalog.store.listings.approaches import PROTECTED
-from catalog.store.orbits import load_versions
+from catalog.store.orbits import load_in_order
 from catalog.store.tables.approaches import (
     ephemerides,
     screened_objects,
     screened_spans,
 )
 from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tracklets import rows_of
+from catalog.store.tables.custody import dockings
 from catalog.store.updates import staged
 
 
-def load_candidates(connection: sa.Connection) -> dict[str, NDArray[Any]]:
-    """Each confirmed object's orbit in brief, and its `radius_km` if it is protected, or NaN."""
-    shape = orbits.c["epoch_s", "semi_major_axis_km", "eccentricity"]
+def load_candidates(
+    connection: sa.Connection, from_s: float, to_s: float
+) -> dict[str, NDArray[Any]]:
+    """Each confirmed object's orbit in brief, and its `radius_km` if it is protected, or NaN.
+
+    `age_s` is from the start to the nearest of the orbits that it may go by between the two times.
+    """
+    age_s = sa.func.greatest(orbits.c.first_epoch_s - from_s, from_s - orbits.c.epoch_s, 0.0)
+    marked = sa.case((stands("prevailing"), -orbits.c.id), else_=orbits.c.id)
+    summary = (
+        offered(from_s, to_s, objects.c.status == "confirmed")
+        .with_only_columns(
+            orbits.c.object_id,
+            sa.func.min(age_s, type_=sa.Double).label("age_s"),
+            sa.func.sum(sa.func.hashint8(marked), type_=sa.BigInteger).label("orbits_digest"),
+        )
+        .group_by(orbits.c.object_id)
+        .subquery()
+    )
+    shape = orbits.c["semi_major_axis_km", "eccentricity"]
     query = (
         sa.select(*objects.c["id", "orbit_id"], *shape, PROTECTED.c.radius_km)
+        .add_columns(*summary.c["age_s", "orbits_digest"])
         .join_from(objects, orbits, orbits.c.id == objects.c.orbit_id)
+        .join(summary, summary.c.object_id == objects.c.id)
         .outerjoin(PROTECTED, PROTECTED.c.id == objects.c.id)
-        .where(objects.c.status == "confirmed", orbits.c.source.in_(("fitted", "imported")))
+        .where(orbits.c.source.in_(("fitted", "imported")))
     )
     return fetch_arrays(connection, query)
 
@@ -42,8 +65,8 @@ def take_objects(
 ) -> int:
     """Make these the objects and spans to screen. Returns how many objects are new or changed.
 
-    `wanted` has the first four columns of `screened_objects`. An object keeps its ephemeris if all
-    four are as before, unless everything is to be done `afresh`.
+    `wanted` has the first five columns of `screened_objects`. An object keeps its ephemeris if all
+    five are as before, unless everything is to be done `afresh`.
     """
     own, now = screened_objects.c, staged(screened_objects, wanted)
     same = sa.exists().where(*(now.c[name] == own[name] for name in wanted))
@@ -68,19 +91,22 @@ def take_objects(
 
 
 def store_ephemerides(
-    connection: sa.Connection, object_ids: IntArray, made: Ephemerides, screening_id: int
+    connection: sa.Connection, best: Timeline, made: Ephemerides, screening_id: int
 ) -> None:
-    """`made.orbit` counts in `object_ids`."""
+    """`made.orbit` counts in `best`."""
     if count := len(made.span):
         columns = {
             "span": made.span,
-            "object_id": object_ids[made.orbit],
+            "object_id": best.object_ids[made.orbit],
+            "from_s": best.from_s[made.orbit],
+            "to_s": best.to_s[made.orbit],
+            "orbit_id": best.version_ids[made.orbit],
+            "from_first": best.from_first[made.orbit],
             "screening_id": np.full(count, screening_id),
             "nodes": made.nodes.reshape(count, -1),
             "error_km": made.error_km,
         }
-        order = np.argsort(made.span, kind="stable")  # a span is read at once
-        copy_rows(connection, ephemerides, {name: one[order] for name, one in columns.items()})
+        copy_rows(connection, ephemerides, columns)
 
 
 def has_news(connection: sa.Connection, span: int, since: int) -> bool:
@@ -89,28 +115,32 @@ def has_news(connection: sa.Connection, span: int, since: int) -> bool:
     return bool(connection.scalar(sa.select(new)))
 
 
-def load_span(
-    connection: sa.Connection, span: int, since: int
-) -> tuple[IntArray, IntArray, Screened]:
-    """The objects of a span by rising id, and the ids of their orbits.
+def load_span(connection: sa.Connection, span: int, since: int) -> tuple[IntArray, Screened]:
+    """The objects of a span, after the id of each row's orbit.
 
     They have changed if screened after `since`.
     """
+    own, sizes = ephemerides.c, screened_objects.c["reach_km", "radius_km"]
     query = (
-        sa.select(
-            *screened_objects.c["id", "orbit_id", "reach_km", "radius_km"],
-            *ephemerides.c["screening_id", "nodes", "error_km"],
-        )
-        .join_from(ephemerides, screened_objects, screened_objects.c.id == ephemerides.c.object_id)
-        .where(ephemerides.c.span == span)
+        sa.select(*own["object_id", "from_s", "to_s", "orbit_id", "from_first"], *sizes)
+        .add_columns(*own["screening_id", "nodes", "error_km"])
+        .add_columns(sa.func.coalesce(dockings.c.host_id, own.object_id).label("body_id"))
+        .join_from(ephemerides, screened_objects, screened_objects.c.id == own.object_id)
+        .join(orbits, orbits.c.id == own.orbit_id)
+        .outerjoin(dockings, dockings.c.object_id == own.object_id)
+        .where(own.span == span)
     )
     found = fetch_arrays(connection, query)
-    versions = load_versions(connection, found["orbit_id"])
-    rows = rows_of(found["id"], versions.object_ids)
-    nodes = found["nodes"].astype(float).reshape(-1, LEGS + 1, ELEMENTS)[rows]
-    error_km, reach_km, radius_km = (
-        found[name][rows] for name in ("error_km", "reach_km", "radius_km")
+    order = np.lexsort((found["from_s"], found["object_id"]))
+    found = {name: column[order] for name, column in found.items()}
+    versions = load_in_order(connection, found["orbit_id"])
+    ends = np.arange(len(order)) + len(order) * found["from_first"]
+    return found["orbit_id"], Screened(
+        Orbits.joined(versions.last, versions.first).take(ends),
+        found["nodes"].astype(float).reshape(-1, LEGS + 1, ELEMENTS),
+        found["error_km"],
+        found["reach_km"],
+        found["radius_km"],
+        found["screening_id"] > since,
+        *(found[name] for name in ("object_id", "body_id", "from_s", "to_s")),
     )
-    changed = found["screening_id"][rows] > since
-    screened = Screened(versions.last, nodes, error_km, reach_km, radius_km, changed)
-    return versions.object_ids, found["orbit_id"][rows], screened

@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection
+import sqlalchemy as sa
 
-from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
+from catalog.estimation.orbits import predict_numerically, to_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.store.ephemerides import with_plans
-from catalog.store.orbits import load_around, load_current
-from catalog.store.tracklets import rows_of
+from catalog.maintenance.best_orbit import SOURCES
+from catalog.store.best_orbits import best_orbits
+from catalog.store.breakups import STANDING
+from catalog.store.bulk import fetch_arrays
+from catalog.store.tables.breakups import breakups
+from catalog.store.tables.catalogue import events, objects
 from catalog.store.weather import load_weather
 
 
@@ -19,34 +22,31 @@ class States(NamedTuple):
     object_ids: IntArray
     states: FloatArray
     covariance: FloatArray
+    sources: list[str]
 
 
-def nearest_orbits(
-    connection: Connection, time_s: float, *conditions: ColumnElement[bool]
-) -> tuple[IntArray, Orbits]:
-    """The orbits from which to predict a time: of the versions that were fitted nearest to it."""
-    versions = load_current(connection, *conditions)
-    ids, start = versions.object_ids, versions.last
-    earlier = load_around(connection, ids[start.epoch_s > time_s].tolist(), time_s)
-    rows = rows_of(ids, earlier.object_ids)
-    from_first = time_s < 0.5 * (earlier.first.epoch_s + earlier.last.epoch_s)
-    for column, first, last in zip(start, earlier.first, earlier.last, strict=True):
-        column[rows] = last
-        column[rows[from_first]] = first[from_first]
-    return ids, start
+def was_confirmed(time_s: float) -> sa.ColumnElement[bool]:
+    """The confirmed objects, and those that were lost, broke up or came down only after a time."""
+    broke_up = sa.select(breakups.c.parent_id).where(STANDING, breakups.c.time_s > time_s)
+    came_down = sa.select(events.c.object_id).where(
+        events.c.kind == "re-entered", events.c.time_s > time_s
+    )
+    ended_later = (objects.c.last_seen_s >= time_s) | objects.c.id.in_(broke_up.union(came_down))
+    has_ended = objects.c.status.in_(("lost", "re-entered"))
+    return (objects.c.status == "confirmed") | (has_ended & ended_later)
 
 
-def orbits_at(
-    connection: Connection, time_s: float, *conditions: ColumnElement[bool]
-) -> tuple[IntArray, Orbits]:
-    """The objects' orbits at a time."""
-    ids, start = nearest_orbits(connection, time_s, *conditions)
-    times_s = np.full(len(ids), time_s)
-    start, which = with_plans(connection, ids.tolist(), start, np.arange(len(ids)), times_s)
-    return ids, predict_numerically(start, which, times_s, load_weather(connection))
-
-
-def states_at(connection: Connection, time_s: float, *conditions: ColumnElement[bool]) -> States:
-    """The states of the objects that meet the conditions."""
-    ids, orbits = orbits_at(connection, time_s, *conditions)
-    return States(ids, *to_gcrf(orbits))
+def states_at(
+    connection: sa.Connection, time_s: float, *conditions: sa.ColumnElement[bool]
+) -> States:
+    """The states of the objects that meet the conditions and have an orbit, by rising id."""
+    query = sa.select(objects.c.id).where(objects.c.orbit_id.is_not(None), *conditions)
+    ids = np.sort(fetch_arrays(connection, query)["id"])
+    best, times_s = best_orbits(connection, ids, np.array([time_s])), np.full(len(ids), time_s)
+    states, covariance = np.full((len(ids), 6), np.nan), np.full((len(ids), 6, 6), np.nan)
+    known = (rows := best.rows_at(ids, times_s)) >= 0
+    states[known], covariance[known] = to_gcrf(
+        predict_numerically(best.orbits, rows[known], times_s[known], load_weather(connection))
+    )
+    sources = [SOURCES[best.source[row]] if row >= 0 else "" for row in rows]
+    return States(ids, states, covariance, sources)

@@ -147,6 +147,42 @@ def screen(
     raise typer.Exit(1 if failures else 0)
 
 
+@app.command("what-if")
+def what_if(
+    ephemeris: Annotated[Path, typer.Argument(help="An OEM of one object, with its burns.")],
+    radius_m: Annotated[
+        float | None, typer.Option(help="Of a sphere that holds it. Default: as it is screened.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Screen a proposed ephemeris against the catalogue, and change nothing in it."""
+    from catalog.astro.time import to_utc
+    from catalog.formats.errors import FormatError
+    from catalog.formats.oem_reader import read_oem
+    from catalog.formats.text import Text
+    from catalog.pipeline.approaches.what_if import WHAT_IF_COLUMNS, screen_ephemeris
+    from catalog.store.listings.approaches import Protection
+    from catalog.store.servers import open_database
+
+    radius_km = None if radius_m is None else checked(Protection, radius_m=radius_m).radius_m / 1000
+    try:
+        segments = read_oem(text := Text(ephemeris.read_bytes()))
+    except OSError as error:
+        raise OperatorError(f"Cannot read {ephemeris}: {error.strerror}.") from None
+    except FormatError as error:
+        line = f", line {error.line}" if error.line else ""
+        raise OperatorError(f"{ephemeris}{line}: {error.message}") from None
+    with open_database() as engine, engine.connect() as connection:
+        rows = screen_ephemeris(connection, segments, radius_km)
+    print_rows(WHAT_IF_COLUMNS, rows, form)
+    for note in text.notes:
+        remark(f"{ephemeris}: {note}")
+    times_s = [time_s for one in segments for time_s in one.time_s[[0, -1]]]
+    remark(
+        f"Close approaches from {to_utc(min(times_s))} to {to_utc(max(times_s))}: {len(rows):,}."
+    )
+
+
 def _object_id(connection: "Connection", number: int, by_id: bool) -> int:
     from catalog.store.listings import lookup
 

@@ -20,11 +20,13 @@ app = typer.Typer()
 
 # A table shows what fits a terminal. JSON and CSV have every column.
 OBJECT_COLUMNS = (
-    "id catalogue_number name status tracklets last_seen perigee_km apogee_km inclination_deg"
+    "id catalogue_number name status tracklets last_seen orbit_age_days perigee_km apogee_km "
+    "inclination_deg"
 )
 EVENT_COLUMNS = "time recorded_at kind object_id catalogue_number summary"
 TRACKLET_COLUMNS = "id sensor label start detections linked_by log_odds chi2"
 SECTIONS = {
+    "orbit_sources": ("Orbits", "source epoch age_days sigma_now_km used doubted"),
     "may_be": ("May be", "id catalogue_number name status match_probability"),
     "breakups": ("Breakups", "breakup_id probability"),
     "events": ("Events", "time kind summary"),

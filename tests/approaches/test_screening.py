@@ -57,7 +57,9 @@ def screened(orbits, reach_km, changed):
         own = made.span == span
         rows, radius_km = made.orbit[own], np.full(own.sum(), 0.005)
         ephemeris = made.nodes[own], made.error_km[own]
-        objects = Screened(orbits.take(rows), *ephemeris, reach_km[rows], radius_km, changed[rows])
+        always = rows, rows, np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+        sizes = reach_km[rows], radius_km
+        objects = Screened(orbits.take(rows), *ephemeris, *sizes, changed[rows], *always)
         some = screen_span(objects, span, 0.0, WEATHER)
         miss_km = np.linalg.norm(some.encounters.relative[:, :3], axis=1)
         assert ((some.risks.probability >= 0) & (some.risks.probability <= 1)).all()

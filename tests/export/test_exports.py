@@ -44,7 +44,7 @@ def test_sgp4_skyfield_and_orekit_agree_with_us_on_the_position(command, invoke,
     tle, told = printed.stdout, printed.stderr
     assert "Element sets: 7. Median fit error: 0." in told
     with desk.engine.connect() as connection:
-        ids, states, covariance = states_at(connection, from_utc(LATER), objects.c.orbit_id > 0)
+        ids, states, covariance, _ = states_at(connection, from_utc(LATER), objects.c.orbit_id > 0)
     fits = json.loads(invoke("export", "omm", "--encoding", "json"))
     ours = dict(zip(ids.tolist(), states, strict=True))
     lines, scale = tle.splitlines(), load.timescale()

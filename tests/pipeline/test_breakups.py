@@ -13,6 +13,8 @@ from catalog.simulate.fragments import break_up
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import joined, make_objects, states_at
 from catalog.simulate.population import keplerian_states, low_orbit_population
+from catalog.store.exports import state_rows
+from catalog.store.ownership import lose
 from tests.sky import START_S
 
 BREAKUP_S = START_S + 5 * HOUR_S
@@ -52,6 +54,19 @@ def test_a_breakup_in_a_catalogue_names_its_parent_and_leaves_a_bystander_out(
     assert np.linalg.norm(event.state_gcrf[:3] - true[:3]) < 1.0
     assert members(world)[0] >= set(range(12, 36)) and not members(world)[0] & set(range(1, 11))
     assert not any(number for row, number in world.numbers().items() if row > 11)
+
+    fragments = {
+        k for (k,) in world.rows("SELECT object_id FROM breakup_members WHERE probability > 0.5")
+    }
+    with world.engine.begin() as connection:
+        lose(connection, event.parent_id, "unseen")
+        before, after = (
+            {row[0]: row[2:5] for row in state_rows(connection, time_s)[0]}
+            for time_s in (BREAKUP_S - 600, START_S + 2 * DAY_S)
+        )
+    assert fragments <= after.keys() - before.keys() and event.parent_id not in after
+    true = states_at(intact, np.array([0]), np.array([BREAKUP_S - 600]))[0]
+    assert np.linalg.norm(before[event.parent_id] - true[:3]) < 3.0
 
     outside = {"ORBCAT_DATABASE_URL": database_url}
     (listed,) = json.loads(orbcat("breakups", "--format", "json", env=outside).stdout)

@@ -51,6 +51,7 @@ def test_the_breakup_charts_hold_its_data_and_follow_new_rows(seeded, site, page
 
 def test_an_objects_charts_show_its_residuals_and_where_it_goes(seeded, site, page):
     page.goto(site + "/objects/3")
+    expect(page.locator("#case tr", has_text="fitted")).to_contain_text("used")
     assert series(page, "residuals") == {"RADAR": pytest.approx([20] * 5)}
     latitudes = [value for value in series(page, "track")["Track"] if value is not None]
     assert min(latitudes) < -88 and max(latitudes) > 88  # a polar orbit

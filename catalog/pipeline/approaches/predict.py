@@ -3,11 +3,12 @@
 import numpy as np
 from sqlalchemy import Connection
 
-from catalog.approaches.ephemeris import make_ephemerides, span_at
+from catalog.approaches.ephemeris import span_at
+from catalog.approaches.screening import ephemerides_of, times_of
 from catalog.pipeline.approaches.rounds import next_round
 from catalog.pipeline.step import Step
+from catalog.store.best_orbits import best_orbits
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.orbits import load_versions
 from catalog.store.screened import store_ephemerides
 from catalog.store.screenings import latest_screening
 from catalog.store.tables.approaches import screened_objects
@@ -23,9 +24,10 @@ def predict(connection: Connection, ids: list[int]) -> None:
     found = fetch_arrays(connection, screened_objects.select().where(*waiting))
     end_span = span_at(screening.end_s)
     for first_span in np.unique(found["next_span"]).tolist():
-        versions = load_versions(connection, found["orbit_id"][found["next_span"] == first_span])
-        made = make_ephemerides(versions.last, first_span, end_span, weather)
-        store_ephemerides(connection, versions.object_ids, made, screening.id)
+        if spans := range(first_span, end_span):
+            some = found["id"][found["next_span"] == first_span]
+            best = best_orbits(connection, some, times_of(spans))
+            store_ephemerides(connection, best, ephemerides_of(best, spans, weather), screening.id)
     done = screened_objects.update().where(*waiting)
     connection.execute(done.values(next_span=end_span, to_predict=False))
 

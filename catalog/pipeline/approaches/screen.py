@@ -20,7 +20,8 @@ from catalog.store.weather import load_weather
 
 
 def _screen_one(connection: Connection, screening: Row[Any], span: int, since: int) -> None:
-    object_ids, orbit_ids, objects = load_span(connection, span, since)
+    orbit_ids, objects = load_span(connection, span, since)
+    object_ids = objects.object_ids
     found = screen_span(objects, span, screening.start_s, load_weather(connection))
 
     # An approach can move from one span into the next, so the spans take turns to write.

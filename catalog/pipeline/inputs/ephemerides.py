@@ -26,7 +26,7 @@ def _joined(early: Ephemeris, late: Ephemeris) -> Ephemeris:
     )
 
 
-def _unbroken(segments: Sequence[Ephemeris]) -> Iterator[Ephemeris]:
+def unbroken(segments: Sequence[Ephemeris]) -> Iterator[Ephemeris]:
     """Each object's segments, joined where they follow closely."""
     by_object: dict[Any, list[Ephemeris]] = defaultdict(list)
     for one in sorted(segments, key=lambda one: one.time_s[0]):
@@ -43,7 +43,7 @@ def store_ephemerides(
 ) -> Stored:
     """Add a file's ephemerides. It counts a state vector for each piece."""
     count, weather = 0, load_weather(connection)
-    for one in _unbroken(segments):
+    for one in unbroken(segments):
         pieces = cut_into_pieces(one.time_s, one.states_gcrf, one.covariance_gcrf, weather)
         add_pieces(connection, file_id, one, pieces)
         count += len(pieces.last)

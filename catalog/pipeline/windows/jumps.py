@@ -6,7 +6,8 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.time import to_utc
-from catalog.maintenance.clock import JUMP_S, is_borne_out
+from catalog.maintenance.clock import AHEAD_S, JUMP_S, is_borne_out, is_jump
+from catalog.store.present import now_s
 from catalog.store.tables.catalogue import orbits
 from catalog.store.tables.custody import clock_jumps
 from catalog.store.tables.inputs import files
@@ -36,7 +37,7 @@ def review_jumps(connection: Connection) -> None:
         ).where(*_WORKED, start_s >= to_s)
         file_count, span_s = connection.execute(beyond).one()
         from_s = _known_until_s(connection, to_s)
-        bridged = from_s is None or to_s - from_s < JUMP_S
+        bridged = from_s is None or not is_jump(from_s, to_s, now_s())
         if not file_count or bridged or is_borne_out(file_count, span_s):
             connection.execute(sa.delete(clock_jumps).where(clock_jumps.c.to_s == to_s))
 
@@ -58,7 +59,7 @@ def clock_for(connection: Connection, end_s: float) -> float:
 def notice_jump(connection: Connection, start_s: float) -> None:
     """Record a jump, if a window that is not late starts with one."""
     from_s = _known_until_s(connection, start_s)
-    if from_s is not None and start_s - from_s >= JUMP_S:
+    if from_s is not None and is_jump(from_s, start_s, now_s()):
         jump = insert(clock_jumps).values(from_s=from_s, to_s=start_s)
         connection.execute(jump.on_conflict_do_nothing())
 
@@ -67,7 +68,7 @@ def notice_jumps_again(connection: Connection) -> None:
     """After a withdrawal, since the file may have been what bore a jump out."""
     before_s = sa.func.lag(windows.c.clock_s).over(order_by=windows.c.id)
     gaps = sa.select(windows.c.start_s, (windows.c.start_s - before_s).label("gap_s")).subquery()
-    leaps = sa.select(gaps.c.start_s).where(sa.func.coalesce(gaps.c.gap_s >= JUMP_S, True))
+    leaps = sa.select(gaps.c.start_s).where(sa.func.coalesce(gaps.c.gap_s >= AHEAD_S, True))
     connection.execute(sa.delete(clock_jumps))
     for start_s in connection.scalars(leaps).all():
         first = sa.select(sa.func.min(tracklets.c.start_s)).where(tracklets.c.start_s >= start_s)

@@ -16,7 +16,7 @@ from catalog.store.tables.approaches import (
     screenings,
 )
 from catalog.store.tables.breakups import breakup_members, breakups
-from catalog.store.tables.catalogue import objects
+from catalog.store.tables.catalogue import objects, orbits
 
 _FIRST, _SECOND, _NAMED = objects.alias("first"), objects.alias("second"), objects.alias("named")
 FRAGMENTS = sa.select(breakup_members.c.object_id).where(IS_FRAGMENT)
@@ -49,7 +49,10 @@ _IS_VOID = involves(sa.select(_NAMED.c.id).where(_NAMED.c.status == "dissolved")
 _STATE = sa.case((_IS_VOID, "withdrawn"), else_=approaches.c.state)
 WAS_LEFT_OPEN = approaches.c.state == sa.literal_column("'open'")
 IS_OPEN = WAS_LEFT_OPEN & ~_IS_VOID
-_SCREENED_TO_S = sa.select(sa.func.max(screenings.c.end_s)).scalar_subquery()
+_SCREENED_S = [
+    sa.select(sa.func.max(end)).where(screenings.c.opened).scalar_subquery()
+    for end in screenings.c["start_s", "end_s"]
+]
 
 
 def above_threshold(threshold: float) -> sa.ColumnElement[bool]:
@@ -80,6 +83,13 @@ def _party(table: sa.FromClause, side: str) -> list[sa.Label[object]]:
     return [table.c.catalogue_number.label(f"{side}_number"), table.c.name.label(f"{side}_name")]
 
 
+def _source(orbit_id: sa.ColumnElement[int]) -> sa.ScalarSelect[str]:
+    """Told by the version's arc, which stays as it was when the version is discredited."""
+    is_piece = orbits.c.first_epoch_s < orbits.c.epoch_s
+    source = sa.case((orbits.c.tracklets > 0, "fitted"), (is_piece, "ephemeris"), else_="imported")
+    return sa.select(source).where(orbits.c.id == orbit_id).scalar_subquery()
+
+
 def described(threshold: float) -> Query:
     """Every approach. One is `diluted` if only its orbits' vagueness keeps it under `threshold`.
 
@@ -102,7 +112,9 @@ def described(threshold: float) -> Query:
             ((own.probability < threshold) & (own.worst_probability >= threshold)).label("diluted"),
             IS_PROTECTED.label("protected"),
             sa.type_coerce(~_both_among(_PROTECTED_IDS), sa.Boolean).label("radius_assumed"),
-            (IS_OPEN & ~(ARE_SCREENED & (own.tca_s < _SCREENED_TO_S))).label("stale"),
+            (IS_OPEN & ~(ARE_SCREENED & own.tca_s.between(*_SCREENED_S))).label("stale"),
+            _source(own.first_orbit_id).label("first_orbit_source"),
+            _source(own.second_orbit_id).label("second_orbit_source"),
         )
         .join_from(approaches, _FIRST, _FIRST.c.id == own.first_id)
         .join(_SECOND, _SECOND.c.id == own.second_id)

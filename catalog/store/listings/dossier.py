@@ -11,10 +11,13 @@ from catalog.store.tables.catalogue import objects
 
 def load_dossier(connection: sa.Connection, object_id: int) -> Record:
     """The object must exist. Its tracklets, which may be many, are a listing of their own."""
+    from catalog.store.listings.orbit_sources import orbit_sources  # it is slow to import
+
     [record] = fetch(connection, OBJECTS.where(objects.c.id == object_id))
     memberships = sa.select(*breakup_members.c["breakup_id", "probability"])
     return record | {
         "merged_ids": sorted(set(connection.scalars(with_merged(object_id))) - {object_id}),
+        "orbit_sources": orbit_sources(connection, object_id),
         "breakups": fetch(connection, memberships.where(breakup_members.c.object_id == object_id)),
         "may_be": fetch(connection, rivals_query(object_id)),
         "events": fetch(connection, events_query(EventFilter(object=object_id))),

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import Field
 
-from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
 from catalog.formats.identities import as_catalogue_number
 from catalog.store.analyst_numbers import holder_of
 from catalog.store.listings.records import (
@@ -19,6 +19,7 @@ from catalog.store.listings.records import (
     instant,
 )
 from catalog.store.ownership import IS_CREDIBLE
+from catalog.store.present import PRESENT_S
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects, orbits
 
@@ -35,6 +36,7 @@ Sort = Literal[
     "inclination_deg",
     "period_min",
     "sigma_position_km",
+    "orbit_age_days",
 ]
 
 _AXIS_KM = orbits.c.semi_major_axis_km
@@ -69,6 +71,7 @@ OBJECTS: Query = sa.select(
     *_ORBIT,
     _PARENT_OF,
 ).outerjoin_from(objects, orbits, objects.c.orbit_id == orbits.c.id)
+ORBIT_AGE_DAYS = ((PRESENT_S - orbits.c.epoch_s) / DAY_S).label("orbit_age_days")
 _STANDING_ID = sa.func.coalesce(objects.c.merged_into, objects.c.id)
 
 
@@ -109,7 +112,8 @@ def _matching(text: str) -> sa.ColumnElement[bool]:
 def objects_query(wanted: ObjectFilter) -> Query:
     """Empty values sort last, either way."""
     ended = objects.c.status.in_(("merged", "dissolved"))
-    query = OBJECTS.where(objects.c.status == wanted.status if wanted.status else ~ended)
+    query = OBJECTS.add_columns(ORBIT_AGE_DAYS)
+    query = query.where(objects.c.status == wanted.status if wanted.status else ~ended)
     if text := (wanted.search or "").strip():
         query = query.where(_matching(text))
     bounds = (
