@@ -24,7 +24,7 @@ from catalog.formats.opm import write_opm
 from catalog.formats.records import ElementSet, StateVector
 from catalog.formats.tle import write_tle
 from catalog.jit.arrays import FloatArray, IntArray
-from catalog.maintenance.best_orbit import SOURCES, Timeline
+from catalog.maintenance.best_orbit import EPHEMERIS, SOURCES, Timeline
 from catalog.store.best_orbits import best_orbits
 from catalog.store.present import present_s
 from catalog.store.states import was_confirmed
@@ -207,11 +207,12 @@ def _segments(
     with_covariance: bool,
     weather: SpaceWeather,
 ) -> Iterator[tuple[str, list[StateVector]]]:
-    """A run of states for each source in turn. `path` has their orbits, times and values.
+    """A run of states for each orbit in turn. `path` has their orbits, times and values.
 
-    Two sources' orbits need not join, so each run goes on to the instant at which the next starts.
+    Two orbits need not join, so each run goes on to the instant at which the next starts.
     """
-    changes = np.flatnonzero(np.diff(best.source[path[0]])) + 1
+    runs = np.where(best.source[path[0]] == EPHEMERIS, -1, path[0])  # the pieces of one do join
+    changes = np.flatnonzero(np.diff(runs)) + 1
     for steps in np.split(np.arange(len(path[0])), changes):
         which, time_s, states = (column[steps] for column in path)
         own, which = best.take(np.unique(which)), np.unique(which, return_inverse=True)[1]

@@ -190,3 +190,14 @@ def test_a_covariance_between_two_states_keeps_its_axes_on_the_orbit():
     axes = orbit_axes(found.states_gcrf[1])
     own = axes.T @ found.covariance_gcrf[1][:3, :3] @ axes
     assert np.diag(own) == pytest.approx([0.01, 100, 0.04], rel=0.01)
+
+
+def test_an_object_that_an_earlier_release_left_on_a_worse_set_goes_back_to_our_fit(world):
+    objects = satellites(1)
+    track(world, objects, 2)
+    give(world, public_set(objects, 2.02, 2.0))
+    world.rows("UPDATE objects SET orbit_id = (SELECT max(id) FROM orbits) RETURNING id")
+    assert predicted(world, START_S + 2.5 * DAY_S).sources == ["fitted"]
+    give(world, public_set(objects, 2.05))
+    current = "SELECT source FROM objects JOIN orbits ON orbits.id = orbit_id"
+    assert world.rows(current) == [("fitted",)]

@@ -48,6 +48,7 @@ _SETS = (
     .add_columns(
         (objects.c.status != "confirmed").label("missing"),
         (orbits.c.epoch_s >= _CURRENT.c.epoch_s).label("later"),
+        (orbits.c.id == _CURRENT.c.id).label("current"),
         _FITS.where(_OTHER.c.epoch_s <= orbits.c.epoch_s).order_by(*_LATEST).limit(1).label("fit"),
         _FITS.where(_OTHER.c.epoch_s > orbits.c.epoch_s)
         .order_by(_OTHER.c.epoch_s, _OTHER.c.id.desc())
@@ -106,7 +107,11 @@ def _compare_sets(connection: Connection, ids: list[int]) -> None:
 
     believed &= [row.later for row in rows]
     taken = {rows[k].object_id: rows[k].id for k in np.flatnonzero(believed & verdicts.takes_over)}
-    update_rows(connection, objects, {"id": list(taken), "orbit_id": list(taken.values())})
+    # An object that was left on a set goes back to our fit, if that is the better after all.
+    back = (believed & ~verdicts.takes_over) | (~believed & disagrees & [r.current for r in rows])
+    kept = {rows[k].object_id: rows[k].next_fit or rows[k].fit for k in np.flatnonzero(back)}
+    current = kept | taken
+    update_rows(connection, objects, {"id": list(current), "orbit_id": list(current.values())})
     # An orbit from after we last saw the object shows that it is still there.
     shown = among(objects.c.id, {rows[k].object_id for k in np.flatnonzero(believed)})
     unsettled = (objects.c.status != "confirmed") | (objects.c.missed_passes > 0)
