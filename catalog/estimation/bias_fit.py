@@ -139,7 +139,7 @@ def select(fit: BiasFit, terms: Sequence[Term], fixed: BoolArray) -> Selection:
     values, covariance = fit.corrections[:count], fit.covariance[:count, :count]
     information = np.linalg.inv(covariance)
     scores = fit.influence[:, :count] @ information
-    for k in np.flatnonzero(fixed):
+    for k in np.flatnonzero(fixed).tolist():
         values, covariance = _held(values, covariance, k)
     for group, needed in ((~known, SURE_SIGMAS), (known, REFINED_SIGMAS)):
         while (rows := np.flatnonzero(free & group)).size:
