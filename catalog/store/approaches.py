@@ -13,7 +13,12 @@ from catalog.approaches.screening import Approaches
 from catalog.approaches.succession import MOST_SHIFT_S
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.store.bulk import among, copy_rows, fetch_arrays, reserve_ids
-from catalog.store.listings.approaches import IS_PROTECTED, WAS_LEFT_OPEN, involves
+from catalog.store.listings.approaches import (
+    IS_PROTECTED,
+    WAS_LEFT_OPEN,
+    has_object_that_is,
+    involves,
+)
 from catalog.store.screenings import repeat_screening
 from catalog.store.tables.approaches import (
     approach_history,
@@ -22,7 +27,7 @@ from catalog.store.tables.approaches import (
     screened_spans,
     screenings,
 )
-from catalog.store.tables.catalogue import objects, orbits
+from catalog.store.tables.catalogue import orbits
 from catalog.store.updates import update_rows
 
 _LOWER = np.tril_indices(6)
@@ -158,8 +163,7 @@ def close_outdated(connection: sa.Connection, screening: sa.Row[Any], past_s: fl
     """
     past = approaches.update().where(WAS_LEFT_OPEN, approaches.c.tca_s < past_s)
     connection.execute(past.values(state="passed"))
-    gone = sa.select(objects.c.id).where(objects.c.status.in_(("re-entered", "merged")))
-    clear(connection, screening, involves(gone))
+    clear(connection, screening, has_object_that_is("re-entered", "merged"))
 
 
 def withdraw_approaches(connection: sa.Connection, object_ids: list[int]) -> None:

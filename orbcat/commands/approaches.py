@@ -266,7 +266,7 @@ def cdm(
 
 @app.command()
 def assess(
-    messages: Annotated[list[Path], typer.Argument(help="CDM files, KVN or XML, or folders.")],
+    messages: Annotated[list[Path], typer.Argument(help="KVN, XML, JSON or CSV, or folders.")],
     radius_m: Annotated[
         float | None,
         typer.Option(help="The hard-body radius of both objects together, in place of each CDM's."),

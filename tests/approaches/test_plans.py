@@ -8,6 +8,8 @@ import pytest
 
 from catalog.astro.constants import DAY_S, HOUR_S
 from catalog.astro.time import from_utc
+from catalog.export.approaches import export_cdm
+from catalog.formats.cdm import read_cdm
 from catalog.formats.oem_reader import read_oem
 from catalog.formats.opm import write_opm
 from catalog.formats.records import StateVector
@@ -79,6 +81,13 @@ def test_our_sharper_orbit_is_screened_until_the_burn_and_a_new_plan_is_screened
     give(world, plan(planned, 1.95, 3))
     assert [row["first_orbit_source"] for row in screened(world, before_s)] == ["fitted"]
     assert [row["first_orbit_source"] for row in screened(world, TCA_S)] == ["ephemeris"]
+
+    ids, texts = [screened(world, tca_s)[0]["id"] for tca_s in (before_s, TCA_S)], {}
+    with world.engine.connect() as connection:
+        export_cdm(connection, ids, texts.__setitem__)
+    ours, theirs = (read_cdm(Text(texts[f"{k}.cdm"].encode()))[0].parties[0] for k in ids)
+    [(name,)] = world.rows("SELECT upper(name) FROM files ORDER BY id DESC LIMIT 1")
+    assert (ours.ephemeris, ours.default_covariance, theirs.ephemeris) == (None, False, name)
 
 
 @pytest.mark.parametrize("after_s", [-17.0, -0.001, 13.0, 43.0])

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from catalog.export.approaches import export_cdm
 from catalog.formats.cdm import read_cdm
 from catalog.formats.text import Text
+from catalog.pipeline.approaches import begin
 from catalog.pipeline.approaches.sizes import protect, unprotect
 from catalog.pipeline.inputs.withdrawal import withdraw
 from catalog.store.files import receive
@@ -18,6 +19,7 @@ from catalog.store.ownership import lose
 from catalog.store.tables.breakups import breakup_members, breakups
 from tests.approaches.planted import crossing
 from tests.approaches.test_steps import AT_THE_MEETING
+from tests.sky import START_S
 
 PAIR = f"{AT_THE_MEETING} AND (first_id, second_id) = (1, 2)"
 
@@ -83,6 +85,17 @@ def test_an_approach_beyond_a_shorter_screening_stays_open(meetings, monkeypatch
         patch.setenv("ORBCAT_SCREENING_DAYS", "0.001")
         assert set(listed(meetings.screen(), "state", "stale").values()) == {("open", True)}
     assert listed(meetings.screen(), "id", "state", "stale") == before
+
+
+def test_an_approach_just_before_a_screening_of_later_days_stays_open(meetings, monkeypatch):
+    monkeypatch.setattr(begin, "now_s", lambda: START_S)
+    meetings.screen().give({1: meetings.first}).screen(meetings.tca_s + 60)
+    assert listed(meetings, "state", "stale")[1, 2] == ("open", True)
+
+
+def test_the_approaches_of_an_object_that_has_come_down_are_cleared(meetings):
+    meetings.screen().rows("UPDATE objects SET status = 're-entered' WHERE id = 2 RETURNING id")
+    assert listed(meetings.screen(), "state")[1, 2] == ("cleared",)
 
 
 def test_a_rejected_objects_approaches_are_withdrawn_while_the_rejection_stands(meetings):

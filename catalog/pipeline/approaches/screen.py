@@ -31,7 +31,8 @@ def _screen_one(connection: Connection, screening: Row[Any], span: int, since: i
     found_again = np.append(known.ids, -1)[rows]
     store_approaches(connection, screening, object_ids, orbit_ids, found, found_again)
     unchanged = np.isin(known.pair, object_ids[~objects.changed]).all(axis=1)
-    looked_for = known.ids[(known.tca_s // SPAN_S == span) & ~unchanged]
+    covered = (known.tca_s // SPAN_S == span) & (known.tca_s >= screening.start_s)
+    looked_for = known.ids[covered & ~unchanged]
     gone = among(approaches.c.id, np.setdiff1d(looked_for, found_again))
     clear(connection, screening, gone & ARE_SCREENED)
 

@@ -37,6 +37,16 @@ def involves(ids: Query | list[int]) -> sa.ColumnElement[bool]:
     return approaches.c.first_id.in_(ids) | approaches.c.second_id.in_(ids)
 
 
+def has_object_that_is(*statuses: str) -> sa.ColumnElement[bool]:
+    """Each object is looked up by its id, since those of such a status pile up over the years."""
+    return sa.or_(
+        *(
+            sa.exists().where(_NAMED.c.id == side, _NAMED.c.status.in_(statuses))
+            for side in approaches.c["first_id", "second_id"]
+        )
+    )
+
+
 def _both_among(ids: Query) -> sa.ColumnElement[bool]:
     return approaches.c.first_id.in_(ids) & approaches.c.second_id.in_(ids)
 
@@ -45,7 +55,7 @@ IS_PROTECTED = involves(_PROTECTED_IDS)
 ARE_SCREENED = _both_among(sa.select(screened_objects.c.id))
 
 # The approaches of a rejected object count as withdrawn for as long as the rejection stands.
-_IS_VOID = involves(sa.select(_NAMED.c.id).where(_NAMED.c.status == "dissolved"))
+_IS_VOID = has_object_that_is("dissolved")
 _STATE = sa.case((_IS_VOID, "withdrawn"), else_=approaches.c.state)
 WAS_LEFT_OPEN = approaches.c.state == sa.literal_column("'open'")
 IS_OPEN = WAS_LEFT_OPEN & ~_IS_VOID
