@@ -151,7 +151,7 @@ def select(fit: BiasFit, terms: Sequence[Term], fixed: BoolArray) -> Selection:
             values, covariance = _held(values, covariance, weakest)
     estimates, variances = applied + values, _variances(covariance, scores)
     pull = information @ (fit.corrections[:count] - values)
-    for k in np.flatnonzero(~free):
+    for k in np.flatnonzero(~free).tolist():
         direction = np.eye(count)[k] - covariance @ information[:, k]
         variance = 1 / (direction @ information @ direction)
         estimates[k] = applied[k] + variance * pull[k]
