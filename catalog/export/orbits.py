@@ -28,6 +28,7 @@ from catalog.maintenance.best_orbit import EPHEMERIS, SOURCES, Timeline
 from catalog.store.best_orbits import best_orbits
 from catalog.store.present import present_s
 from catalog.store.states import was_confirmed
+from catalog.store.tables.catalogue import objects
 from catalog.store.weather import load_weather
 
 OBJECTS_AT_ONCE, STATES_AT_ONCE = 1000, 100_000  # these bound the memory
@@ -45,13 +46,21 @@ class _Fitted(NamedTuple):
     source: str
 
 
-def _chosen(connection: Connection, wanted: Selection, time_s: float | None) -> dict[int, Identity]:
+def _chosen(
+    connection: Connection, wanted: Selection, time_s: float | None, omitted: Omissions
+) -> dict[int, Identity]:
     query = selected(connection, wanted, "confirmed")
     if time_s is not None and not wanted.names_objects:
         query = selected(connection, wanted).where(was_confirmed(time_s))
-    if found := identities(connection, query):
-        return found
-    raise OperatorError("No object with an orbit meets the filters, so there is nothing to export.")
+    if not (found := identities(connection, query)):
+        raise OperatorError(
+            "No object with an orbit meets the filters, so there is nothing to export."
+        )
+    listed = selected(connection, wanted).with_only_columns(*objects.c["id", "status"])
+    for object_id, status in connection.execute(listed):
+        if object_id not in found:
+            omitted.add(object_id, f"the status is {status}")
+    return found
 
 
 def orbit_batches(
@@ -95,7 +104,7 @@ def _batches_at(
 
 
 def _fit(connection: Connection, wanted: OrbitsAt, omitted: Omissions) -> Iterator[_Fitted]:
-    names, weather = _chosen(connection, wanted, wanted.at), load_weather(connection)
+    names, weather = _chosen(connection, wanted, wanted.at, omitted), load_weather(connection)
     for ids, orbits, epoch_s, sources in _batches_at(connection, list(names), wanted.at, omitted):
         fitted = fit_sets(orbits, epoch_s, weather)
         table = np.column_stack([*fitted.sets, *fitted[1:]])
@@ -169,8 +178,8 @@ def _if_known(covariance: FloatArray) -> FloatArray | None:
 
 
 def export_opm(connection: Connection, wanted: Opm, write: Write) -> list[str]:
-    names, weather = _chosen(connection, wanted, wanted.at), load_weather(connection)
-    omitted = Omissions()
+    omitted, weather = Omissions(), load_weather(connection)
+    names = _chosen(connection, wanted, wanted.at, omitted)
     for ids, orbits, epoch_s, sources in _batches_at(connection, list(names), wanted.at, omitted):
         states, spreads = to_gcrf(
             predict_numerically(orbits, np.arange(len(ids)), epoch_s, weather)
@@ -230,8 +239,8 @@ def _segments(
 
 def export_oem(connection: Connection, wanted: Oem, write: Write) -> list[str]:
     time_s = _instants_s(connection, wanted)
-    names, weather = _chosen(connection, wanted, wanted.start), load_weather(connection)
-    omitted = Omissions()
+    omitted, weather = Omissions(), load_weather(connection)
+    names = _chosen(connection, wanted, wanted.start, omitted)
     if len(names) * len(time_s) > MOST_STATES:
         raise OperatorError(
             f"An export may have {MOST_STATES:,} states, not {len(names) * len(time_s):,}. "

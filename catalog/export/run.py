@@ -5,11 +5,12 @@ import json
 from sqlalchemy import Connection
 
 from catalog.export.identities import respelt_names
-from catalog.export.output import Write
+from catalog.export.output import Write, named
 from catalog.export.requests import Objects, Oem, Omm, Opm, Tdm, Tle
 from catalog.export.selection import Selection, selected
 from catalog.store.analyst_numbers import numbers_in_use
 from catalog.store.listings.records import fetch
+from catalog.store.tables.catalogue import objects
 from catalog.tabular import csv_lines
 
 
@@ -47,4 +48,8 @@ def export(connection: Connection, wanted: Selection, write: Write) -> list[str]
         case _:
             raise TypeError(f"{type(wanted).__name__} is no kind of export")
     chosen = selected(connection, wanted, "confirmed")
+    if wanted.listed:
+        unsure = chosen.with_only_columns(objects.c.id).where(objects.c.status != "confirmed")
+        if ids := connection.scalars(unsure).all():
+            remarks.append(f"Listed, but not confirmed: {named(ids)}.")
     return remarks + (respelt_names(connection, chosen) if is_respelt else [])

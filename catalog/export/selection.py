@@ -38,16 +38,17 @@ class Selection(ObjectFilter):
     """The filters of the list of objects, and objects by id."""
 
     object: Ids = Field(default=(), description="Only these ids, with commas between them.")
+    listed: bool = Field(default=False, description="All that the list shows, confirmed or not.")
 
     @property
     def names_objects(self) -> bool:
-        """Whether a status or particular objects are asked for."""
-        return bool(self.object or self.status or self.search)
+        """Whether a status, particular objects or the whole list are asked for."""
+        return bool(self.object or self.status or self.search or self.listed)
 
     @property
     def narrows(self) -> bool:
         """Whether any object is to be left out."""
-        filters = Selection.model_fields.keys() - {"sort", "descending"}
+        filters = Selection.model_fields.keys() - {"sort", "descending", "listed"}
         return bool(self.model_dump(include=filters, exclude_defaults=True))
 
 
