@@ -9,7 +9,6 @@ import dataclasses
 import inspect
 import io
 import json
-from enum import Enum
 from importlib import import_module
 
 import typer
@@ -79,8 +78,7 @@ def _commands(group, path):
     for one in group.params:
         for spelling in (*one.opts, *one.secondary_opts) if one.param_type_name == "option" else ():
             yield f"{path} {spelling}"
-            if isinstance(one.default, Enum):
-                yield from (f"{path} {spelling}={word.value}" for word in type(one.default))
+            yield from (f"{path} {spelling}={word}" for word in getattr(one.type, "choices", ()))
     for name, inner in getattr(group, "commands", {}).items():
         yield from _commands(inner, f"{path} {name}")
 
