@@ -223,8 +223,8 @@ def _segments(
     runs = np.where(best.source[path[0]] == EPHEMERIS, -1, path[0])  # the pieces of one do join
     changes = np.flatnonzero(np.diff(runs)) + 1
     for steps in np.split(np.arange(len(path[0])), changes):
-        which, time_s, states = (column[steps] for column in path)
-        own, which = best.take(np.unique(which)), np.unique(which, return_inverse=True)[1]
+        used, which = np.unique(path[0][steps], return_inverse=True)
+        own, time_s, states = best.take(used), path[1][steps], path[2][steps]
         if len(next_s := path[1][steps[-1] + 1 :][:1]):
             states = np.vstack([states, trajectory_gcrf(own.orbits, which[-1:], next_s, weather)])
             which, time_s = np.append(which, which[-1]), np.append(time_s, next_s)

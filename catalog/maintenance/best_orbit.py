@@ -163,9 +163,9 @@ def choose_orbits(offers: Offers, time_s: FloatArray, weather: SpaceWeather) -> 
     outdated_s = _outdated_s(offers, ends, weather)
     ids, from_s, to_s = _stretches(ends, outdated_s, time_s)
     middle_s, rivals = 0.5 * (from_s + to_s), np.empty((len(ids), len(SOURCES)), dtype=np.int64)
-    for source in range(len(SOURCES)):
-        own = np.flatnonzero(ends.source == source)
-        rivals[:, source] = np.append(own, -1)[ends.take(own).rows_at(ids, middle_s)]
+    for kind in range(len(SOURCES)):
+        own = np.flatnonzero(ends.source == kind)
+        rivals[:, kind] = np.append(own, -1)[ends.take(own).rows_at(ids, middle_s)]
     valid = (rivals >= 0) & (middle_s[:, None] < outdated_s[rivals])
     # An operator knows its own satellite better than an element set does, unless it says otherwise.
     piece = offer[rivals[:, EPHEMERIS]]

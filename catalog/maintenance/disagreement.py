@@ -57,7 +57,8 @@ def paths_meet(earlier: Orbits, later: Orbits, weather: SpaceWeather) -> BoolArr
     """Whether one burn can lead from each earlier orbit to the later: their paths meet between."""
     if not (count := len(earlier.epoch_s)):
         return np.zeros(0, dtype=bool)
-    time_s, step_s = np.linspace(earlier.epoch_s, later.epoch_s, MEETING_TIMES, True, True, axis=1)
+    time_s = np.linspace(earlier.epoch_s, later.epoch_s, MEETING_TIMES, axis=1)
+    step_s = time_s[:, 1] - time_s[:, 0]
     which = np.arange(count).repeat(MEETING_TIMES)
     one, other = (trajectory_gcrf(end, which, time_s.ravel(), weather) for end in (earlier, later))
     line, motion = np.split(other - one, 2, axis=1)

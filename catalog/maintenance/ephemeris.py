@@ -75,8 +75,8 @@ def _carried(
 ) -> FloatArray:
     """The covariance of orbit `which[j]` at `time_s[j]`, as that of the GCRF state `states[j]`."""
     of_elements = predict_with_habits(orbits, which, time_s, weather).covariance
-    partials = to_states(means_of(time_s, states))[1].reshape(-1, 2, 3, ELEMENTS)
-    partials = (gcrf_to_cirs(time_s).mT[:, None] @ partials).reshape(-1, 6, ELEMENTS)
+    in_cirs = to_states(means_of(time_s, states))[1].reshape(-1, 2, 3, ELEMENTS)
+    partials = (gcrf_to_cirs(time_s).mT[:, None] @ in_cirs).reshape(-1, 6, ELEMENTS)
     return np.asarray(partials @ of_elements[:, :ELEMENTS, :ELEMENTS] @ partials.mT)
 
 

@@ -14,6 +14,7 @@ from catalog.formats.oem_reader import read_oem
 from catalog.formats.opm import write_opm
 from catalog.formats.records import StateVector
 from catalog.formats.text import Text
+from catalog.formats.tle import write_tle
 from catalog.pipeline.approaches.what_if import WHAT_IF_COLUMNS, screen_ephemeris
 from catalog.simulate.objects import Burn, states_at, with_burn
 from catalog.store.listings.approaches import IS_OPEN, described
@@ -22,7 +23,7 @@ from catalog.store.screenings import request_screening
 from tests.approaches.conftest import COVARIANCE
 from tests.approaches.planted import crossing, wound_back
 from tests.pipeline.conftest import World
-from tests.pipeline.deliveries import give, satellites, take_back
+from tests.pipeline.deliveries import element_set, give, satellites, take_back
 from tests.pipeline.test_whose_orbit import plan, public_set, track
 from tests.sky import START_S
 
@@ -97,6 +98,15 @@ def test_an_approach_beside_a_burn_is_found_once(world, after_s):
     give(world, fragment(planned, BURN_S + after_s))
     [found] = screened(world, BURN_S + after_s)
     assert found["miss_m"] < 40
+
+
+def test_a_station_that_follows_its_plan_does_not_approach_the_craft_docked_to_it(world):
+    objects = satellites(1)
+    give(world, write_tle([element_set(objects, 0, number, 1.9) for number in (41001, 41002)]))
+    give(world, plan(with_burn(objects, Burn(0, BURN_S, (0, 0, 0.002))), 1.85, 3))
+    screened(world, TCA_S)
+    assert world.rows("SELECT count(*) FROM screened_objects") == [(2,)]
+    assert not world.rows("SELECT 1 FROM approaches")
 
 
 def test_a_what_if_finds_the_approach_of_a_plan_and_writes_nothing(world):

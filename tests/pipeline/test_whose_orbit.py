@@ -17,6 +17,7 @@ from catalog.formats.tle import write_tle
 from catalog.simulate.objects import Burn, states_at, with_burn
 from catalog.store import states
 from catalog.store.listings.dossier import load_dossier
+from catalog.store.ownership import lose
 from catalog.store.tables.catalogue import objects as table
 from tests.pipeline.deliveries import (
     element_set,
@@ -201,3 +202,16 @@ def test_an_object_that_an_earlier_release_left_on_a_worse_set_goes_back_to_our_
     give(world, public_set(objects, 2.05))
     current = "SELECT source FROM objects JOIN orbits ON orbits.id = orbit_id"
     assert world.rows(current) == [("fitted",)]
+
+
+@pytest.mark.parametrize("why", ["lost", "long unseen"])
+def test_a_set_that_disagrees_takes_over_once_our_own_orbit_has_failed(world, why):
+    objects, days = with_burn(satellites(1), Burn(0, START_S + DAY_S, (0, 0.01, 0))), 4.5
+    track(world, objects, 1)
+    if why == "lost":
+        with world.engine.begin() as connection:
+            lose(connection, 1, "unseen")
+        days = 2.1
+    give(world, public_set(objects, days))
+    assert world.rows(DISAGREEMENTS) == [("imported",)] and standing(world)[0][1] == "confirmed"
+    assert error_km(world, objects, days + 1) < 3

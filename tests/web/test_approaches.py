@@ -80,6 +80,7 @@ def test_an_operator_follows_an_approach_to_its_encounter_plane(meetings, site, 
     expect(likeliest).to_contain_text("above threshold")
     likeliest.get_by_role("link").first.click()
     expect(page.locator("h1")).to_have_text(f"SAT 1 and {meetings.name}")
+    expect(page.locator("#figures")).to_contain_text("orbits: imported and imported")
     x, y = series(page, "plane", "x"), series(page, "plane")
     assert np.hypot(x["Second object"], y["Second object"]) == pytest.approx(5, abs=0.1)
     assert np.hypot(x["Hard body"], y["Hard body"]) == pytest.approx(21.5)

@@ -49,6 +49,15 @@ def test_the_breakup_charts_hold_its_data_and_follow_new_rows(seeded, site, page
     assert series(page, "growth")["Confirmed"] == [0, 1, 2, 9]
 
 
+def test_the_list_of_objects_sorts_by_the_age_of_their_orbits(seeded, site, page):
+    page.goto(site + "/objects")
+    page.get_by_role("link", name="Orbit's age (days)").click()
+    expect(page.locator("th[aria-sort=ascending]")).to_contain_text("age")
+    cells = page.locator("#list tbody td:nth-child(7)").all_inner_texts()
+    ages = [float(text.replace("−", "-")) for text in cells if text != "–"]
+    assert ages == sorted(ages) and ages[0] < ages[-1]
+
+
 def test_an_objects_charts_show_its_residuals_and_where_it_goes(seeded, site, page):
     page.goto(site + "/objects/3")
     expect(page.locator("#case tr", has_text="fitted")).to_contain_text("used")

@@ -70,9 +70,18 @@ def _rows(
         here = Ephemerides._make(column[made.span == span] for column in made)
         some = both.take(here.orbit)
         ids, own = some.object_ids, rows_of(sizes["id"], some.object_ids)
-        size = sizes["reach_km"][own], sizes["radius_km"][own]
-        stretches = ids, ids, some.from_s, some.to_s
-        screened = Screened(some.orbits, *here[2:], *size, ids == _PLAN_ID, *stretches)
+        screened = Screened(
+            orbits=some.orbits,
+            nodes=here.nodes,
+            error_km=here.error_km,
+            reach_km=sizes["reach_km"][own],
+            radius_km=sizes["radius_km"][own],
+            changed=ids == _PLAN_ID,
+            object_ids=ids,
+            body_ids=ids,
+            from_s=some.from_s,
+            to_s=some.to_s,
+        )
         found = screen_span(screened, span, from_s, weather)
         apart = 1000 * np.linalg.norm(found.encounters.relative.reshape(-1, 2, 3), axis=2)
         for k, other in enumerate(found.pair[:, 1]):

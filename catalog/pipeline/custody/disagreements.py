@@ -17,7 +17,7 @@ _NAMES = {"fitted": "our own orbit", "imported": "the imported orbit", "ephemeri
 
 def tell_disagreement(
     connection: Connection,
-    row: Row[Any],
+    row: Row[*tuple[Any, ...]],
     time_s: float,
     found: Separation,
     sources: tuple[str, str],

@@ -121,7 +121,9 @@ def _compare_sets(connection: Connection, ids: list[int]) -> None:
     )
 
 
-def _compare_plan(connection: Connection, pieces: Sequence[Row[Any]], new: Collection[int]) -> None:
+def _compare_plan(
+    connection: Connection, pieces: Sequence[Row[*tuple[Any, ...]]], new: Collection[int]
+) -> None:
     """Compare an ephemeris with its object's latest other orbit, if either of them is new.
 
     The operator knows of burns, so the ephemeris is used, unless no burn leads to it from our fit.
@@ -160,14 +162,15 @@ def compare_orbits(connection: Connection, ids: list[int]) -> None:
     """Tell of those that disagree with another source, and decide which is believed."""
     lock_ownership(connection)
     waiting = sa.select(*orbits.c["id", "object_id"]).join_from(comparisons, orbits)
-    owners = dict(connection.execute(waiting.where(_UNCHECKED, among(orbits.c.id, ids))).all())
+    waiting = waiting.where(_UNCHECKED, among(orbits.c.id, ids))
+    owners = {row.id: row.object_id for row in connection.execute(waiting)}
     _compare_sets(connection, ids)
     pieces = (
         sa.select(*orbits.c["id", "object_id", "first_epoch_s", "epoch_s"], state_vectors.c.file_id)
         .select_from(PIECES)
         .where(among(orbits.c.object_id, set(owners.values())), IS_PIECE, ~IS_DOUBTED)
     )
-    plans: dict[tuple[int, int], list[Row[Any]]] = {}
+    plans: dict[tuple[int, int], list[Row[*tuple[Any, ...]]]] = {}
     for piece in connection.execute(pieces.order_by(orbits.c.first_epoch_s)):
         plans.setdefault((piece.object_id, piece.file_id), []).append(piece)
     for (object_id, _), plan in plans.items():

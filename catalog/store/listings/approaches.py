@@ -59,7 +59,7 @@ _IS_VOID = has_object_that_is("dissolved")
 _STATE = sa.case((_IS_VOID, "withdrawn"), else_=approaches.c.state)
 WAS_LEFT_OPEN = approaches.c.state == sa.literal_column("'open'")
 IS_OPEN = WAS_LEFT_OPEN & ~_IS_VOID
-_SCREENED_S = [
+_SCREENED_FROM_S, _SCREENED_TO_S = [
     sa.select(sa.func.max(end)).where(screenings.c.opened).scalar_subquery()
     for end in screenings.c["start_s", "end_s"]
 ]
@@ -122,7 +122,9 @@ def described(threshold: float) -> Query:
             ((own.probability < threshold) & (own.worst_probability >= threshold)).label("diluted"),
             IS_PROTECTED.label("protected"),
             sa.type_coerce(~_both_among(_PROTECTED_IDS), sa.Boolean).label("radius_assumed"),
-            (IS_OPEN & ~(ARE_SCREENED & own.tca_s.between(*_SCREENED_S))).label("stale"),
+            (IS_OPEN & ~(ARE_SCREENED & own.tca_s.between(_SCREENED_FROM_S, _SCREENED_TO_S))).label(
+                "stale"
+            ),
             _source(own.first_orbit_id).label("first_orbit_source"),
             _source(own.second_orbit_id).label("second_orbit_source"),
         )
