@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import io
 import json
+from enum import EnumType
 from importlib import import_module
 
 import typer
@@ -78,7 +79,8 @@ def _commands(group, path):
     for one in group.params:
         for spelling in (*one.opts, *one.secondary_opts) if one.param_type_name == "option" else ():
             yield f"{path} {spelling}"
-            yield from (f"{path} {spelling}={word}" for word in getattr(one.type, "choices", ()))
+            if isinstance(choices := one.type_descriptor.annotation, EnumType):
+                yield from (f"{path} {spelling}={word.value}" for word in choices)
     for name, inner in getattr(group, "commands", {}).items():
         yield from _commands(inner, f"{path} {name}")
 
