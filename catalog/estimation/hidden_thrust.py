@@ -7,10 +7,10 @@ import numpy as np
 from catalog.astro.parameters import DRAG, MOTION, PARAMETERS, THRUST
 from catalog.astro.secular import BY_DRAG, motion_rate_by_thrust
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.manoeuvres import PRIOR_COUNT, is_thrusting
+from catalog.estimation.manoeuvres import is_thrusting
 from catalog.estimation.orbits import Orbits, orbit_rates
 from catalog.estimation.tracklets import SATELLITE_DRAG_M2_KG
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.jit.compiled import lean_kernel
 
 DENSEST_M2_KG, SURE_SIGMAS = 0.002, 3.0
@@ -38,11 +38,10 @@ def holds_its_height(orbit: FloatArray, covariance: FloatArray, rates: FloatArra
     return bool(dense and in_thick_air(orbit, rates))
 
 
-def reveal_thrust(last: Orbits, first: Orbits, weather: SpaceWeather) -> None:
+def reveal_thrust(last: Orbits, first: Orbits, newcomer: BoolArray, weather: SpaceWeather) -> None:
     """Give such orbits a satellite's drag, and the thrust that leaves their motion as it is."""
     sigmas = np.sqrt(last.covariance[:, DRAG, DRAG])
     lacking = DENSEST_M2_KG - last.parameters[:, DRAG] - SURE_SIGMAS * sigmas
-    newcomer = last.habits[:, PRIOR_COUNT] == 0
     dense = newcomer & (last.parameters[:, DRAG] + sigmas < DENSE_M2_KG)
     rows = np.flatnonzero((lacking > 0) | dense)
     rates = orbit_rates(last.epoch_s[rows], last.parameters[rows], weather)

@@ -209,7 +209,7 @@ def _add_impulse(orbit: FloatArray, mode: int, elapsed_s: float, covariance: Flo
 
 
 @lean_kernel
-def _carry_the_node(orbit: FloatArray, change: FloatArray, covariance: FloatArray) -> None:
+def carry_the_node(orbit: FloatArray, change: FloatArray, covariance: FloatArray) -> None:
     """An orbit that gains in λ by flying lower also has its node turned further by J2."""
     e2, tangent2 = orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
     turn = 7 / 3 * zonal_rates_rad_s(orbit[MOTION], e2, tangent2)[0] / orbit[MOTION]
@@ -260,7 +260,7 @@ def mode_moments(
         for row in range(PARAMETERS):
             for column in range(PARAMETERS):
                 covariance[row, column] -= change[row] * change[column]
-    _carry_the_node(orbit, change, covariance)
+    carry_the_node(orbit, change, covariance)
 
 
 @kernel

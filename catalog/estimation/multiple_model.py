@@ -1,9 +1,10 @@
-"""A Gaussian-sum filter for objects that manoeuvre.
+"""A Gaussian-sum filter for objects that manoeuvre, and whose tracklets are in doubt.
 
-At each tracklet every hypothesis branches into the modes of `estimation.manoeuvres`, and the
-likeliest few branches live on. So a choice between a burn, a surge of drag, a wild measurement and
-a mis-tag is revisited when the next tracklets come. A run starts from an anchor a few tracklets
-back, and leaves the anchor for the next, so its cost does not grow with the object's history.
+At each tracklet every hypothesis branches: the object made that tracklet, after one of the modes of
+`estimation.manoeuvres`, or it did not. The likeliest few branches live on. So a choice between a
+burn, a surge of drag, a wild measurement and another object's tracklet is revisited when the next
+tracklets come. A run starts from an anchor a few tracklets away, forward or backward in time, so
+its cost does not grow with the object's history.
 """
 
 import math
@@ -16,11 +17,16 @@ from catalog.astro.elements import wrapped
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
+    EX,
+    EY,
+    IX,
+    IY,
     MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
     RADIATION,
     THRUST,
+    TYPICAL,
 )
 from catalog.astro.secular import BY_DRAG, drift_and_partials, motion_rate_by_thrust
 from catalog.astro.space_weather import SpaceWeather
@@ -44,6 +50,7 @@ from catalog.estimation.manoeuvres import (
     HABITS,
     MODES,
     add_step,
+    carry_the_node,
     learn,
     log_mode_probabilities,
     mode_moments,
@@ -57,20 +64,51 @@ from catalog.estimation.process_noise import (
     noise_between,
     noise_on,
 )
-from catalog.estimation.tracklets import Tracklets, log_null_hypothesis
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.estimation.tracklets import Tracklets, chi2_limit, log_null_hypothesis
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import assign, identity, product, product_transposed
 from catalog.measurements.noise import SHARED_ERRORS
 
-HYPOTHESES = 8
-LEAST_LOG_WEIGHT = -13.0  # beside the best
-# Two more branches coast, and doubt the tracklet: its errors are wild, or it is another object's.
-WILD, MIS_TAG = MODES, MODES + 1
-BRANCHES = MIS_TAG + 1
+# Beyond the modes: the object coasted, but the tracklet's errors are wild; the tracklet is the
+# first of an object that was not known before; or it is skipped, as some other object's.
+WILD, BIRTH, SKIP = range(MODES, MODES + 3)
+BRANCHES = SKIP + 1
 LOG_WILD, WILD_VARIANCE = math.log(0.002), 16.0
-# The chance that an unknown object's tracklet lies there, which the odds then weigh.
-LOG_MIS_TAG = math.log(0.05)
+# A newborn object lies about a prediction, with these sigmas: in the slow elements, as a share of
+# the orbit's size; in λ; and as a share of each force.
+BIRTH_SHARE, BIRTH_LONGITUDE_RAD, BIRTH_FORCE_SHARE = 1e-3, 0.01, 0.5
+BIRTH_SIGMAS = 4.0
+# The columns of `Beams.history`. The path is a hash of which tracklets were the object's. The life
+# is UNBORN, ALIVE, or a count of the tracklets since a newborn object took the anchor's place.
+PATH, LAST_TAKEN, LIFE, IS_INCUMBENT = range(4)
+UNBORN, ALIVE = -1, 0
+TELLING_MISSES = 3  # an object that has been missed more often than this has probably ended
+
+
+class Pruning(NamedTuple):
+    """Which hypotheses live on after a step."""
+
+    most: int
+    most_alike: int  # of those that differ only in their modes
+    log_margin: float  # behind the best
+    # Other objects, known or not, vie for the tracklets. The path with the most tracklets may then
+    # be a rival's, so a hypothesis is measured only against those that end in the same tracklet.
+    has_rivals: bool
+
+
+class Offers(NamedTuple):
+    """The tracklets that some arcs may take, in the order in which they are tried.
+
+    Arc k is offered the tracklets `rows[starts[k]:starts[k + 1]]`. Log odds are against the null.
+    """
+
+    starts: IntArray
+    rows: IntArray
+    passes: IntArray  # those of one pass stand together, and an object takes one of them at most
+    log_skipped: FloatArray  # that some other known object has the tracklet
+    log_detected: FloatArray  # that the object is seen in the pass, and not missed
+    held: BoolArray  # the hypothesis that takes just these is never pruned
 
 
 class Beams(NamedTuple):
@@ -80,6 +118,8 @@ class Beams(NamedTuple):
     orbit: FloatArray
     covariance: FloatArray
     habits: FloatArray
+    gap_s: FloatArray  # since the last tracklet that it took
+    history: IntArray
     parent: IntArray  # its place after the step before
     branch: IntArray
     innovation: FloatArray  # laid out as `Fit.leave_one_out`, and against the earlier tracklets
@@ -91,7 +131,8 @@ class Run(NamedTuple):
     starts: IntArray
     time_s: FloatArray
     beams: Beams
-    reference: FloatArray  # the integrated elements of the hypothesis that was best before the step
+    origin: FloatArray  # an orbit at the time of the step before, near the likeliest hypothesis
+    reference: FloatArray  # its elements at the step's own time, by integration
     rates: FloatArray  # for each arc
 
 
@@ -100,27 +141,36 @@ def coasting_step(
     run: Run, step: int, place: int, rates: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, Noise]:
     """A hypothesis of the step before, carried on: orbit, covariance, transition, noise."""
-    orbits, elapsed_s = run.beams.orbit[step - 1], run.time_s[step] - run.time_s[step - 1]
-    orbit, transition = orbits[place].copy(), identity(PARAMETERS)
-    drift_and_partials(orbits[0], rates, elapsed_s, orbit, transition)
+    before, origin = run.beams.orbit[step - 1, place], run.origin[step]
+    elapsed_s = run.time_s[step] - run.time_s[step - 1]
+    orbit, transition = before.copy(), identity(PARAMETERS)
+    drift_and_partials(origin, rates, elapsed_s, orbit, transition)
     for row in range(ELEMENTS):
         orbit[row] = run.reference[step, row]
         for k in range(PARAMETERS):
-            apart = orbits[place, k] - orbits[0, k]
+            apart = before[k] - origin[k]
             orbit[row] += transition[row, k] * (wrapped(apart) if k == MEAN_LONGITUDE else apart)
     covariance = product_transposed(
         product(transition, run.beams.covariance[step - 1, place]), transition
     )
-    noise, walk = noise_on(orbits[place], rates, NUMERICAL), np.empty((ELEMENTS, ELEMENTS))
+    noise, walk = noise_on(before, rates, NUMERICAL), np.empty((PARAMETERS, PARAMETERS))
     # The forces' own walks are states here, and so are left out of the elements' noise.
     steady = Noise(noise.motion, 0.0, noise.shape, noise.plane, noise.periodic)
     noise_between(steady, elapsed_s, elapsed_s, walk)
-    _add(covariance, walk)
     days, (drag, radiation, thrust) = abs(elapsed_s) / DAY_S, force_walks_a_day(orbit)
-    add_step(DRAG, drag**2 * days, rates[BY_DRAG, MOTION], elapsed_s, covariance)
-    add_step(THRUST, thrust**2 * days, motion_rate_by_thrust(orbit), elapsed_s, covariance)
-    covariance[RADIATION, RADIATION] += radiation**2 * days
+    add_step(DRAG, drag**2 * days, rates[BY_DRAG, MOTION], elapsed_s, walk)
+    add_step(THRUST, thrust**2 * days, motion_rate_by_thrust(orbit), elapsed_s, walk)
+    walk[RADIATION, RADIATION] += radiation**2 * days
+    carry_the_node(orbit, np.zeros(PARAMETERS), walk)
+    _add(covariance, walk)
     return orbit, covariance, transition, noise
+
+
+@lean_kernel
+def manoeuvring_s(run: Run, step: int, place: int) -> float:
+    """The time in which a hypothesis of the step before may have manoeuvred, up to this step."""
+    gap_s = run.beams.gap_s[step - 1, place] + run.time_s[step] - run.time_s[step - 1]
+    return unseen_s(run.beams.habits[step - 1, place], gap_s)
 
 
 @lean_kernel
@@ -131,6 +181,17 @@ def _add(total: FloatArray, part: FloatArray) -> None:
 
 
 @lean_kernel
+def _add_birth(orbit: FloatArray, covariance: FloatArray) -> None:
+    tilt = 0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)
+    covariance[MOTION, MOTION] += (BIRTH_SHARE * orbit[MOTION]) ** 2
+    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += BIRTH_LONGITUDE_RAD**2
+    for k in (EX, EY, IX, IY):
+        covariance[k, k] += (BIRTH_SHARE * (tilt if k >= IX else 1.0)) ** 2
+    for k in (DRAG, RADIATION, THRUST):
+        covariance[k, k] += (BIRTH_FORCE_SHARE * math.hypot(orbit[k], TYPICAL[k])) ** 2
+
+
+@lean_kernel
 def branch_prediction(
     coasted: FloatArray, spread: FloatArray, rates: FloatArray, branch: int, elapsed_s: float,
     orbit: FloatArray, covariance: FloatArray,
@@ -138,6 +199,8 @@ def branch_prediction(
     """Fill in the prediction of one branch, from that of coasting."""
     mode_moments(coasted, rates, branch if branch < MODES else COAST, elapsed_s, orbit, covariance)
     _add(covariance, spread)
+    if branch == BIRTH:
+        _add_birth(coasted, covariance)
     for k in range(PARAMETERS):
         orbit[k] += coasted[k]
 
@@ -165,112 +228,231 @@ def _record_innovation(
         record[RESIDUALS + error], record[RESIDUAL_SIGMAS + error] = shared_residual(line, error)
 
 
+@kernel
+def _log_odds_of_taking(
+    tracklets: Tracklets, k: int, line: Linearised, coasted: FloatArray, spread: FloatArray,
+    periodic: FloatArray, rates: FloatArray, elapsed_s: float, least: float, scores: FloatArray,
+) -> None:  # fmt: skip
+    """Add the tracklet's log odds to the prior of each branch up to WILD, if it can reach `least`.
+
+    Every branch is vaguer than coasting, so none is likelier than a perfect coast would be.
+    """
+    orbit, covariance = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
+    null, (coast, chi2) = (
+        log_null_hypothesis(tracklets, k),
+        weigh(line, coasted, spread, periodic, 1.0),
+    )
+    perfect = coast + 0.5 * (chi2 - line.unremoved[0]) - null
+    for branch in range(BIRTH):
+        if branch == COAST:
+            scores[branch] += coast - null
+        elif scores[branch] + perfect > least:
+            branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
+            noise2 = WILD_VARIANCE if branch == WILD else 1.0
+            scores[branch] += weigh(line, orbit, covariance, periodic, noise2)[0] - null
+        else:
+            scores[branch] = -math.inf
+        if not scores[branch] > least:
+            scores[branch] = -math.inf
+
+
+@kernel
+def _log_odds_of_birth(
+    line: Linearised, coasted: FloatArray, spread: FloatArray, periodic: FloatArray
+) -> float:
+    """A first tracklet is what the null hypothesis says, so its odds are even if it is near."""
+    covariance = spread.copy()
+    _add_birth(coasted, covariance)
+    chi2 = weigh(line, coasted, covariance, periodic, 1.0)[1] - line.unremoved[0]
+    return 0.0 if chi2 < chi2_limit(float(ELEMENTS), BIRTH_SIGMAS) else -math.inf
+
+
 @lean_kernel
-def _rank(score: float, leaders: FloatArray) -> None:
-    """Put a score among the highest so far, which fall from first to last."""
-    for place in range(len(leaders)):
-        if score > leaders[place]:
-            score, leaders[place] = leaders[place], score
+def _history_after(before: IntArray, branch: int, offers: Offers, at: int, after: IntArray) -> None:
+    life = before[LIFE]
+    if branch != SKIP and (branch == BIRTH or life > ALIVE):
+        life += 1
+    is_own = branch != SKIP and life == ALIVE
+    after[PATH] = (before[PATH] * 1_000_003 + 1 + is_own) % (2**42 - 11)
+    after[LAST_TAKEN] = before[LAST_TAKEN] if branch == SKIP else at
+    after[LIFE] = life
+    after[IS_INCUMBENT] = before[IS_INCUMBENT] and (is_own if offers.held[at] else branch == SKIP)
+
+
+@kernel
+def _standings(history: IntArray, at: int, scores: FloatArray, has_rivals: bool) -> FloatArray:
+    """How far each branch trails those that it is measured against. The best of all comes first.
+
+    A path loses one unit for each tracklet that has been offered since its last.
+    """
+    standings, top = scores - scores.max(), int(scores.argmax())
+    if has_rivals:
+        best_taken = scores[:, :SKIP].max()
+        for place in range(len(scores)):
+            last, best_alike = history[place, LAST_TAKEN], -math.inf
+            for other in range(len(scores)):
+                if history[other, LAST_TAKEN] == last:
+                    best_alike = max(best_alike, scores[other, SKIP])
+            for branch in range(BRANCHES):
+                if scores[place, branch] > -math.inf:
+                    lead = best_alike + (at - last) if branch == SKIP else best_taken
+                    standings[place, branch] = max(
+                        standings[place, branch], scores[place, branch] - lead
+                    )
+        standings[top // BRANCHES, top % BRANCHES] = 1.0
+    return standings
+
+
+@kernel
+def _prune(
+    beams: Beams, step: int, offers: Offers, at: int, scores: FloatArray, pruning: Pruning
+) -> int:
+    """Fill in the parent, branch, weight and history of those that live on. Returns their count."""
+    before, count, has_incumbent = beams.history[step - 1], 0, False
+    standings = _standings(before, at, scores, pruning.has_rivals)
+    while count < pruning.most + (not has_incumbent):
+        parent, branch = divmod(int(standings.argmax()), BRANCHES)
+        standing, standings[parent, branch] = standings[parent, branch], -math.inf
+        is_ample = count < pruning.most and standing > -pruning.log_margin
+        if not standing > -math.inf or (has_incumbent and not is_ample):
+            break
+        history, alike = beams.history[step, count], 0
+        _history_after(before[parent], branch, offers, at, history)
+        for other in beams.history[step, :count]:
+            alike += other[PATH] == history[PATH] and other[LAST_TAKEN] == history[LAST_TAKEN]
+        is_needed = history[IS_INCUMBENT] and not has_incumbent
+        if is_needed or (is_ample and alike < pruning.most_alike):
+            beams.log_weight[step, count] = scores[parent, branch]
+            beams.parent[step, count], beams.branch[step, count] = parent, branch
+            has_incumbent |= history[IS_INCUMBENT] > 0
+            count += 1
+        elif not is_ample and not before[parent, IS_INCUMBENT]:
+            standings[parent].fill(-math.inf)
+    return count
 
 
 @kernel
 def _step(
-    tracklets: Tracklets, k: int, run: Run, step: int, rates: FloatArray, line: Linearised
-) -> None:
-    beams, watched_s = run.beams, run.time_s[step] - run.time_s[step - 1]
-    elapsed_s = unseen_s(beams.habits[step - 1, 0], watched_s)
-    scores, coasting = np.full((HYPOTHESES, BRANCHES), -math.inf), []
-    orbit, covariance, usable = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS)), False
-    leaders = np.full(HYPOTHESES, -math.inf)
-    for place in range(HYPOTHESES):
-        if math.isinf(beams.log_weight[step - 1, place]):
-            break
+    tracklets: Tracklets, offers: Offers, at: int, run: Run, step: int, rates: FloatArray,
+    pruning: Pruning, line: Linearised,
+) -> None:  # fmt: skip
+    beams, k, usable = run.beams, offers.rows[at], False
+    live = np.count_nonzero(beams.log_weight[step - 1] > -math.inf)
+    scores, coasting = np.full((live, BRANCHES), -math.inf), []
+    best = -math.inf  # of the branches that take the tracklet
+    for place in range(live):
         coasted, spread, _, noise = coasting_step(run, step, place, rates)
         coasting.append((coasted, spread, noise.periodic))
+        own, history = scores[place], beams.history[step - 1, place]
+        weight, elapsed_s = beams.log_weight[step - 1, place], manoeuvring_s(run, step, place)
         if place == 0:
-            usable = linearise_widely(tracklets, k, coasted, spread, rates, noise, elapsed_s, line)
-        own = scores[place]
-        log_mode_probabilities(coasted, beams.habits[step - 1, place], elapsed_s, own)
-        own[WILD], own[MIS_TAG] = (
-            own[COAST] + LOG_WILD,
-            LOG_MIS_TAG + log_null_hypothesis(tracklets, k),
-        )
-        for branch in range(BRANCHES):
-            own[branch] += beams.log_weight[step - 1, place]
-        # Every branch is vaguer than coasting, so none is likelier than a perfect coast would be.
-        coast, chi2 = weigh(line, coasted, spread, noise.periodic, 1.0) if usable else (0.0, 0.0)
-        perfect = coast + 0.5 * (chi2 - line.unremoved[0]) if usable else -math.inf
-        for turn in range(MIS_TAG):
-            branch = (COAST + turn) % MIS_TAG
-            if own[branch] + perfect > leaders[-1]:
-                branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
-                noise2 = WILD_VARIANCE if branch == WILD else 1.0
-                own[branch] += weigh(line, orbit, covariance, noise.periodic, noise2)[0]
-                _rank(own[branch], leaders)
-            else:
-                own[branch] = -math.inf
+            wide = spread.copy()
+            if history[LIFE] == UNBORN:
+                _add_birth(coasted, wide)
+            usable = linearise_widely(tracklets, k, coasted, wide, rates, noise, elapsed_s, line)
+        last = history[LAST_TAKEN]
+        if usable and (last < 0 or offers.passes[last] != offers.passes[at]):
+            if history[LIFE] != UNBORN:
+                log_mode_probabilities(coasted, beams.habits[step - 1, place], elapsed_s, own)
+                own[WILD] = own[COAST] + LOG_WILD
+                is_absent = ALIVE < history[LIFE] < TELLING_MISSES
+                for branch in range(BIRTH):
+                    own[branch] += weight + (0.0 if is_absent else offers.log_detected[at])
+                least = (
+                    weight if history[IS_INCUMBENT] else max(weight, best)
+                ) - pruning.log_margin
+                _log_odds_of_taking(
+                    tracklets,
+                    k,
+                    line,
+                    coasted,
+                    spread,
+                    noise.periodic,
+                    rates,
+                    elapsed_s,
+                    least,
+                    own,
+                )
+                best = max(best, own.max())
+            may_be_born = pruning.has_rivals and history[LIFE] <= ALIVE
+            if may_be_born and (history[LIFE] == UNBORN or weight > best - pruning.log_margin):
+                own[BIRTH] = weight + _log_odds_of_birth(line, coasted, spread, noise.periodic)
+        own[SKIP] = weight + offers.log_skipped[at]
 
-    best = scores.max()
-    for place in range(HYPOTHESES):
-        parent, branch = divmod(int(scores.argmax()), BRANCHES)
-        if not scores[parent, branch] > best + LEAST_LOG_WEIGHT:
-            return
-        beams.log_weight[step, place], scores[parent, branch] = (
-            scores[parent, branch] - best,
-            -math.inf,
-        )
-        beams.parent[step, place], beams.branch[step, place] = parent, branch
+    for place in range(_prune(beams, step, offers, at, scores, pruning)):
+        parent, branch = beams.parent[step, place], beams.branch[step, place]
         coasted, spread, periodic = coasting[parent]
         orbit, covariance = beams.orbit[step, place], beams.covariance[step, place]
+        elapsed_s = manoeuvring_s(run, step, parent)
         branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
-        if branch != MIS_TAG:
+        assign(beams.habits[step, place], beams.habits[step - 1, parent])
+        gap_s = beams.gap_s[step - 1, parent] + run.time_s[step] - run.time_s[step - 1]
+        if branch == SKIP:
+            beams.gap_s[step, place] = gap_s
+        else:
             fit = weigh(line, orbit, covariance, periodic, WILD_VARIANCE if branch == WILD else 1.0)
             _record_innovation(tracklets, k, line, fit, beams.innovation[step, place])
             update(line, orbit, covariance)
-        assign(beams.habits[step, place], beams.habits[step - 1, parent])
-        learn(beams.habits[step, place], branch, watched_s)
+            learn(beams.habits[step, place], branch, gap_s)
 
 
 @kernel
 def _step_all(
-    tracklets: Tracklets, rows: IntArray, run: Run, steps: IntArray, arcs: IntArray
+    tracklets: Tracklets, offers: Offers, due: IntArray, run: Run, arcs: IntArray, pruning: Pruning
 ) -> None:
     line = new_linearised()
-    for place, step in enumerate(steps):
-        _step(tracklets, rows[place], run, step, run.rates[arcs[place]], line)
+    for place, at in enumerate(due):
+        arc = arcs[place]
+        _step(tracklets, offers, at, run, at + arc + 1, run.rates[arc], pruning, line)
+
+
+def _anchored(
+    anchors: Orbits, unborn: BoolArray, firsts: IntArray, shape: tuple[int, int]
+) -> Beams:
+    beams = Beams(
+        np.full(shape, -np.inf), np.zeros((*shape, PARAMETERS)),
+        np.zeros((*shape, PARAMETERS, PARAMETERS)), np.zeros((*shape, HABITS)), np.zeros(shape),
+        np.zeros((*shape, IS_INCUMBENT + 1), np.int64), np.zeros(shape, np.int64),
+        np.full(shape, COAST), np.zeros((*shape, LEAVE_ONE_OUT_WIDTH)),
+    )  # fmt: skip
+    beams.log_weight[firsts, 0], beams.habits[firsts, 0] = 0.0, anchors.habits
+    beams.orbit[firsts, 0] = anchors.parameters
+    beams.covariance[firsts[~unborn], 0] = anchors.covariance[~unborn]
+    beams.history[firsts, 0, LAST_TAKEN], beams.history[firsts, 0, IS_INCUMBENT] = -1, True
+    beams.history[firsts, 0, LIFE] = np.where(unborn, UNBORN, ALIVE)
+    return beams
 
 
 def run_filter(
-    tracklets: Tracklets,
-    starts: IntArray,
-    members: IntArray,
-    anchors: Orbits,
+    tracklets: Tracklets, offers: Offers, anchors: Orbits, unborn: BoolArray, pruning: Pruning,
     weather: SpaceWeather,
-) -> Run:
-    """Filter `members[starts[k]:starts[k + 1]]`, which are in time order, from anchor k."""
-    sizes, firsts = np.diff(starts), starts[:-1] + np.arange(len(starts) - 1)
-    shape = (len(members) + len(sizes), HYPOTHESES)
-    beams = Beams(
-        np.full(shape, -np.inf), np.zeros((*shape, PARAMETERS)),
-        np.zeros((*shape, PARAMETERS, PARAMETERS)),
-        np.zeros((*shape, HABITS)), np.zeros(shape, np.int64), np.full(shape, COAST),
-        np.zeros((*shape, LEAVE_ONE_OUT_WIDTH)),
-    )  # fmt: skip
-    beams.log_weight[firsts, 0], beams.habits[firsts, 0] = 0.0, anchors.habits
-    beams.orbit[firsts, 0], beams.covariance[firsts, 0] = anchors.parameters, anchors.covariance
+) -> Run:  # fmt: skip
+    """Filter each arc from its anchor.
+
+    An `unborn` anchor was fitted to these very tracklets. It is no evidence, and says only where
+    the object's first tracklet is to be sought.
+    """
+    starts, count = offers.starts, len(offers.starts) - 1
+    firsts, arc_of = starts[:-1] + np.arange(count), np.repeat(np.arange(count), np.diff(starts))
+    size = len(offers.rows) + count
     run = Run(
-        np.append(firsts, shape[0]),
-        np.insert(tracklets.points.epoch_s[members], starts[:-1], anchors.epoch_s),
-        beams,
-        np.zeros((shape[0], ELEMENTS)),
+        np.append(firsts, size),
+        np.insert(tracklets.points.epoch_s[offers.rows], starts[:-1], anchors.epoch_s),
+        _anchored(anchors, unborn, firsts, (size, pruning.most + 1)),
+        np.zeros((size, PARAMETERS)),
+        np.zeros((size, ELEMENTS)),
         orbit_rates(anchors.epoch_s, anchors.parameters, weather),
     )
-    for taken in range(sizes.max(initial=0)):
-        arcs = np.flatnonzero(sizes > taken)
-        steps = firsts[arcs] + taken + 1
-        best = Orbits.of(run.time_s[steps - 1], beams.orbit[steps - 1, 0])
-        run.reference[steps] = numerical_means(
-            best, np.arange(len(arcs)), run.time_s[steps], weather
-        )
-        _step_all(tracklets, members[starts[arcs] + taken], run, steps, arcs)
+    # All arcs go a pass at a time, so that one integration serves the tracklets of that pass.
+    opens = (np.diff(offers.passes, prepend=-1) != 0) | (np.diff(arc_of, prepend=-1) != 0)
+    turn = np.cumsum(opens) - np.cumsum(opens)[starts[arc_of]]
+    for number in range(turn.max(initial=-1) + 1):
+        due = np.flatnonzero(turn == number)
+        steps, which = due + arc_of[due] + 1, np.cumsum(opens[due]) - 1
+        before = steps[opens[due]] - 1
+        best = Orbits.of(run.time_s[before], run.beams.orbit[before, 0])
+        run.reference[steps] = numerical_means(best, which, run.time_s[steps], weather)
+        run.origin[steps], later = best.parameters[which], steps[~opens[due]]
+        run.origin[later, :ELEMENTS] = run.reference[later - 1]
+        _step_all(tracklets, offers, due, run, arc_of[due], pruning)
     return run

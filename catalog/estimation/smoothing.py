@@ -3,19 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from catalog.astro.constants import TWO_PI
 from catalog.astro.elements import wrapped
 from catalog.astro.parameters import MEAN_LONGITUDE, PARAMETERS
-from catalog.estimation.manoeuvres import MANOEUVRES, unseen_s
-from catalog.estimation.multiple_model import HYPOTHESES, Run, branch_prediction, coasting_step
+from catalog.estimation.manoeuvres import MANOEUVRES
+from catalog.estimation.multiple_model import Run, branch_prediction, coasting_step, manoeuvring_s
 from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.jit.matrices import assign, cholesky, product, solve_lower, solve_lower_transposed
 
 
-class Hindsight(NamedTuple):
+class Smoothed(NamedTuple):
     """For each step of a run. All but the first two fields are of the likeliest history."""
 
     weights: FloatArray  # the probability of each hypothesis
@@ -27,16 +28,14 @@ class Hindsight(NamedTuple):
 
 
 @kernel
-def _smooth(run: Run, arc: int, result: Hindsight) -> None:
+def _smooth(run: Run, arc: int, result: Smoothed) -> None:
     """The Rauch-Tung-Striebel recursion, along the likeliest history."""
     beams, rates, last = run.beams, run.rates[arc], run.starts[arc + 1] - 1
     predicted, covariance = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     assign(result.orbit[last], beams.orbit[last, result.place[last]])
     for step in range(last, run.starts[arc], -1):
         before = result.place[step - 1]
-        elapsed_s = unseen_s(
-            beams.habits[step - 1, before], run.time_s[step] - run.time_s[step - 1]
-        )
+        elapsed_s = manoeuvring_s(run, step, before)
         coasted, spread, transition, _ = coasting_step(run, step, before, rates)
         branch_prediction(
             coasted, spread, rates, result.branch[step], elapsed_s, predicted, covariance
@@ -58,11 +57,11 @@ def _smooth(run: Run, arc: int, result: Hindsight) -> None:
 
 
 @kernel
-def _trace_back(run: Run, final: FloatArray, result: Hindsight) -> None:
+def _trace_back(run: Run, final: FloatArray, result: Smoothed) -> None:
     beams = run.beams
     for arc in range(len(final)):
         first, end = run.starts[arc], run.starts[arc + 1]
-        for leaf in range(HYPOTHESES):
+        for leaf in range(final.shape[1]):
             place, burned = leaf, np.zeros(end - first + 2, np.bool_)
             for step in range(end - 1, first - 1, -1):
                 result.weights[step, place] += final[arc, leaf]
@@ -77,24 +76,24 @@ def _trace_back(run: Run, final: FloatArray, result: Hindsight) -> None:
         _smooth(run, arc, result)
 
 
-def hindsight(run: Run) -> Hindsight:
+def smoothed(run: Run) -> Smoothed:
     """Trace each final hypothesis back to the anchor."""
-    size, final = len(run.time_s), np.exp(run.beams.log_weight[run.starts[1:] - 1])
-    result = Hindsight(
-        np.zeros((size, HYPOTHESES)), np.zeros(size), np.zeros(size, np.int64),
+    size, final = len(run.time_s), softmax(run.beams.log_weight[run.starts[1:] - 1], axis=1)
+    result = Smoothed(
+        np.zeros(run.beams.log_weight.shape), np.zeros(size), np.zeros(size, np.int64),
         np.zeros(size, np.int64),
         np.zeros((size, PARAMETERS)), np.zeros((size, PARAMETERS)),
     )  # fmt: skip
-    _trace_back(run, final / final.sum(axis=1, keepdims=True), result)
+    _trace_back(run, final, result)
     return result
 
 
-def probability_of(run: Run, past: Hindsight, branches: BoolArray) -> FloatArray:
+def probability_of(run: Run, past: Smoothed, branches: BoolArray) -> FloatArray:
     """For each step, that it took one of the marked branches."""
     return (past.weights * branches[run.beams.branch]).sum(axis=1)
 
 
-def merged(run: Run, past: Hindsight, steps: IntArray) -> Orbits:
+def merged(run: Run, past: Smoothed, steps: IntArray) -> Orbits:
     """The hypotheses after some steps, each set as the one Gaussian that has its moments."""
     weights, orbits = past.weights[steps], run.beams.orbit[steps]
     likeliest = orbits[np.arange(len(steps)), past.place[steps]]

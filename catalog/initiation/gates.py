@@ -35,7 +35,7 @@ def with_fresh_densities(
     """
     weighed = np.union1d(rows, _possible_false_alarms(tracklets))
     density = tracklets.log_new_density.copy()
-    density[weighed] = log_new_density(tracklets.points.epoch_s, tracklets.iod, weighed, sensors)
+    density[weighed] = log_new_density(tracklets, weighed, sensors)
     return tracklets._replace(log_new_density=density)
 
 

@@ -4,8 +4,10 @@ It is the null hypothesis that every link must beat (docs/score.md).
 
 The estimate is a kernel density over a day of uncorrelated tracklets, in the five slow elements,
 with the mean longitude uniform. A sharp kernel finds constellations and debris clouds. A broad one,
-uniform in the node, stands for the objects that have not been seen yet. A tracklet with no
-radar orbit has no place in the elements, and takes the population's density, scaled to the pool.
+uniform in the node, stands for the objects that have not been seen yet. Objects that were let go
+together are not yet spread round their orbit, so a third kernel, in all six elements, counts the
+other tracklets of the same pass. A tracklet with no radar orbit has no place in the elements, and
+takes the population's density, scaled to the pool.
 """
 
 import math
@@ -14,7 +16,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.elements import wrapped
+from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.estimation.population import HIGH_OBJECTS, LOW_OBJECTS, SLOWEST_LOW_RAD_S, log_density
 from catalog.estimation.tracklets import (
     ANGLES,
@@ -25,8 +28,8 @@ from catalog.estimation.tracklets import (
     Tracklets,
 )
 from catalog.initiation.planes import Planes, index_planes, same_inclination, same_plane
-from catalog.jit.arrays import FloatArray, IntArray
-from catalog.jit.compiled import kernel
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import cholesky, solve_lower
 from catalog.measurements.sensors import Sensor
 
@@ -34,9 +37,22 @@ SLOW = MEAN_LONGITUDE  # the elements before λ
 DENSITY_SPAN_S = DAY_S
 SHARP_MOTION_SHARE, SHARP_ECCENTRICITY, SHARP_PLANE_RAD = 1e-3, 1e-3, 1e-3
 BROAD_MOTION_SHARE, BROAD_ECCENTRICITY, BROAD_INCLINATION_RAD = 0.02, 0.008, 0.02
+# What a spring of 1 m/s does to the slow elements, and in hours to λ.
+PASS_SHARE, PASS_LONGITUDE_RAD = 2e-4, 0.01
+PASS_S = 120.0
 MOST_NEIGHBOURS = 300  # a sample of this size gives the density to a few percent
 FAR_CHI2 = 36.0  # a neighbour this far off in one element adds nothing
 FEWEST_UNKNOWN = 50  # objects, however empty the pool
+
+
+@lean_kernel
+def _normal_density(spread: FloatArray, offset: FloatArray) -> float:
+    """That of a column under a covariance, or zero if it has none. Both are overwritten."""
+    exponent = -cholesky(spread) - 0.5 * len(offset) * math.log(TWO_PI)
+    solve_lower(spread, offset)
+    for row in range(len(offset)):
+        exponent -= 0.5 * offset[row, 0] ** 2
+    return 0.0 if math.isnan(exponent) else math.exp(exponent)
 
 
 @kernel
@@ -63,13 +79,9 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
             spread[row, row] += widths[row] ** 2
         offset[IX, 0] = mean[IX] * cos - mean[IY] * sin - own[IX]
         offset[IY, 0] = mean[IX] * sin + mean[IY] * cos - own[IY]
-        exponent = -cholesky(spread)
-        solve_lower(spread, offset)
-        for row in range(SLOW):
-            exponent -= 0.5 * offset[row, 0] ** 2
-        if not math.isnan(exponent):
-            total, nearest = total + math.exp(exponent), max(nearest, math.exp(exponent))
-    return stride * (total - nearest) / TWO_PI ** (SLOW / 2)
+        density = _normal_density(spread, offset)
+        total, nearest = total + density, max(nearest, density)
+    return stride * (total - nearest)
 
 
 @kernel
@@ -101,13 +113,44 @@ def _broad_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
 
 
 @kernel
-def _log_densities(planes: Planes, iod: SingleTrackletIods, rows: IntArray) -> FloatArray:
-    result = np.zeros(len(rows))
+def _pass_density(tracklets: Tracklets, unknown: BoolArray, k: int) -> float:
+    """From the `unknown` tracklets that the same sensor saw at nearly the same time and place."""
+    iod, time_s, own, total = (
+        tracklets.iod,
+        tracklets.points.epoch_s,
+        tracklets.iod.elements[k],
+        0.0,
+    )
+    spread, offset = np.empty((ELEMENTS, ELEMENTS)), np.empty((ELEMENTS, 1))
+    tilt = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2)
+    scales = (own[MOTION], 1.0, 1.0, tilt, tilt, PASS_LONGITUDE_RAD / PASS_SHARE)
+    first = np.searchsorted(time_s, time_s[k] - PASS_S)
+    for other in range(first, np.searchsorted(time_s, time_s[k] + PASS_S)):
+        beside = other != k and unknown[other] and tracklets.sensors[other] == tracklets.sensors[k]
+        if not beside or iod.kind[other] > TRUNCATED:
+            continue
+        for row in range(ELEMENTS):
+            offset[row, 0] = iod.elements[other, row] - own[row]
+            for column in range(row + 1):
+                spread[row, column] = (
+                    iod.covariance[k, row, column] + iod.covariance[other, row, column]
+                )
+            spread[row, row] += (PASS_SHARE * scales[row]) ** 2
+        passed = own[MOTION] * (time_s[other] - time_s[k])
+        offset[MEAN_LONGITUDE, 0] = wrapped(offset[MEAN_LONGITUDE, 0] - passed)
+        total += _normal_density(spread, offset)
+    return total
+
+
+@kernel
+def _log_densities(
+    planes: Planes, tracklets: Tracklets, unknown: BoolArray, rows: IntArray
+) -> FloatArray:
+    iod, result = tracklets.iod, np.zeros(len(rows))
     for place, k in enumerate(rows):
         if iod.kind[k] <= TRUNCATED:
-            result[place] = math.log(
-                (_sharp_density(planes, iod, k) + _broad_density(planes, iod, k)) / TWO_PI
-            )
+            spread_out = (_sharp_density(planes, iod, k) + _broad_density(planes, iod, k)) / TWO_PI
+            result[place] = math.log(spread_out + _pass_density(tracklets, unknown, k))
     return result
 
 
@@ -123,24 +166,30 @@ def _unknown_low_objects(
 
 
 def log_new_density(
-    epoch_s: FloatArray, iod: SingleTrackletIods, rows: IntArray, sensors: Iterable[Sensor] = ()
+    tracklets: Tracklets,
+    rows: IntArray,
+    sensors: Iterable[Sensor] = (),
+    unknown: BoolArray | bool = True,
 ) -> FloatArray:
     """`Tracklets.log_new_density` of the tracklets `rows`, among the uncorrelated ones given.
 
-    Name the sensors if their false alarms are among those.
+    Name the sensors if their false alarms are among those. Only the tracklets that the catalogue
+    has searched, and does not claim, are `unknown` objects of a pass.
     """
-    result = _log_densities(index_planes(epoch_s, iod), iod, rows)
+    epoch_s, iod = tracklets.points.epoch_s, tracklets.iod
+    counted = np.ones(len(epoch_s), dtype=bool) & unknown
+    result = _log_densities(index_planes(epoch_s, iod), tracklets, counted, rows)
     if not len(rows):
         return result
     # No more objects are unknown than there are tracklets.
     optical, low = iod.kind == ANGLES, iod.elements[:, MOTION] > SLOWEST_LOW_RAD_S
     noise_per_s = sum(sensor.false_alarms_per_s for sensor in sensors if sensor.kind == "radar")
-    for among, unknown, population in (
+    for among, count, population in (
         (optical & ~low, (optical & ~low).sum(), HIGH_OBJECTS),
         (optical & low, (optical & low).sum(), LOW_OBJECTS),
         (iod.kind == POSITION, _unknown_low_objects(epoch_s, iod, noise_per_s), LOW_OBJECTS),
     ):
-        result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + unknown) / population))
+        result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + count) / population))
     return result
 
 

@@ -17,7 +17,7 @@ from catalog.estimation.manoeuvres import (
     rate_a_day,
 )
 from catalog.estimation.multiple_model import Run
-from catalog.estimation.smoothing import Hindsight
+from catalog.estimation.smoothing import Smoothed
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 SURE, DISPROVED = 0.995, 0.5  # to tell of a manoeuvre, and to take that back
@@ -74,7 +74,7 @@ class Manoeuvre(NamedTuple):
         return math.hypot(self.radial_m_s, self.along_m_s, self.across_m_s)
 
 
-def gaps_of(run: Run, past: Hindsight, steps: IntArray, owners: IntArray) -> Gaps:
+def gaps_of(run: Run, past: Smoothed, steps: IntArray, owners: IntArray) -> Gaps:
     """The gaps before some steps of a run."""
     branch = past.branch[steps]
     last_sound = np.zeros(len(run.starts) - 1, dtype=np.int64)

@@ -1,31 +1,31 @@
 """Which objects the multiple-model filter takes over, and what one run of it means for each."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.constants import DAY_S
-from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.arc_fit import CHI2
 from catalog.estimation.differential_correction import Corrected
-from catalog.estimation.manoeuvres import COAST, MODES, are_working
-from catalog.estimation.multiple_model import BRANCHES, MIS_TAG, run_filter
+from catalog.estimation.manoeuvres import COAST, MODES
+from catalog.estimation.multiple_model import BRANCHES, SKIP, Offers, Pruning, run_filter
 from catalog.estimation.orbits import Orbits
-from catalog.estimation.population import SLOWEST_LOW_RAD_S
-from catalog.estimation.smoothing import hindsight, merged, probability_of
+from catalog.estimation.smoothing import merged, probability_of, smoothed
 from catalog.estimation.tracklets import TRUNCATED, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.burns import Gaps, gaps_of
 from catalog.tracking.confirmation import Members
+from catalog.tracking.stretches import FEWEST_TO_ANCHOR
 
 # The next run starts this many tracklets back. Angles say less, and so take longer to settle a
 # mode.
 RADAR_LAG, OPTICAL_LAG = 4, 8
-SETTLING_S = DAY_S  # a newcomer that strains its orbit this soon has a neighbour's tracklet
 STRAINED_CHI2 = 25.0  # one in 3,000 of a coasting object's tracklets
-# An orbit of fewer tracklets is likelier wrong than changed, but see `may_adapt_early`.
-FEWEST_TO_ANCHOR, FEWEST_IF_EARLY = 8, 4
+# The tracker has settled whose these tracklets are. The filter still skips one that an unknown
+# object is far likelier to have made, with this prior.
+LOG_MIS_TAG = math.log(0.05)
+PRUNING = Pruning(most=8, most_alike=8, log_margin=13.0, has_rivals=False)
 
 
 class Filtered(NamedTuple):
@@ -34,15 +34,6 @@ class Filtered(NamedTuple):
     fit: Corrected
     disturbed: BoolArray  # for each arc: it is likelier than not that it did more than coast
     gaps: Gaps  # one before each tracklet
-
-
-def may_adapt_early(orbits: Orbits) -> BoolArray:
-    """Whether each orbit may go to the filter while it is young.
-
-    A working satellite may burn at once, and a light fragment up high soon shows how light it is.
-    """
-    high = orbits.parameters[:, MOTION] < SLOWEST_LOW_RAD_S
-    return high | are_working(orbits.parameters, orbits.habits)
 
 
 def strained(fit: Corrected, members: Members) -> BoolArray:
@@ -56,13 +47,12 @@ def choose_anchor(
     arc_tracklets: IntArray,
     start_s: FloatArray,
     checked: BoolArray,
-    early: bool,
 ) -> int | None:
     """Of an object's stored orbits, the one to filter its recent tracklets from.
 
     It comes before the unchecked ones. A tracklet that is older than every orbit goes unfiltered.
     """
-    fit = (arc_tracklets == 0) | (arc_tracklets >= (FEWEST_IF_EARLY if early else FEWEST_TO_ANCHOR))
+    fit = (arc_tracklets == 0) | (arc_tracklets >= FEWEST_TO_ANCHOR)
     fresh_s = start_s[~checked & (start_s > epoch_s[fit].min(initial=np.inf))]
     rows = np.flatnonzero(fit & (epoch_s < fresh_s.min(initial=start_s[-1])))
     if not len(rows):
@@ -79,10 +69,12 @@ def filter_arcs(
     weather: SpaceWeather,
 ) -> Filtered:
     """Filter each arc, none of which is empty, from its anchor."""
-    run = run_filter(tracklets, starts, members, anchors, weather)
-    past, branches = hindsight(run), np.arange(BRANCHES)
+    none, unborn = np.zeros(len(members)), np.zeros(len(starts) - 1, dtype=bool)
+    offers = Offers(starts, members, np.arange(len(none)), none + LOG_MIS_TAG, none, none == 0)
+    run = run_filter(tracklets, offers, anchors, unborn, PRUNING, weather)
+    past, branches = smoothed(run), np.arange(BRANCHES)
     steps = np.delete(np.arange(len(run.time_s)), run.starts[:-1])
-    kept = probability_of(run, past, branches == MIS_TAG)[steps] < 0.5
+    kept = probability_of(run, past, branches == SKIP)[steps] < 0.5
     innovations = run.beams.innovation[steps, past.place[steps]]
     anchor_steps, last_steps = run.starts[:-1], run.starts[:-1].copy()
     owners = np.repeat(np.arange(len(anchor_steps)), np.diff(starts))

@@ -10,7 +10,7 @@ from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.astro.space_weather import SpaceWeather
 from catalog.estimation.differential_correction import LONGEST_ARC_S
-from catalog.estimation.manoeuvres import ACTIVE_COUNT, MANOEUVRES, are_working
+from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.tracklets import Tracklets
@@ -47,7 +47,6 @@ WORTH_REVIEW = 0.05
 HOPELESS_LOG_ODDS = -5.0  # far short of that, and so not worth a fit
 # Satellites of a train cross a radar minutes apart, and no joint fit shows them to be two.
 ONE_PASS_S = 600.0
-FEWEST_OF_A_FLEET = 3
 MOST_MERGERS = 2  # into one object in one window: a refit that undoes them must not go round
 
 
@@ -140,24 +139,6 @@ def shortlist(catalogue: Catalogue, rows: list[int], weather: SpaceWeather) -> l
         pairs = np.column_stack([new, known + len(catalogue.unnamed)])[tested]
         met[tested] = came_abreast(ends, pairs, _spans_s(catalogue, new, known)[tested], weather)
     return list(compress(listed, met))
-
-
-def joins_a_fleet(catalogue: Catalogue, rows: list[int]) -> list[int]:
-    """Those of these low newcomers whose plane and height are mostly of working satellites.
-
-    Such an object starts with a satellite's habits, though it has been seen to do nothing yet.
-    """
-    last = catalogue.last
-    working = are_working(last.parameters, last.habits)
-    fresh = (last.habits[:, :MANOEUVRES].sum(axis=1) <= ACTIVE_COUNT) & ~catalogue.candidate
-    fresh &= last.parameters[:, MOTION] > SLOWEST_LOW_RAD_S
-
-    def joins(row: int) -> bool:
-        near = nearby(catalogue.now, row)
-        votes = working[near[~catalogue.candidate[near]]]
-        return bool(votes.sum() >= FEWEST_OF_A_FLEET and votes.mean() > 0.5)
-
-    return [row for row in rows if fresh[row] and joins(row)]
 
 
 def needs_joint_fit(catalogue: Catalogue, pairing: Pairing) -> bool:

@@ -17,7 +17,6 @@ from catalog.pipeline.custody.enlist import ENLIST
 from catalog.pipeline.custody.update import UPDATE
 from catalog.pipeline.custody.watch import WATCH
 from catalog.pipeline.identity.identify import IDENTIFY
-from catalog.pipeline.identity.untangle import UNTANGLE
 from catalog.pipeline.inputs.compare_orbits import COMPARE_ORBITS
 from catalog.pipeline.inputs.import_orbits import IMPORT_ELEMENT_SETS, IMPORT_STATE_VECTORS
 from catalog.pipeline.inputs.ingest import INGEST
@@ -47,7 +46,6 @@ STEPS: tuple[Step, ...] = (
     GROW,
     RESOLVE,
     IDENTIFY,
-    UNTANGLE,
     CALIBRATE,
     WATCH,
     DETECT_BREAKUPS,

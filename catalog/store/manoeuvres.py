@@ -8,11 +8,14 @@ import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S
 from catalog.breakups.members import MEMBER_PROBABILITY
+from catalog.estimation.manoeuvres import WATCHED_DAYS, are_active
+from catalog.jit.arrays import FloatArray, IntArray
 from catalog.maintenance.burns import Manoeuvre
-from catalog.maintenance.custody_filter import SETTLING_S
-from catalog.store.bulk import among
+from catalog.maintenance.fleets import credited_counts
+from catalog.store.bulk import among, fetch_arrays
 from catalog.store.tables.breakups import breakup_members, breakups
-from catalog.store.tables.catalogue import events, objects
+from catalog.store.tables.catalogue import events, objects, orbits
+from catalog.store.tracklets import rows_of
 
 Told = dict[int, dict[Manoeuvre, int]]  # for each object, the id of each one's event
 _SPANNED = events.c.kind == "manoeuvred", events.c.evidence.has_key("to_s")
@@ -52,9 +55,19 @@ def load_told(connection: sa.Connection, object_ids: list[int], since_s: float) 
     return told
 
 
-IS_SETTLING = objects.c.catalogue_number.is_(None) & (
-    objects.c.last_seen_s < objects.c.confirmed_s + SETTLING_S
-)
+def load_credits(connection: sa.Connection, ids: IntArray) -> FloatArray:
+    """The manoeuvres a day that each of these objects is credited with, by its neighbours."""
+    query = sa.select(objects.c.id, *orbits.c["semi_major_axis_km", "inclination_rad", "habits"])
+    query = query.add_columns(orbits.c.parameters).join(orbits, orbits.c.id == objects.c.orbit_id)
+    watched = objects.c.status.in_(("confirmed", "lost")), orbits.c.source == "fitted"
+    listed = sa.and_(*watched, orbits.c.habits.is_not(None)) | among(objects.c.id, ids)
+    owners, axis_km, inclination_rad, habits, parameters = fetch_arrays(
+        connection, query.where(listed)
+    ).values()
+    active = are_active(parameters, habits)
+    return credited_counts(axis_km, inclination_rad, active, habits[:, WATCHED_DAYS])[
+        rows_of(owners, ids)
+    ]
 
 
 def _summary(one: Manoeuvre) -> str:

@@ -14,7 +14,6 @@ from sqlalchemy import (
     select,
     true,
     union_all,
-    update,
 )
 from sqlalchemy.dialects.postgresql import distinct_on
 
@@ -93,15 +92,6 @@ def add_versions(
     if current:
         choose_current_orbits(connection, ids.tolist())
     return [*map(int, ids)]
-
-
-def credit_manoeuvres(connection: Connection, object_ids: IntArray, counts: FloatArray) -> None:
-    """Start these objects' habits from these counts, in each version that a filter may start at."""
-    if len(object_ids):
-        ends = orbits.c.habits, orbits.c.first_habits
-        theirs = among(orbits.c.object_id, object_ids), orbits.c.habits.is_not(None)
-        credit = {end[1 : len(counts)]: counts.tolist() for end in ends}
-        connection.execute(update(orbits).where(*theirs).values(credit))
 
 
 def _covariances(stored: FloatArray, size: int) -> FloatArray:

@@ -16,12 +16,13 @@ from catalog.store.database import many_rows
 from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import events, identifications, objects, orbits
 from catalog.store.tables.inputs import element_sets, state_vectors
-from catalog.store.tables.tracklets import refusals, tracklets, windows
+from catalog.store.tables.tracklets import matches, refusals, tracklets, windows
 from catalog.store.transitions import Transition
 from catalog.store.updates import update_rows
+from catalog.tracking.claims import YOUNG_TRACKLETS
 
 TRACKED = objects.c.status.in_(("confirmed", "lost"))
-YOUNG_TRACKLETS = 16
+IS_YOUNG = objects.c.catalogue_number.is_(None) & (objects.c.tracklets <= YOUNG_TRACKLETS)
 _CLOCK = sa.select(windows.c.clock_s).order_by(windows.c.id.desc()).limit(1)
 _IDLE = {
     "to_fit": False,
@@ -197,17 +198,35 @@ def release(
         constraint=refusals.primary_key, set_={"by_operator": refusals.c.by_operator | by_operator}
     )
     owners = set(connection.scalars(barred.returning(refusals.c.object_id)))
+    # The claims that were refuted by these objects' holds may be made afresh.
+    connection.execute(sa.delete(matches).where(among(matches.c.tracklet_id, tracklet_ids)))
     unlink(connection, chosen, stage="enlist")
     recount(connection, owners, **({"to_fit": True} if by_operator else {}))
 
 
-def exchange(connection: sa.Connection, one: int, other: int, tracklet_ids: list[int]) -> None:
-    """Pass each of these tracklets to the other of two objects, and have both fitted afresh."""
-    theirs = sa.update(tracklets).where(among(tracklets.c.object_id, (one, other)))
-    moved = theirs.where(among(tracklets.c.id, tracklet_ids))
-    connection.execute(moved.values(object_id=one + other - tracklets.c.object_id))
-    check_again(connection, (one, other))
-    recount(connection, (one, other), to_fit=True)
+def take_back(connection: sa.Connection, tracklet_ids: IntArray) -> None:
+    """Return tracklets to the pool. Their objects go back to their last orbits without them."""
+    chosen = among(tracklets.c.id, tracklet_ids)
+    rested = orbits.c.epoch_s >= tracklets.c.start_s, orbits.c.first_epoch_s <= tracklets.c.end_s
+    theirs = chosen, orbits.c.object_id == tracklets.c.object_id, orbits.c.source == "fitted"
+    discredit(connection, *theirs, *rested)
+    owners = set(connection.scalars(sa.select(tracklets.c.object_id).where(chosen)))
+    unlink(connection, chosen, stage="enlist")
+    recount(connection, owners, to_fit=True)
+    current = orbits.alias()
+    spoilt = sa.select(objects.c.id).join(current, current.c.id == objects.c.orbit_id)
+    spoilt = spoilt.where(among(objects.c.id, owners), current.c.source == "discredited")
+    rewound = connection.scalars(spoilt).all()
+    own = orbits.c.object_id == objects.c.id, IS_CREDIBLE, orbits.c.epoch_s < objects.c.last_seen_s
+    last = sa.select(orbits.c.id).where(*own).order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc())
+    sound_id = sa.func.coalesce(last.limit(1).scalar_subquery(), objects.c.orbit_id)
+    connection.execute(
+        sa.update(objects).where(among(objects.c.id, rewound)).values(orbit_id=sound_id)
+    )
+    later = (current.c.source == "discredited") | (tracklets.c.start_s > current.c.epoch_s)
+    its = tracklets.c.object_id == objects.c.id, current.c.id == objects.c.orbit_id
+    unfitted = sa.update(tracklets).where(among(objects.c.id, rewound), *its, later)
+    connection.execute(unfitted.values(checked=False))
 
 
 def dissolve(
@@ -304,9 +323,7 @@ def mark_seen(connection: sa.Connection, object_ids: list[int]) -> None:
             connection, "recovered", object_id, time_s, "Recovered: a tracklet fits its orbit again"
         )
     # While a new orbit is still sharpening, it is compared again with the known ones.
-    unnamed = (
-        objects.c.catalogue_number.is_(None) & (objects.c.tracklets <= YOUNG_TRACKLETS) & TRACKED
-    )
+    unnamed = IS_YOUNG & TRACKED
     connection.execute(
         sa.update(objects)
         .where(seen, (objects.c.missed_passes > 0) | unnamed)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, and_, func, or_, select
+from sqlalchemy import ColumnElement, Connection, and_, func, select
 
 from catalog.estimation.tracklets import Tracklets, in_time_order
 from catalog.initiation.single_detections import as_tracklets
@@ -20,7 +20,7 @@ from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import attributables, matches, tracklets
-from catalog.tracking.assignment import HELD_IF_OLD, LONGEST_HOLD_S, SURE
+from catalog.tracking.claims import LAG_S, SURE, WORTH_SHOWING
 
 # Tracklets that no confirmed object has: UCTs, and those that candidates hold for now.
 IN_POOL = and_(tracklets.c.linked_s.is_(None), tracklets.c.state == "admitted")
@@ -31,17 +31,11 @@ _HELD = (
     select(matches.c.tracklet_id)
     .join(objects, objects.c.id == matches.c.object_id)
     .join(_CLAIMED, _CLAIMED.c.id == matches.c.tracklet_id)
-    .where(
-        objects.c.last_seen_s.is_(None)
-        | (objects.c.last_seen_s > _CLAIMED.c.start_s - LONGEST_HOLD_S)
-    )
+    .where(objects.c.last_seen_s.is_(None) | (objects.c.last_seen_s > _CLAIMED.c.start_s - LAG_S))
+    .where(matches.c.probability > WORTH_SHOWING, objects.c.status.in_(("confirmed", "lost")))
     .group_by(matches.c.tracklet_id)
 )
-_CLAIMS = func.sum(matches.c.probability)
-_OLD_CLAIMS = _CLAIMS.filter(objects.c.last_seen_s > _CLAIMED.c.end_s)
-LINKABLE = IN_POOL & tracklets.c.id.not_in(
-    _HELD.having(or_(_CLAIMS > SURE, _OLD_CLAIMS > HELD_IF_OLD))
-)
+LINKABLE = IN_POOL & tracklets.c.id.not_in(_HELD.having(func.sum(matches.c.probability) > SURE))
 # Most single detections by a sensor that has false alarms are noise, so their normal points are
 # not stored. This condition, in `load_tracklets`, leaves them out.
 REDUCED = attributables.c.tracklet_id.is_not(None)

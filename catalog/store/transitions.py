@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from catalog.store.tables.catalogue import objects
 
 TRACKLET_STAGES = ("enlist", "gate", "correlate", "grow", "resolve")
-WINDOW_STAGES = ("untangle", "calibrate", "breakups", "close")
+WINDOW_STAGES = ("calibrate", "breakups", "close")
 
 
 def stage_after(stage: str) -> str | None:

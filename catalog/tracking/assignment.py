@@ -1,39 +1,15 @@
 """One consistent assignment of tracklets to objects, where several fit each other."""
 
-import math
-
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
-from catalog.astro.constants import DAY_S
 from catalog.jit.arrays import FloatArray, IntArray
 
-SURE = 0.95  # a tracklet that is in more doubt waits in the pool for better orbits
-# An old tracklet does little for its object's orbit, and its true owner may not be catalogued yet.
-SURE_OF_OLD = 0.995
-HELD_IF_OLD = 0.5  # an old tracklet that is so likely to be some object's founds no new one
-LONGEST_HOLD_S = 2.5 * DAY_S  # since an object was seen, while its claims bar linking
-WORTH_STANDING = 0.01  # a match that is likelier keeps its claim while the tracklet waits
-COASTING_LOG_ODDS = 10.0  # a tracklet on its orbit's plain prediction has more
-LABEL_LOG_ODDS = math.log(20)  # a sensor's own label is right far more often than not
 SWEEPS = 40
 LARGEST_LOG_ODDS = 150.0  # keeps the sums finite, and is certainty many times over
-
-
-def pass_numbers(
-    objects: IntArray, sensors: IntArray, start_s: FloatArray, end_s: FloatArray
-) -> IntArray:
-    """Number matches by pass: of one sensor's simultaneous tracklets, an object has only one."""
-    order = np.lexsort((start_s, sensors, objects))
-    numbers, number, key, until_s = np.empty(len(order), dtype=np.int64), -1, None, -np.inf
-    for row in order.tolist():
-        if key != (objects[row], sensors[row]) or start_s[row] > until_s:
-            number, key, until_s = number + 1, (objects[row], sensors[row]), -np.inf
-        numbers[row], until_s = number, max(until_s, end_s[row])
-    return numbers
 
 
 def _others(groups: IntArray, values: FloatArray) -> FloatArray:

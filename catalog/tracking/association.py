@@ -19,7 +19,7 @@ from catalog.estimation.tracklets import ANGLES, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel
 from catalog.measurements.sensors import DETECTION_PROBABILITY
-from catalog.tracking.assignment import COASTING_LOG_ODDS
+from catalog.tracking.claims import LAG_S
 from catalog.tracking.gating import is_near, match
 from catalog.tracking.manoeuvre_gate import (
     GATE_WIDTHS,
@@ -36,7 +36,9 @@ from catalog.tracking.pass_index import PassIndex, index_passes, seen_in_view
 VAGUEST_LONGITUDE_RAD = 0.05
 VAGUEST_NAMED_RAD = 0.15
 LEAST_LOG_ODDS = 0.0
+COASTING_LOG_ODDS = 10.0  # a tracklet on its orbit's plain prediction has more
 LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
+LEAST_WORKING_LOG_ODDS = -10.0  # later tracklets may bear out a manoeuvre that one does not
 # A working satellite is large. If a tracklet beside its place is not its own, it has been missed.
 DUE_LOG_ODDS = -math.log(1 - DETECTION_PROBABILITY)
 PLAIN_CHI2 = 10.0  # a tracklet that fits a coasting orbit this well gains little from other modes
@@ -50,8 +52,6 @@ FITTED_REACH_S = 30 * DAY_S
 # The errors of an element set have long tails: its object may have manoeuvred many times. An older
 # set takes no tracklet by itself either, unless the sensor names the object.
 IMPORTED_REACH_S = 10 * DAY_S
-# Further back than this, the burns of a low satellite could have put it in any neighbour's place.
-WORKING_LOOK_BACK_S = 2 * DAY_S
 
 
 class Searches(NamedTuple):
@@ -71,17 +71,19 @@ class Matches(NamedTuple):
     late_s: FloatArray  # how long after the prediction the tracklet passed
 
 
-def both_ways(first: Orbits, last: Orbits, fitted: BoolArray, imported_reach_s: float) -> Searches:
-    """Two searches for each arc: all those forward from its middle, then all those back."""
-    ahead_s = np.where(fitted, FITTED_REACH_S, imported_reach_s)
+def both_ways(first: Orbits, last: Orbits, reach_s: FloatArray | float) -> Searches:
+    """Two searches for each arc: all those forward from its middle, then all those back.
+
+    Beyond the lag, the burns of a low satellite could have put it in any neighbour's place.
+    """
     low = last.parameters[:, MOTION] > SLOWEST_LOW_RAD_S
-    restless = fitted & low & are_working(last.parameters, last.habits)
-    back_s = np.where(restless, WORKING_LOOK_BACK_S, ahead_s)
+    restless = low & are_working(last.parameters, last.habits)
+    back_s = np.where(restless, LAG_S, reach_s)
     middle_s = 0.5 * (first.epoch_s + last.epoch_s)
     return Searches(
         Orbits.joined(last, first),
         np.concatenate([middle_s, first.epoch_s - back_s]),
-        np.concatenate([last.epoch_s + ahead_s, middle_s]),
+        np.concatenate([last.epoch_s + reach_s, middle_s]),
     )
 
 
@@ -194,7 +196,9 @@ def _after_manoeuvres(
     )
     worth = np.isin(keys, coasting)
     odds = _analytic_mixture_odds(orbits, rates, tracklets, which[~worth], seen[~worth])
-    worth[~worth] = odds > LEAST_ANALYTIC_LOG_ODDS
+    worth[~worth] = (
+        odds > np.where(working, LEAST_WORKING_LOG_ODDS, LEAST_ANALYTIC_LOG_ODDS)[~worth]
+    )
     unseen = np.abs(tracklets.points.epoch_s[seen] - orbits.epoch_s[which]) > LONGEST_RING_GAP_S
     worth &= ~(unseen & unnamed_high[which])
     return keys[worth & ~crowded], keys[worth & crowded]
@@ -232,7 +236,8 @@ def _weigh(search: _Search, coasting: IntArray, free: IntArray) -> Matches:
         vaguest_rad, found,
     )  # fmt: skip
     found.log_odds[may_burn & working] += DUE_LOG_ODDS
-    kept = found.log_odds > LEAST_LOG_ODDS
+    may_gain = may_burn & working & ~unnamed_high[which]
+    kept = found.log_odds > np.where(may_gain, LEAST_WORKING_LOG_ODDS, LEAST_LOG_ODDS)
     which, rows = np.divmod(np.setdiff1d(waiting, keys[kept]), count)
     later = Matches(which, rows, np.full(len(rows), WAITING_LOG_ODDS), np.zeros(len(rows)))
     return _joined(found, kept, later)

@@ -35,9 +35,7 @@ def tracklets_from(seen: Sequence[tuple[Sensor, Measurements]], weather: SpaceWe
             )
             count += size
     every = in_time_order(parts)
-    new_density = log_new_density(
-        every.points.epoch_s, every.iod, np.arange(count), (s for s, _ in seen)
-    )
+    new_density = log_new_density(every, np.arange(count), (s for s, _ in seen))
     return every._replace(log_new_density=new_density)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.parameters import MOTION
-from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE
+from catalog.estimation.arc_fit import LOG_EVIDENCE
 from catalog.estimation.differential_correction import Corrected
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.policy import Policy
@@ -19,8 +19,6 @@ from catalog.tracking.scoring import LEAST_MEMBER_ODDS
 # One night's tracklets of a high orbit are surely one object, but too loose to find it again by.
 SHORTEST_ARC_RAD = math.pi
 FEWEST_TRACKLETS = 3  # an object of our own making that is left with fewer was a mistake
-# Two fragments can cross-tag their first tracklets, which then fit poorly but are no outliers.
-DOUBTFUL_CHI2, DOUBTFUL_LOG_ODDS = 18.0, 6.0
 TELLING_SHARE = 0.25  # so many old tracklets do sharpen an orbit
 
 
@@ -85,21 +83,3 @@ def has_news(fresh: Sequence[bool]) -> bool:
     A few old ones barely change an orbit, and its next new tracklet brings a search anyway.
     """
     return fresh[-1] or not 0 < sum(fresh) < TELLING_SHARE * len(fresh)
-
-
-def doubtful(fit: Corrected, members: Members, policy: Policy) -> IntArray:
-    """For each arc that can spare one, the member that fits worst of those in doubt.
-
-    It goes back to the pool, where a neighbour may show a better claim.
-    """
-    owners, chi2, odds = (
-        members.owners,
-        fit.leave_one_out[:, CHI2],
-        fit.leave_one_out[:, LOG_EVIDENCE],
-    )
-    spare = np.bincount(owners, fit.kept, len(fit.chi2)) > policy.tracklets_to_confirm
-    rows = np.flatnonzero(
-        fit.kept & spare[owners] & (chi2 > DOUBTFUL_CHI2) & (odds < DOUBTFUL_LOG_ODDS)
-    )
-    rows = rows[np.argsort(-chi2[rows])]
-    return rows[np.unique(owners[rows], return_index=True)[1]]

@@ -10,8 +10,8 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import IntArray
-from catalog.tracking.assignment import pass_numbers
 from catalog.tracking.association import IMPORTED_REACH_S, Searches, find_matches
+from catalog.tracking.claims import pass_numbers
 
 MOST_ORBITS, MOST_TRACKLETS = 1500, 3000
 LEAST_LOG_ODDS = 3.0  # twenty to one against an unknown object

@@ -14,14 +14,14 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
+from catalog.initiation.new_object_density import PASS_S
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.policy import Policy
-from catalog.tracking.extension import SAME_PASS_S
-from catalog.tracking.growth import MOST_MEMBERS
 
 LARGEST_EXACT_CLUSTER = 60  # hypotheses; a larger cluster is settled best first
 SAME_OBJECT_MEMBERS = 3  # hypotheses that share this many tracklets differ only in the rest
+SAME_ORBIT_MEMBERS = 5  # and this many fix their orbit
 RELIABLE_SCORE = 18.0  # the log odds of a hypothesis that may be confirmed
 VERY_PROBABLE = 0.8  # for each tracklet of a candidate
 RELIABLE_PROBABILITY = 0.99  # for each tracklet that it is confirmed with
@@ -91,16 +91,17 @@ def _shared(members: IntArray, holder: IntArray, held_by: int) -> int:
 
 
 @lean_kernel
-def _lacks_room(rival: IntArray, held: IntArray, time_s: FloatArray) -> bool:
-    """Whether a rival is full, and has no other tracklet in any pass of the chosen hypothesis.
+def _is_displaced(k: int, rival: IntArray, shared: int, time_s: FloatArray) -> bool:
+    """Whether a rival that shares some tracklets of a chosen hypothesis tells against one of them.
 
-    Then both may be true: an object can have more tracklets than a hypothesis holds.
+    With enough in common the two have one orbit, and a tracklet that the rival merely lacks may
+    still be the object's. It is displaced only by another in its pass.
     """
-    clashes = False
-    for k in rival:
-        for other in held:
-            clashes |= k != other and abs(time_s[k] - time_s[other]) < SAME_PASS_S
-    return len(rival) >= MOST_MEMBERS and not clashes
+    lacked, clashes = True, False
+    for other in rival:
+        lacked &= other != k
+        clashes |= abs(time_s[k] - time_s[other]) < PASS_S
+    return lacked and (clashes or shared < SAME_ORBIT_MEMBERS)
 
 
 @kernel
@@ -131,12 +132,9 @@ def _doubts(
             shared = _shared(own, holder, holder[k])
             if shared < min(SAME_OBJECT_MEMBERS, len(held), len(own)):
                 doubts[k] += odds
-            elif not _lacks_room(own, held, time_s):
+            else:
                 for other in held:
-                    dropped = True
-                    for kept in own:
-                        dropped &= kept != other
-                    doubts[other] += odds / shared if dropped else 0.0
+                    doubts[other] += odds / shared * _is_displaced(other, own, shared, time_s)
     return doubts
 
 

@@ -15,9 +15,10 @@ from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.measurements.sensors import Sensor
 from catalog.policy import DEFAULT_POLICY, Policy
-from catalog.tracking.assignment import SURE, match_probabilities, pass_numbers
+from catalog.tracking.assignment import match_probabilities
 from catalog.tracking.association import FITTED_REACH_S, Searches, find_matches
 from catalog.tracking.batch import distinct, hypotheses_of, take_tracklets
+from catalog.tracking.claims import SURE, pass_numbers
 from catalog.tracking.confirmation import Members, Verdicts, judge
 from catalog.tracking.growth import MOST_MEMBERS, Hypotheses
 from catalog.tracking.selection import settle

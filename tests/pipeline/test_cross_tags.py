@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import sqlalchemy as sa
-
 from catalog.maintenance.cross_tags import confusable_pairs
 from catalog.pipeline.custody.hindsight import looking_back
 from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
 from catalog.pipeline.identity.twins import Choice, settle_twins
+
 from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states
 from catalog.store.orbits import load_current

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import sqlalchemy as sa
+from catalog.pipeline.identity.duplicates import end_if_false
 
 from catalog.pipeline.custody.assign import assign
-from catalog.pipeline.identity.duplicates import end_if_false
 from catalog.pipeline.steps import STEPS
 from catalog.simulate.population import low_orbit_population
 from catalog.store.locks import lock_ownership

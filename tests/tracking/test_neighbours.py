@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from catalog.tracking.bunches import BUNCH_LONGITUDE_RAD, BUNCH_SHARE, log_bunching
 from scipy import stats
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
@@ -18,7 +19,6 @@ from catalog.simulate.population import keplerian_states
 from catalog.simulate.scenarios import SURVEY_SENSORS, survey_radar
 from catalog.tracking.association import Searches, find_matches
 from catalog.tracking.batch import take_tracklets, tracklets_from
-from catalog.tracking.bunches import BUNCH_LONGITUDE_RAD, BUNCH_SHARE, log_bunching
 from catalog.tracking.loose_association import loose_matches
 from tests.sky import START_S, WEATHER, watched
 

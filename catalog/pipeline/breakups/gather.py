@@ -44,7 +44,7 @@ from catalog.store.tables.breakups import breakup_members, breakups
 from catalog.store.tables.catalogue import identifications, objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import load_weather
-from catalog.tracking.assignment import COASTING_LOG_ODDS
+from catalog.tracking.association import COASTING_LOG_ODDS
 
 _EXISTS = objects.c.status.in_(("confirmed", "lost", "re-entered"))
 

@@ -1,25 +1,25 @@
 """Each catalogue object searches the pool for tracklets that fit it."""
 
+import math
+
 import numpy as np
-from sqlalchemy import Connection, delete, exists, select, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection, Integer, case, exists, func, select, update
 
 from catalog.estimation.manoeuvres import are_working
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray
-from catalog.maintenance.custody_filter import may_adapt_early
-from catalog.pipeline.custody.hindsight import looking_back
+from catalog.maintenance.orbit_correlation import NEAR_PLANE_RAD
 from catalog.pipeline.custody.outside_orbits import match_by_time
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
-from catalog.store.manoeuvres import IS_SETTLING, broken_up
-from catalog.store.orbits import Versions, load_around, load_current
-from catalog.store.ownership import OPEN_WINDOW, TRACKED
+from catalog.store.claims import add_claims
+from catalog.store.manoeuvres import broken_up
+from catalog.store.orbits import Versions, load_around, load_current, readable_elements
+from catalog.store.ownership import IS_YOUNG, OPEN_WINDOW, TRACKED
 from catalog.store.tables.catalogue import objects
-from catalog.store.tables.tracklets import matches, tracklets
-from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets, rows_of
-from catalog.store.updates import staged
+from catalog.store.tables.tracklets import attributables, tracklets
+from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets
 from catalog.store.weather import load_weather
 from catalog.tracking.association import (
     FITTED_REACH_S,
@@ -30,62 +30,56 @@ from catalog.tracking.association import (
     both_ways,
     find_matches,
 )
+from catalog.tracking.claims import LAG_S
 
 
 def _searches(versions: Versions, imported_reach_s: float) -> Searches:
-    return both_ways(versions.first, versions.last, versions.tracklets > 0, imported_reach_s)
+    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, imported_reach_s)
+    return both_ways(versions.first, versions.last, reach_s)
 
 
 def _may_manoeuvre(connection: Connection, versions: Versions) -> BoolArray:
     """For each of `_searches`. Only a working satellite is sought across a burn in its past."""
     ids, last = versions.object_ids, versions.last
-    young = connection.scalars(select(objects.c.id).where(among(objects.c.id, ids), IS_SETTLING))
     whole = ~np.isin(ids, broken_up(connection, ids.tolist()))
     working = are_working(last.parameters, last.habits)
-    settled = may_adapt_early(last) | ~np.isin(ids, young.all())
-    return np.append(whole & settled, whole & working)
+    return np.append(whole, whole & working)
 
 
 def _store(connection: Connection, versions: Versions, pool: Tracklets, found: Matches) -> None:
-    if len(found.search):
-        columns = {
-            "object_id": np.tile(versions.object_ids, 2)[found.search],
-            "tracklet_id": pool.ids[found.tracklet],
-            "log_odds": found.log_odds,
-            "late_s": found.late_s,
-        }
-        rows = select(staged(matches, columns))
-        connection.execute(
-            insert(matches).from_select(list(columns), rows).on_conflict_do_nothing()
+    owners = np.tile(versions.object_ids, 2)[found.search]
+    add_claims(connection, owners, pool.ids[found.tracklet], found.log_odds, found.late_s)
+
+
+def _held_nearby(connection: Connection, young: Versions) -> Tracklets:
+    """The tracklets of catalogue objects that lie within the lag of these orbits' arcs."""
+    band = func.floor(attributables.c.inclination_rad / NEAR_PLANE_RAD).cast(Integer)
+    own = readable_elements(young.last.parameters)["inclination_rad"] // NEAR_PLANE_RAD
+    bands = np.unique(own[:, None] + [-1, 0, 1]).astype(np.int64)
+    span_s = young.first.epoch_s.min() - LAG_S, young.last.epoch_s.max() + LAG_S
+    held = tracklets.c.linked_s.is_not(None), tracklets.c.state == "admitted"
+    alike = case((attributables.c.inclination_rad < math.inf, among(band, bands)), else_=False)
+    return load_tracklets(connection, *held, tracklets.c.start_s.between(*span_s), alike)
+
+
+def _contest_holds(connection: Connection, ids: list[int]) -> None:
+    """A young object was not there to claim the tracklets that others took. It does so now."""
+    young = load_current(connection, among(objects.c.id, ids), TRACKED, IS_YOUNG)
+    if len(young.object_ids) and len((held := _held_nearby(connection, young)).ids):
+        searches = both_ways(young.first, young.last, LAG_S)
+        free = _may_manoeuvre(connection, young) & np.tile(
+            are_working(young.last.parameters, young.last.habits), 2
         )
-
-
-def _drop_standing(connection: Connection, versions: Versions, *, fresh_only: bool) -> list[int]:
-    """Delete the old matches that this search works out again, and give their tracklets.
-
-    One from before the search's reach stands, or a worse claim to its tracklet would go unopposed.
-    """
-    fresh = tracklets.c.stage.is_not_distinct_from("gate").label("fresh")
-    query = select(*matches.c["object_id", "tracklet_id"], tracklets.c.start_s, fresh)
-    query = query.join_from(matches, tracklets, tracklets.c.id == matches.c.tracklet_id)
-    owners, ids, start_s, is_fresh = fetch_arrays(
-        connection, query.where(matches.c.probability.is_not(None))
-    ).values()
-    rows = rows_of(versions.object_ids, owners)
-    from_s = _searches(versions, IMPORTED_REACH_S).from_s[len(versions.object_ids) :]
-    again = (rows >= 0) & (is_fresh if fresh_only else start_s >= from_s[rows])
-    if again.any():
-        gone = staged(matches, {"object_id": owners[again], "tracklet_id": ids[again]})
-        same = matches.c.object_id == gone.c.object_id, matches.c.tracklet_id == gone.c.tracklet_id
-        connection.execute(delete(matches).where(*same))
-    return [*map(int, ids[again])]
+        found = find_matches(
+            searches, held, load_weather(connection), may_manoeuvre=free, unnamed=True
+        )
+        _store(connection, young, held, found)
 
 
 def _search(connection: Connection, ids: list[int], scope: str) -> None:
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
     if not len(versions.object_ids):
         return
-    contested = _drop_standing(connection, versions, fresh_only=scope == "fresh")
     wanted = tracklets.c.start_s.between(
         versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
     )
@@ -106,7 +100,6 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
         found = find_matches(
             searches, pool, load_weather(connection), may_manoeuvre=free, unnamed=unnamed
         )
-        found = looking_back(connection, source, pool, found, contested)
         _store(connection, source, pool, found)
     match_by_time(connection, ids, pool)
 
@@ -144,6 +137,7 @@ def associate(connection: Connection, ids: list[int]) -> None:
     for scope in ("fresh", "pool", "singles"):
         if (chosen := waiting["id"][scopes == scope]).size and (any_fresh or scope != "fresh"):
             _search(connection, chosen.tolist(), scope)
+    _contest_holds(connection, waiting["id"][scopes != "fresh"].tolist())
     if any_fresh:
         _check_names(connection, ids)
     connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))

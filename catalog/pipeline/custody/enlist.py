@@ -13,7 +13,7 @@ from catalog.store.locks import lock_ownership
 from catalog.store.ownership import TRACKED, call_on_catalogue
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import candidate_pairs, tracklets
-from catalog.store.tracklets import load_pool_near, load_tracklets
+from catalog.store.tracklets import LINKABLE, load_pool_near, load_tracklets
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 from catalog.tracking.reach import FEW_TRACKLETS, within_reach
@@ -25,7 +25,9 @@ def weigh_crowding(connection: Connection, ids: list[int], **others: str) -> Non
         return
     pool = load_pool_near(connection, ids, DENSITY_SPAN_S, None, with_held=True)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
-    new_density = log_new_density(pool.points.epoch_s, pool.iod, rows)
+    # At first, nothing in the pool of these passes has been searched for known objects.
+    searched = fetch_arrays(connection, select(tracklets.c.id).where(LINKABLE))["id"]
+    new_density = log_new_density(pool, rows, (), np.isin(pool.ids, searched) & (not others))
     passed = {"id": pool.ids[rows], "log_crowding": new_density}
     update_rows(connection, tracklets, passed | {k: [v] * len(rows) for k, v in others.items()})
 

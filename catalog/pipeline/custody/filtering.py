@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import BoolArray
 from catalog.maintenance.burns import EPISODE_PAUSE_S, Gaps, revise
-from catalog.maintenance.custody_filter import choose_anchor, filter_arcs, may_adapt_early
+from catalog.maintenance.custody_filter import choose_anchor, filter_arcs
 from catalog.pipeline.custody.fitting import FittedArcs
 from catalog.store.arcs import Member
 from catalog.store.bulk import among
@@ -51,13 +51,10 @@ def _anchors(
     listed = list_versions(
         connection, {k: recent[k][0].start_s for k in others.object_ids.tolist()}
     )
-    early = may_adapt_early(others.last)
-    for object_id, is_early in zip(others.object_ids.tolist(), early.tolist(), strict=True):
+    for object_id in others.object_ids.tolist():
         own = np.flatnonzero(listed["object_id"] == object_id)
         start_s, checked = np.array([(m.start_s, m.checked) for m in recent[object_id]]).T
-        row = choose_anchor(
-            listed["epoch_s"][own], listed["tracklets"][own], start_s, checked > 0, is_early
-        )
+        row = choose_anchor(listed["epoch_s"][own], listed["tracklets"][own], start_s, checked > 0)
         chosen += [] if row is None else [listed["id"][own[row]]]
     found = load_versions(connection, chosen)
     orbits = Orbits.joined(kept.first, found.last)

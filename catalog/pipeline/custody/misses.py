@@ -19,7 +19,6 @@ from catalog.maintenance.custody import (
     sure_passes,
 )
 from catalog.measurements.sensors import Sensor
-from catalog.pipeline.identity.duplicates import end_if_false, newly_rivalled, outlived
 from catalog.settings import current_policy
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.missed_passes import COUNTS, reach_km, replace_passes, report_times_s
@@ -122,8 +121,6 @@ def _beyond_doubt(connection: Connection, ids: list[int]) -> IntArray:
 def lose_overdue(connection: Connection, ids: list[int]) -> None:
     """Lose those of the objects that were missed too often. The caller holds the ownership lock."""
     limit = current_policy().misses_to_lose
-    for object_id in outlived(connection, ids, limit) + newly_rivalled(connection, ids):
-        end_if_false(connection, object_id)
     # An object has no tracklet left if the files that held them were withdrawn.
     untracked = sa.select(objects.c.id).where(
         among(objects.c.id, ids), objects.c.status == "lost", objects.c.tracklets == 0
@@ -135,7 +132,7 @@ def lose_overdue(connection: Connection, ids: list[int]) -> None:
         among(objects.c.id, ids), objects.c.status == "confirmed", objects.c.missed_passes >= limit
     )
     overdue = overdue.where(objects.c.tracklets > 0, ~is_due(clock_s(connection) or 0.0))
-    ids = [k for k in connection.scalars(overdue).all() if not end_if_false(connection, k)]
+    ids = list(connection.scalars(overdue))
     for object_id, count in Counter(_beyond_doubt(connection, ids).tolist() if ids else []).items():
         if count >= limit:
             reason = f"unseen in {count} passes through a working radar's field"

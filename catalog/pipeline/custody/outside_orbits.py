@@ -3,7 +3,6 @@
 import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
-from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
@@ -13,6 +12,7 @@ from catalog.maintenance.ephemeris import PlannedBurn, planned_burn
 from catalog.maintenance.imported_identity import nearer_end, nearest_spans
 from catalog.pipeline.custody.disagreements import tell_disagreement
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.claims import add_claims
 from catalog.store.comparisons import IS_DOUBTED, settle, stands
 from catalog.store.ephemerides import PIECES, load_plans
 from catalog.store.imported_orbits import IS_IMPORTED, IS_ON_A_FIT, IS_PIECE, SINCE_SEEN
@@ -21,9 +21,8 @@ from catalog.store.ownership import TRACKED, discredit, record_event
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.custody import comparisons, ephemeris_pieces
 from catalog.store.tables.inputs import state_vectors
-from catalog.store.tables.tracklets import matches, tracklets
+from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import load_tracklets
-from catalog.store.updates import staged
 from catalog.store.weather import load_weather
 from catalog.tracking.association import IMPORTED_REACH_S, Searches, find_matches
 
@@ -61,20 +60,8 @@ def match_by_time(connection: Connection, ids: list[int], pool: Tracklets) -> No
         np.append(middle_s, to_s[due]),
     )
     found = find_matches(searches, pool, load_weather(connection))
-    pairs = np.column_stack(
-        [np.tile(versions.object_ids, 2)[found.search], pool.ids[found.tracklet]]
-    )
-    order = np.argsort(-found.log_odds)
-    if len(best := order[np.unique(pairs[order], axis=0, return_index=True)[1]]):
-        columns = {"object_id": pairs[best, 0], "tracklet_id": pairs[best, 1]}
-        columns |= {"log_odds": found.log_odds[best], "late_s": found.late_s[best]}
-        added = insert(matches).from_select(list(columns), sa.select(staged(matches, columns)))
-        better = added.on_conflict_do_update(
-            constraint=matches.primary_key,
-            set_={name: added.excluded[name] for name in ("log_odds", "late_s")},
-            where=added.excluded.log_odds > matches.c.log_odds,
-        )
-        connection.execute(better)
+    owners = np.tile(versions.object_ids, 2)[found.search]
+    add_claims(connection, owners, pool.ids[found.tracklet], found.log_odds, found.late_s)
 
 
 def _strays_s(connection: Connection, orbit: Orbits, ids: IntArray) -> tuple[int, FloatArray]:

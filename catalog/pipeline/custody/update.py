@@ -10,9 +10,9 @@ from sqlalchemy import Connection, Row
 from catalog.astro.constants import DAY_S
 from catalog.estimation.arc_fit import CHI2, LOG_EVIDENCE, RESIDUAL_SIGMAS, RESIDUALS
 from catalog.estimation.hidden_thrust import reveal_thrust
-from catalog.estimation.manoeuvres import are_active
-from catalog.jit.arrays import BoolArray, IntArray
-from catalog.maintenance.custody_filter import may_adapt_early, strained
+from catalog.estimation.manoeuvres import PRIOR_COUNT, are_active
+from catalog.jit.arrays import BoolArray
+from catalog.maintenance.custody_filter import strained
 from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
 from catalog.pipeline.pending import rows_where
@@ -24,14 +24,14 @@ from catalog.store.bulk import among
 from catalog.store.database import many_rows
 from catalog.store.hypotheses import reject_founders
 from catalog.store.locks import lock_ownership
-from catalog.store.manoeuvres import IS_SETTLING
+from catalog.store.manoeuvres import load_credits
 from catalog.store.orbits import Versions, add_versions, load_around, load_current
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import hypotheses, tracklets
 from catalog.store.updates import update_rows
 from catalog.store.weather import load_weather
 from catalog.tracking.candidates import SHARED_TO_CONTINUE
-from catalog.tracking.confirmation import FEWEST_TRACKLETS, doubtful, has_news, judge
+from catalog.tracking.confirmation import FEWEST_TRACKLETS, has_news, judge
 
 MOST_LATE_ARCS = 8  # for one object in one go; a later fit checks the rest
 
@@ -107,18 +107,6 @@ def _refute(connection: Connection, fitted: FittedArcs, refuted: BoolArray) -> N
     ownership.dissolve(connection, ids, "no numerical orbit fits its tracklets", "resolve")
 
 
-def _contest(connection: Connection, ids: IntArray) -> None:
-    """Return doubtful tracklets to the pool, where a neighbour may show a better claim."""
-    ours = (
-        among(tracklets.c.id, ids),
-        tracklets.c.linked_s.is_not(None),
-        tracklets.c.linked_by != "operator",
-    )
-    held = connection.execute(sa.select(tracklets.c.id, tracklets.c.object_id).where(*ours)).all()
-    ownership.release(connection, [row.id for row in held])
-    ownership.recount(connection, [row.object_id for row in held], to_fit=True)
-
-
 def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
     """Fit tracklets that came too late for the sliding arc with their neighbours in time."""
     for _ in range(MOST_LATE_ARCS):
@@ -144,7 +132,8 @@ def _check_late_tracklets(connection: Connection, ids: list[int]) -> None:
 
 def _pending_rows(connection: Connection, ids: Sequence[int]) -> dict[int, Row[Any]]:
     query = sa.select(*objects.c["id", "status", "to_confirm", "tracklets", "orbit_id"])
-    query = query.add_columns(IS_SETTLING.label("is_settling"))
+    imported = orbits.c.object_id == objects.c.id, orbits.c.source == "imported"
+    query = query.add_columns((~sa.exists().where(*imported)).label("is_newcomer"))
     return {
         row.id: row
         for row in connection.execute(query.where(among(objects.c.id, ids), objects.c.to_fit))
@@ -158,6 +147,19 @@ class _Estimates(NamedTuple):
     runs: list[tuple[FilteredArcs, BoolArray]]
     without_tracklets: list[int]
     without_news: list[int]
+
+
+def _credit(connection: Connection, rows: dict[int, Row[Any]], fits: list[FittedArcs]) -> None:
+    """Give new orbits the prior on manoeuvres that their neighbours show. A set may show more."""
+    ids = np.concatenate([fit.object_ids for fit in fits])
+    if not len(ids):
+        return
+    credits = dict(zip(ids.tolist(), load_credits(connection, ids), strict=True))
+    for fit in fits:
+        for end in (fit.result.last, fit.result.first):
+            for k, habits in zip(fit.object_ids.tolist(), end.habits, strict=True):
+                least = 0.0 if rows[k].is_newcomer else habits[PRIOR_COUNT]
+                habits[PRIOR_COUNT] = max(credits[k], least)
 
 
 def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
@@ -175,12 +177,12 @@ def _estimate(connection: Connection, rows: dict[int, Row[Any]]) -> _Estimates:
     coasting = current.take(np.flatnonzero(others))
     arcs = sliding_arcs(connection, {k: recent[k] for k in coasting.object_ids.tolist()})
     fitted = fit_arcs(connection, arcs, coasting, carry=True)
-    reveal_thrust(fitted.result.last, fitted.result.first, load_weather(connection))
-    settled = np.array([not rows[k].is_settling for k in current.object_ids.tolist()], dtype=bool)
-    settled |= may_adapt_early(current.last)
-    suspect = strained(fitted.result, fitted.members) & (established & settled & ~active)[others]
+    newcomer = np.array([rows[k].is_newcomer for k in fitted.object_ids.tolist()], dtype=bool)
+    reveal_thrust(fitted.result.last, fitted.result.first, newcomer, load_weather(connection))
+    suspect = strained(fitted.result, fitted.members) & (established & ~active)[others]
     if run := filter_objects(connection, recent, coasting.take(np.flatnonzero(suspect))):
         runs.append((run, run.disturbed & np.isfinite(run.fitted.result.chi2)))
+    _credit(connection, rows, [fitted, *(run.fitted for run, _ in runs)])
     quiet = [
         k
         for k, own in recent.items()
@@ -240,9 +242,6 @@ def update(connection: Connection, ids: list[int]) -> None:
     with many_rows(connection, len(rows)):
         states = connection.execute(done.returning(objects.c.id, ownership.TRACKED)).all()
     _check_late_tracklets(connection, [k for k, tracked in states if tracked])
-    in_doubt = doubtful(fitted.result, fitted.members, current_policy())
-    if len(in_doubt := in_doubt[coasting[fitted.members.owners[in_doubt]]]):
-        _contest(connection, fitted.tracklet_ids[in_doubt])
 
 
 UPDATE = Step("update", rows_where(objects, objects.c.to_fit), update, 1000, 8, dealt=True)

@@ -8,14 +8,12 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
-from catalog.estimation.manoeuvres import LOW_SHARES
 from catalog.maintenance.burns import SMALLEST_M_S
 from catalog.maintenance.identification import (
     MOST_MERGERS,
     PROBABLY_KNOWN,
     WORTH_REVIEW,
     decide,
-    joins_a_fleet,
 )
 from catalog.maintenance.orbit_correlation import nearby
 from catalog.pipeline.identity.correlations import (
@@ -30,7 +28,6 @@ from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
-from catalog.store.orbits import credit_manoeuvres
 from catalog.store.ownership import OPEN_WINDOW, TRACKED, clock_s, merge, record_event
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
@@ -153,9 +150,7 @@ def identify(connection: Connection, ids: list[int]) -> None:
         loaded.catalogue.unnamed & np.isin(loaded.versions.object_ids, ids)
     ).tolist()
     found = _find_matches(connection, loaded, waiting)
-    joining = joins_a_fleet(loaded.catalogue, waiting)
     lock_ownership(connection)
-    credit_manoeuvres(connection, loaded.versions.object_ids[joining], LOW_SHARES)
     changed = _changed_since(connection, found)
     again = {match.new.id for match in found if changed & {match.new.id, match.known.id}}
     ids = [k for k in ids if k not in again]  # the others stay pending

@@ -1,11 +1,11 @@
 """Choose among the hypotheses, and make candidates of the very probable ones."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, select
 
-from catalog.pipeline.identity.twins import Choice, settle_twins
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
@@ -20,6 +20,15 @@ from catalog.store.tracklets import IN_POOL, LINKABLE
 from catalog.store.updates import update_rows
 from catalog.tracking.candidates import predecessors
 from catalog.tracking.selection import RELIABLE_PROBABILITY, settle
+
+
+class Choice(NamedTuple):
+    """A `tracking.selection.Choice`, by the tracklets' ids."""
+
+    hypothesis: frozenset[int]
+    tracklet_ids: frozenset[int]
+    probability: float
+    reliable: bool
 
 
 def _choices(connection: Connection) -> list[Choice]:
@@ -69,8 +78,7 @@ def resolve(connection: Connection, ids: list[int]) -> None:
     sure = (objects.c.status == "candidate", objects.c.probability > RELIABLE_PROBABILITY)
     tried = set(connection.scalars(select(objects.c.id).where(*sure)))
     changed, new, ended = {}, [], set(held)
-    choices = settle_twins(connection, _choices(connection))
-    choices = [choice for choice in choices if len(choice.tracklet_ids) >= 2]
+    choices = [choice for choice in _choices(connection) if len(choice.tracklet_ids) >= 2]
     carried_on = predecessors([choice.tracklet_ids for choice in choices], holder)
     for choice, object_id in zip(choices, carried_on, strict=True):
         if object_id is None:

@@ -13,8 +13,9 @@ from catalog.store.ownership import clock_s, dissolve
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.breakups import history
 from catalog.store.tables.catalogue import objects
-from catalog.store.tables.tracklets import candidate_pairs, hypotheses, refusals, tracklets
+from catalog.store.tables.tracklets import candidate_pairs, hypotheses, matches, refusals, tracklets
 from catalog.store.tracklets import IN_POOL
+from catalog.tracking.claims import LAG_S
 from catalog.tracking.growth import LONGEST_REACH_S
 
 # By its number of detections, how long a UCT of a sensor with false alarms stays in the pool. An
@@ -43,6 +44,8 @@ def _count(connection: sa.Connection, now_s: float) -> None:
 
 def _prune(connection: sa.Connection, now_s: float) -> None:
     connection.execute(sa.delete(refusals).where(~refusals.c.by_operator))
+    settled = matches.c.made_s < now_s - sa.case((IN_POOL, LONGEST_REACH_S), else_=LAG_S)
+    connection.execute(sa.delete(matches).where(matches.c.tracklet_id == tracklets.c.id, settled))
     for end in (candidate_pairs.c.tracklet_id, candidate_pairs.c.partner_id):
         spent = ~IN_POOL | (tracklets.c.start_s < now_s - LONGEST_REACH_S)
         connection.execute(sa.delete(candidate_pairs).where(end == tracklets.c.id, spent))

@@ -29,7 +29,7 @@ windows = Table(
     Column("clock_s", Double, nullable=False),  # the latest data so far; late files leave it alone
     Column("late", Boolean, nullable=False, server_default="false"),  # it ends before the clock
     Column("stage", Text),
-    one_of("stage", "untangle", "calibrate", "breakups", "close"),
+    one_of("stage", "calibrate", "breakups", "close"),
 )
 
 # A UCT is an admitted tracklet with no object. The one column for the object is what keeps a
@@ -138,8 +138,8 @@ hypotheses = Table(
     one_of("rejected_by", "fit", "operator"),
 )
 
-# Tracklets that fit a catalogue object, until they are assigned. A match that is in doubt stands
-# until its object searches again, so that no rival takes the tracklet unopposed.
+# The tracker's claims: each tracklet that fits an object other than its owner. A refuted claim
+# stays for a time, so that the next search does not bring it up again.
 matches = Table(
     "matches",
     metadata,
@@ -148,6 +148,7 @@ matches = Table(
     Column("log_odds", Double, nullable=False),
     Column("late_s", Double, nullable=False, server_default="0"),  # against the object's prediction
     Column("probability", Double),  # once `assign` has weighed it
+    Column("made_s", Double, nullable=False, server_default="0"),  # on the catalogue's clock
 )
 
 # Links that are not to be made again: for the rest of the window, or ever if an operator said so.

@@ -1,0 +1,79 @@
+"""Claims that no gate makes: one object is offered the tracklets of another.
+
+An object's gate follows its likeliest orbit. A rival hypothesis, in which it has a neighbour's
+tracklet, goes on along that neighbour's path, and must be offered what lies there.
+"""
+
+from collections import Counter, defaultdict
+from itertools import permutations
+
+import numpy as np
+
+from catalog.jit.arrays import IntArray
+from catalog.tracking.claims import (
+    LAG_S,
+    NEWS_LOG_ODDS,
+    WORTH_SHOWING,
+    Claims,
+    best_of_others,
+    holders,
+)
+
+
+def _forks_s(claims: Claims) -> dict[tuple[int, int], float]:
+    """For each two objects that still vie for a tracklet within the lag, the earliest such."""
+    odds = claims.log_odds + claims.log_label
+    is_close = odds > best_of_others(claims.tracklet, odds) - NEWS_LOG_ODDS
+    vies = np.where(claims.is_new, is_close, claims.probability > WORTH_SHOWING)
+    vies &= claims.start_s > claims.start_s.max(initial=0.0) - LAG_S
+    rivals = defaultdict(list)
+    for row in np.flatnonzero(vies):
+        rivals[claims.start_s[row], claims.tracklet[row]].append(int(claims.object[row]))
+    return {
+        (one, other): start_s
+        for (start_s, _), objects in sorted(rivals.items(), reverse=True)
+        for one, other in permutations(objects, 2)
+    }
+
+
+def _seen_together(claims: Claims, one: int, other: int) -> bool:
+    both = claims.take(claims.held & np.isin(claims.object, (one, other)))
+    passes = both._replace(object=np.zeros_like(both.object)).passes()
+    return len(np.unique(passes)) < len(passes)
+
+
+def _entangled(claims: Claims, young: IntArray) -> list[tuple[int, int]]:
+    """The pairs of a taker and a giver that a new claim of one on a tracklet of the other shows.
+
+    Two objects that each fit several tracklets of one of them may have exchanged paths. And a
+    `young` object that was never seen beside its rival may be that very object.
+    """
+    holder, odds = holders(claims), claims.log_odds
+    crossing = (holder >= 0) & ~claims.held
+    is_close = odds > best_of_others(claims.tracklet, odds) - NEWS_LOG_ODDS
+    pairs = np.sort(np.column_stack([claims.object, holder]), axis=1)
+    close = Counter(map(tuple, pairs[crossing & is_close].tolist()))
+    return [
+        (taker, giver)
+        for pair in map(tuple, np.unique(pairs[crossing & claims.is_new], axis=0).tolist())
+        for taker, giver in permutations(pair)
+        if close[pair] > 1 or (giver in young and not _seen_together(claims, taker, giver))
+    ]
+
+
+def exchanges(claims: Claims, young: IntArray) -> Claims:
+    """What each object is offered of its rivals' tracklets, and of their likeliest claims."""
+    since_s = _forks_s(claims) | dict.fromkeys(_entangled(claims, young), -np.inf)
+    odds = claims.log_odds + claims.log_label
+    likeliest = claims.take(claims.held | (odds >= best_of_others(claims.passes(), odds)))
+    offered = [claims.take(np.arange(0))]
+    for (taker, giver), from_s in since_s.items():
+        theirs = likeliest.take((likeliest.object == giver) & (likeliest.start_s > from_s))
+        none = np.zeros(len(theirs.object))
+        offered.append(
+            theirs._replace(
+                object=np.full(len(none), taker), late_s=none, log_odds=none, log_label=none,
+                held=none > 0, probability=np.where(theirs.is_new, np.nan, none),
+            )
+        )  # fmt: skip
+    return Claims.joined(*offered)
