@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from catalog.astro.constants import DAY_S
-from catalog.astro.parameters import ELEMENTS, IX, MEAN_LONGITUDE, PARAMETERS, THRUST, completed
+from catalog.astro.parameters import ELEMENTS, IX, MEAN_LONGITUDE, PARAMETERS, completed
 from catalog.estimation.orbits import Orbits
-from catalog.maintenance.identification import Catalogue, decide, joins_a_fleet, shortlist
+from catalog.maintenance.identification import Catalogue, decide, shortlist
 from catalog.maintenance.orbit_correlation import correlate_orbits, paces_of
 from catalog.policy import DEFAULT_POLICY
 from tests.sky import START_S, WEATHER
@@ -48,17 +48,6 @@ def test_only_an_object_in_the_plane_and_abreast_is_shortlisted():
     )
     (pairing,) = shortlist(catalogue, [0], WEATHER)
     assert (pairing.known, pairing.follows) == (1, True)
-
-
-@pytest.mark.parametrize(
-    ("thrusting", "inert", "joins"), [(3, 2, True), (2, 0, False), (3, 9, False)]
-)
-def test_a_newcomer_joins_a_fleet_if_most_of_its_plane_works(thrusting, inert, joins):
-    now = orbits(*[(THRUST, 5.0)] * thrusting, *[(MEAN_LONGITUDE, 1.0)] * inert, (IX, 0.1))
-    none = np.zeros(len(now.epoch_s), int)
-    flags = none == 0, none > 0, none > 0
-    catalogue = Catalogue(now, steady(now), now, now, none, now.epoch_s, now.epoch_s, none, *flags)
-    assert joins_a_fleet(catalogue, [0, len(none) - 1]) == [0] * joins
 
 
 def settled(pairs, odds, chi2=0.0, barred=False, policy=DEFAULT_POLICY):

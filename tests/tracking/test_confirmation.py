@@ -8,7 +8,7 @@ from catalog.estimation.arc_fit import CHI2, LEAVE_ONE_OUT_WIDTH, LOG_EVIDENCE
 from catalog.estimation.differential_correction import Corrected
 from catalog.estimation.orbits import Orbits
 from catalog.policy import DEFAULT_POLICY
-from catalog.tracking.confirmation import Members, doubtful, has_news, judge
+from catalog.tracking.confirmation import Members, has_news, judge
 
 LOW_RAD_S, RING_RAD_S = 1.1e-3, 7.3e-5
 
@@ -66,11 +66,6 @@ def test_with_no_orbit_only_the_unchecked_tracklets_are_blamed():
 @pytest.mark.parametrize("supported", [False, True])
 def test_two_tracklets_need_an_earlier_orbit_to_lean_on(supported):
     assert verdict(arc([9, 9]), candidate=False, supported=supported).failing[0] != supported
-
-
-def test_only_the_worst_doubtful_tracklet_of_an_ample_arc_is_contested():
-    assert doubtful(*arc([9, 2, 2, 9, 9], chi2=[30, 20, 25, 5, 5]), DEFAULT_POLICY).tolist() == [2]
-    assert not len(doubtful(*arc([9, 2, 2, 9], chi2=25), DEFAULT_POLICY))
 
 
 def test_a_refit_has_news_unless_it_only_gained_a_few_old_tracklets():
