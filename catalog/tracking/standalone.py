@@ -1,5 +1,5 @@
-"""Linking with no database. As in a catalogue, time passes in windows, and each orbit that is
-confirmed takes its later tracklets before any search for new ones."""
+"""Linking with no database. As in a catalogue, time passes in windows, and the tracker shares out
+the tracklets among the confirmed orbits before any search for new ones."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,21 +9,21 @@ import numpy as np
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import HOUR_S
 from catalog.astro.parameters import PARAMETERS
+from catalog.estimation.arc_fit import LOG_EVIDENCE
 from catalog.estimation.differential_correction import ARC_TRACKLETS, Arcs, correct_orbits
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.measurements.sensors import Sensor
 from catalog.policy import DEFAULT_POLICY, Policy
-from catalog.tracking.assignment import match_probabilities
 from catalog.tracking.association import FITTED_REACH_S, Searches, find_matches
 from catalog.tracking.batch import distinct, hypotheses_of, take_tracklets
-from catalog.tracking.claims import SURE, pass_numbers
+from catalog.tracking.claims import LAG_S, YOUNG_TRACKLETS
 from catalog.tracking.confirmation import Members, Verdicts, judge
 from catalog.tracking.growth import MOST_MEMBERS, Hypotheses
+from catalog.tracking.memory import FREE, MemoryCatalogue
 from catalog.tracking.selection import settle
-
-FREE = -1
+from catalog.tracking.tracker import track
 
 
 class Link(NamedTuple):
@@ -37,76 +37,67 @@ class Link(NamedTuple):
 
 
 class _Linker:
-    """The orbits, the owner of each tracklet, and the hypotheses about those that have none."""
+    """A catalogue, and the hypotheses about the tracklets that none of its objects has."""
 
     def __init__(self, tracklets: Tracklets, weather: SpaceWeather, policy: Policy) -> None:
         self._policy, self._checked = policy, np.zeros(len(tracklets.ids), dtype=bool)
         self._tracklets, self._weather, self._epoch_s = tracklets, weather, tracklets.points.epoch_s
-        self._owner, self._sureness = np.full(len(tracklets.ids), FREE), np.ones(len(tracklets.ids))
-        self._orbits = Orbits.of(np.empty(0), np.empty((0, PARAMETERS)))
+        self._known, self._born = MemoryCatalogue(tracklets), 0
+        self._owner = self._known.owner
         self._open = Hypotheses(
-            np.empty((0, MOST_MEMBERS), int), self._orbits.parameters, np.empty(0)
+            np.empty((0, MOST_MEMBERS), int), np.empty((0, PARAMETERS)), np.empty(0)
         )
-        self._ended: set[int] = set()  # the orbits that their own tracklets no longer give
-        self._tried: set[tuple[int, int]] = set()  # so that no outlier comes back
 
     def _pool(self, end: int) -> IntArray:
         return np.flatnonzero(self._owner[:end] == FREE)
 
-    def _fit(
-        self, arcs: list[IntArray], start: Orbits, *, candidates: bool
-    ) -> tuple[Orbits, Verdicts, list[IntArray]]:
-        """The numerical orbit of each arc, the verdicts, and each arc less its outliers."""
-        starts, rows, no = (
-            np.cumsum([0, *map(len, arcs)]),
-            np.concatenate(arcs),
-            np.zeros(len(arcs), bool),
-        )
-        fit = correct_orbits(
-            self._tracklets, Arcs(starts, rows, np.zeros(len(rows), bool), no), start, self._weather
-        )
-        owners = np.repeat(np.arange(len(arcs)), np.diff(starts))
-        members = Members(
-            owners, self._epoch_s[rows] - self._tracklets.half_span_s[rows], self._checked[rows]
-        )
-        verdicts = judge(fit, members, no | candidates, no | candidates, no, self._policy)
-        held = np.split(~verdicts.outliers, starts[1:-1])
-        return fit.last, verdicts, [arc[own] for arc, own in zip(arcs, held, strict=True)]
+    def _orbits(self, objects: IntArray) -> Orbits:
+        return self._known.orbits(np.array([self._known.current[k] for k in objects]))
 
-    def _claim(self, objects: IntArray, end: int) -> IntArray:
-        """Give these objects the tracklets that are surely theirs. Returns those that gained."""
-        objects = objects[~np.isin(objects, list(self._ended))]
-        pool, orbits = self._pool(end), self._orbits.take(objects)
-        if not (len(pool) and len(objects)):
-            return objects[:0]
-        reach = orbits.epoch_s - FITTED_REACH_S, orbits.epoch_s + FITTED_REACH_S
-        found = find_matches(
-            Searches(orbits, *reach), take_tracklets(self._tracklets, pool), self._weather
-        )
-        owners, rows = objects[found.search], pool[found.tracklet]
-        epoch_s, half_s = self._epoch_s[rows], self._tracklets.half_span_s[rows]
-        passes = pass_numbers(
-            owners, self._tracklets.sensors[rows], epoch_s - half_s, epoch_s + half_s
-        )
-        probability = match_probabilities(passes, rows, found.log_odds)
-        links = list(zip(owners.tolist(), rows.tolist(), strict=True))
-        sure = (probability > SURE) & np.array([it not in self._tried for it in links], dtype=bool)
-        self._tried.update(links[k] for k in np.flatnonzero(sure))
-        self._owner[rows[sure]], self._sureness[rows[sure]] = owners[sure], probability[sure]
-        return np.unique(owners[sure])
+    def _fit(
+        self, objects: IntArray, arcs: list[IntArray], start: Orbits, *, candidates: bool
+    ) -> Verdicts:
+        """Fit each arc, and keep the orbit and the tracklets of those that hold."""
+        sizes, rows, no = list(map(len, arcs)), np.concatenate(arcs), np.zeros(len(arcs), bool)
+        laid_out = Arcs(np.cumsum([0, *sizes]), rows, np.zeros(len(rows), bool), no)
+        fit = correct_orbits(self._tracklets, laid_out, start, self._weather)
+        which = np.repeat(np.arange(len(arcs)), sizes)
+        start_s = self._epoch_s[rows] - self._tracklets.half_span_s[rows]
+        members = Members(which, start_s, self._checked[rows])
+        verdicts = judge(fit, members, no | candidates, no | candidates, no, self._policy)
+        good: BoolArray = verdicts.confirmed if candidates else verdicts.sound
+        own, counts = good[which] & fit.kept, np.bincount(which[fit.kept], minlength=len(arcs))
+        self._known.add_orbits(objects[good], fit.last.take(np.flatnonzero(good)), counts[good])
+        self._known.refuse(rows[verdicts.outliers])
+        self._owner[rows[own]], self._checked[rows[own]] = objects[which[own]], True
+        self._known.log_odds[rows[own]] = fit.leave_one_out[own, LOG_EVIDENCE]
+        return verdicts
+
+    def _claim(self, objects: IntArray, rows: IntArray, reach_s: float) -> None:
+        if len(objects) and len(rows):
+            orbits = self._orbits(objects)
+            searches = Searches(orbits, orbits.epoch_s - reach_s, orbits.epoch_s + reach_s)
+            which, at, *odds = find_matches(searches, self._known.tracklets(rows), self._weather)
+            self._known.add_claims(objects[which], rows[at], *odds)
 
     def associate(self, end: int) -> None:
-        """Let the orbits take tracklets and be fitted again, until none takes more."""
-        objects = np.arange(len(self._orbits.epoch_s))
-        while len(objects) and len(objects := self._claim(objects, end)):
-            arcs = [np.flatnonzero(self._owner == k)[-ARC_TRACKLETS:] for k in objects]
-            fitted, verdicts, held = self._fit(arcs, self._orbits.take(objects), candidates=False)
-            self._owner[np.setdiff1d(np.concatenate(arcs), np.concatenate(held))] = FREE
-            self._checked[np.concatenate(held)] = True
-            self._owner[np.isin(self._owner, objects[verdicts.failing])] = FREE
-            self._ended.update(objects[verdicts.failing].tolist())
-            for column, new in zip(self._orbits, fitted, strict=True):
-                column[objects[verdicts.sound]] = new[verdicts.sound]
+        """Gate, track and fit again, until no tracklet changes hands."""
+        known, now_s = self._known, self._epoch_s[end - 1]
+        objects = np.array(list(known.current), dtype=np.int64)
+        while len(objects):
+            self._claim(objects, self._pool(end), FITTED_REACH_S)
+            # A young object was not there to claim the tracklets that others took.
+            young = objects[known.objects(objects).tracklets <= YOUNG_TRACKLETS]
+            held = (self._owner != FREE) & (self._epoch_s > now_s - LAG_S)
+            self._claim(young, np.flatnonzero(held), LAG_S)
+            outcome = track(known.open_claims(), known, self._weather, self._policy)
+            self._checked[outcome.claims.tracklet[outcome.granted]] = False
+            if len(objects := known.write(outcome, now_s)):
+                arcs = [np.flatnonzero(self._owner == k)[-ARC_TRACKLETS:] for k in objects]
+                failing = self._fit(objects, arcs, self._orbits(objects), candidates=False).failing
+                for object_id in objects[failing]:
+                    known.end(object_id)
+                objects = objects[~failing]
 
     def propose(self, first: int, end: int, sensors: Sequence[Sensor]) -> None:
         """Add the hypotheses of a window's tracklets that no orbit has taken."""
@@ -134,23 +125,20 @@ class _Linker:
             return False
         rows, links = zip(*reliable, strict=True)
         start = Orbits.of(*(np.array(column) for column in list(zip(*links, strict=True))[-2:]))
-        fitted, verdicts, held = self._fit([link.ids for link in links], start, candidates=True)
-        good = np.flatnonzero(verdicts.confirmed)
-        for owner, k in enumerate(good, len(self._orbits.epoch_s)):
-            self._owner[held[k]], self._sureness[held[k]] = owner, links[k].probability
-            self._checked[held[k]] = True
-        self._orbits = Orbits.joined(self._orbits, fitted.take(good))
+        objects, self._born = self._born + np.arange(len(links)), self._born + len(links)
+        verdicts = self._fit(objects, [link.ids for link in links], start, candidates=True)
+        for link in links:
+            self._known.probability[link.ids] = link.probability
         settled = np.array(rows)[verdicts.confirmed | verdicts.refuted]
         self._open = Hypotheses._make(np.delete(column, settled, axis=0) for column in self._open)
         return len(settled) > 0
 
     def links(self) -> list[Link]:
         found = [link._replace(reliable=False) for _, link in self._candidates()]
-        for k, (epoch_s, orbit) in enumerate(
-            zip(self._orbits.epoch_s, self._orbits.parameters, strict=True)
-        ):
-            if len(own := np.flatnonzero(self._owner == k)):
-                found.append(Link(own, float(self._sureness[own].min()), True, epoch_s, orbit))
+        for k in self._known.current:
+            own, orbit = np.flatnonzero(self._owner == k), self._orbits(np.array([k]))
+            least = float(self._known.probability[own].min())
+            found.append(Link(own, least, True, orbit.epoch_s[0], orbit.parameters[0]))
         return [link._replace(ids=np.sort(self._tracklets.ids[link.ids])) for link in found]
 
 
