@@ -11,7 +11,6 @@ from catalog.estimation.orbits import Orbits, trajectory_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
 
 HALVINGS = 24  # of a step, to a few microseconds
-CUBIC_ERROR_KM = 0.01  # more than the cubic through a step's two ends is ever off
 
 
 class Minima(NamedTuple):
@@ -62,12 +61,11 @@ def closest_approaches(
     orbits: Orbits,
     start_s: float,
     candidates: Candidates,
-    reach_km: FloatArray,
     weather: SpaceWeather,
 ) -> Minima:
-    """The minima within the greater of a pair's two reaches, in a leg that starts at `start_s`."""
+    """The minima of the candidates' distances, in a leg that starts at `start_s`."""
     used, pair = np.unique(candidates.pair, return_inverse=True)
-    orbits, step, reach_km = orbits.take(used), candidates.step, reach_km[used]
+    orbits, step = orbits.take(used), candidates.step
     # Neighbours that stay together share the ends of their steps.
     keys = pair[:, None, :] * (STEPS + 1) + (step[:, None] + np.arange(2))[:, :, None]
     wanted, places = np.unique(keys, return_inverse=True)
@@ -78,10 +76,6 @@ def closest_approaches(
     turns = (change[:, 0] < 0) & (change[:, 1] >= 0)
     pair, step, ends = pair[turns], step[turns], ends[turns]
 
-    share, limit_km = _turning_share(ends), reach_km[pair].max(axis=1)
-    near = np.linalg.norm(_cubic(ends, share)[:, :3], axis=1) < limit_km + CUBIC_ERROR_KM
-    pair, time_s = pair[near], start_s + STEP_S * (step + share)[near]
+    time_s = start_s + STEP_S * (step + _turning_share(ends))
     states = trajectory_gcrf(orbits, pair.ravel(), time_s.repeat(2), weather)
-    found = _polished(used[pair], time_s, states.reshape(-1, 2, 6))
-    miss_km = np.linalg.norm(np.diff(found.states_gcrf[..., :3], axis=1)[:, 0], axis=1)
-    return Minima._make(column[miss_km < limit_km[near]] for column in found)
+    return _polished(used[pair], time_s, states.reshape(-1, 2, 6))

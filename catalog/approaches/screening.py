@@ -9,7 +9,8 @@ from catalog.approaches.docked import FASTEST_KM_S, are_docked
 from catalog.approaches.encounters import Encounters
 from catalog.approaches.ephemeris import LEG_S, LEGS, SPAN_S, Ephemerides, make_ephemerides
 from catalog.approaches.probability import Assessments, assess
-from catalog.approaches.sieve import Candidates, sieve
+from catalog.approaches.risk_reach import KEPT_SHARE, WIDEST_KM, may_collide, spreads_of
+from catalog.approaches.sieve import Candidates, Sizes, sieve
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM
 from catalog.astro.orbit_axes import orbit_axes
@@ -19,9 +20,10 @@ from catalog.estimation.orbits import Orbits, means_of, predict_with_habits
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.best_orbit import Timeline
 
-# A protected satellite is watched further out, since a vague orbit can hit it from a wide miss. So
-# is a high orbit, which is seen seldom and known to kilometres.
-WIDER, LOW_ORBIT_KM, WIDEST_KM = 5.0, 2000.0, 100.0
+# The fixed reach, within which every pass is listed, is wider for a protected satellite. So it is
+# for a high orbit, which is seen seldom and known to kilometres.
+WIDER, LOW_ORBIT_KM = 5.0, 2000.0
+SPREAD_NODES = np.array([0, LEGS])  # at which a span's covariances are looked at
 # An orbit that is this old no longer says where on its path the object is, and is not screened.
 STALE_LOW_S, STALE_HIGH_S = 30 * DAY_S, 180 * DAY_S
 # Two orbits of one object give slightly different times to an approach. Each is searched this far
@@ -60,7 +62,7 @@ def _is_high(axis_km: FloatArray, eccentricity: FloatArray) -> BoolArray:
 def reaches_km(
     axis_km: FloatArray, eccentricity: FloatArray, protected: BoolArray, approach_km: float
 ) -> FloatArray:
-    """How near another object must come to each of these for that to be a close approach."""
+    """How near another object must come to each of these to be listed, however safe the pass."""
     wide = protected | _is_high(axis_km, eccentricity)
     return np.where(wide, min(WIDER * approach_km, WIDEST_KM), approach_km)
 
@@ -89,17 +91,33 @@ def ephemerides_of(best: Timeline, spans: range, weather: SpaceWeather) -> Ephem
     return Ephemerides._make(column[np.lexsort((made.orbit, made.span))] for column in made)
 
 
-def _minima(objects: Screened, span: int, leg: int, weather: SpaceWeather) -> Minima:
+def _sizes(objects: Screened, span: int, weather: SpaceWeather) -> Sizes:
+    count, means = len(objects.nodes), objects.nodes[:, SPREAD_NODES]
+    which = np.arange(count).repeat(len(SPREAD_NODES))
+    time_s = np.tile(span * SPAN_S + LEG_S * SPREAD_NODES, count)
+    states, covariance = _on_own_axes(
+        objects.orbits, which, time_s, means.reshape(-1, ELEMENTS), weather
+    )
+    shape = means.shape[:2]
+    spreads = spreads_of(means, states.reshape(*shape, 6), covariance.reshape(*shape, 6, 6))
+    return Sizes(objects.reach_km, objects.radius_km, spreads)
+
+
+def _minima(
+    objects: Screened, sizes: Sizes, probability: float, span: int, leg: int, weather: SpaceWeather
+) -> Minima:
     nodes, start_s = objects.nodes[:, leg : leg + 2], span * SPAN_S + leg * LEG_S
     in_leg = (objects.from_s - OVERLAP_S < start_s + LEG_S) & (objects.to_s + OVERLAP_S > start_s)
     rows = np.flatnonzero(in_leg)
-    near = sieve(nodes[rows], objects.error_km[rows], objects.reach_km[rows], objects.changed[rows])
+    near = sieve(
+        nodes[rows], objects.error_km[rows], sizes.take(rows), objects.changed[rows], probability
+    )
     two = np.not_equal(*objects.body_ids[rows[near.pair]].T)
     candidates = Candidates(rows[near.pair[two]], near.step[two])
     parameters = objects.orbits.parameters.copy()
     parameters[:, :ELEMENTS] = nodes[:, 0]
     restarted = objects.orbits._replace(epoch_s=np.full(len(nodes), start_s), parameters=parameters)
-    return closest_approaches(restarted, start_s, candidates, objects.reach_km, weather)
+    return closest_approaches(restarted, start_s, candidates, weather)
 
 
 def _on_best_orbits(objects: Screened, minima: Minima) -> Minima:
@@ -122,29 +140,43 @@ def _undocked(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> Minima:
     return Minima._make(np.delete(column, docked, axis=0) for column in minima)
 
 
-def _covariance_rtn(orbits: Orbits, minima: Minima, weather: SpaceWeather) -> FloatArray:
-    """Each object's covariance, with its likely manoeuvres, for its state on its own axes."""
-    (used, which), time_s = (
-        np.unique(minima.pair.ravel(), return_inverse=True),
-        minima.tca_s.repeat(2),
-    )
+def _on_own_axes(
+    orbits: Orbits, rows: IntArray, time_s: FloatArray, means: FloatArray, weather: SpaceWeather
+) -> tuple[FloatArray, FloatArray]:
+    """The states of these mean elements, and their covariances in RTN with likely manoeuvres."""
+    used, which = np.unique(rows, return_inverse=True)
     of_elements = predict_with_habits(orbits.take(used), which, time_s, weather).covariance
-    states, partials = to_states(means_of(time_s, minima.states_gcrf.reshape(-1, 6)))
+    states, partials = to_states(np.ascontiguousarray(means))
     turned = orbit_axes(states).mT[:, None] @ partials.reshape(-1, 2, 3, ELEMENTS)
     partials = turned.reshape(-1, 6, ELEMENTS)
-    return (partials @ of_elements[:, :ELEMENTS, :ELEMENTS] @ partials.mT).reshape(-1, 2, 6, 6)
+    return states, partials @ of_elements[:, :ELEMENTS, :ELEMENTS] @ partials.mT
 
 
-def screen_span(objects: Screened, span: int, from_s: float, weather: SpaceWeather) -> Approaches:
-    """Every close approach of a changed object in a span, from a time on; docked pairs aside."""
-    legs = (_minima(objects, span, leg, weather) for leg in range(LEGS))
+def screen_span(
+    objects: Screened, span: int, from_s: float, threshold: float, weather: SpaceWeather
+) -> Approaches:
+    """Every close approach of a changed object in a span, from a time on; docked pairs aside.
+
+    That is a pass within a fixed reach, or one whose probability comes near the alert `threshold`.
+    """
+    sizes, probability = _sizes(objects, span, weather), KEPT_SHARE * threshold
+    legs = (_minima(objects, sizes, probability, span, leg, weather) for leg in range(LEGS))
     minima = Minima._make(map(np.concatenate, zip(*legs, strict=True)))
     minima = _on_best_orbits(objects, minima)
     minima = Minima._make(column[minima.tca_s >= from_s] for column in minima)
     minima = _undocked(objects.orbits, minima, weather)
+    time_s = minima.tca_s.repeat(2)
+    means = means_of(time_s, minima.states_gcrf.reshape(-1, 6))
+    _, covariance = _on_own_axes(objects.orbits, minima.pair.ravel(), time_s, means, weather)
     encounters = Encounters(
         minima.states_gcrf,
-        _covariance_rtn(objects.orbits, minima, weather),
+        covariance.reshape(-1, 2, 6, 6),
         objects.radius_km[minima.pair].sum(axis=1),
     )
-    return Approaches(minima.pair, minima.tca_s, encounters, assess(encounters))
+    miss_km = np.linalg.norm(encounters.relative[:, :3], axis=1)
+    near = miss_km < objects.reach_km[minima.pair].max(axis=1)
+    tried = np.flatnonzero(near | may_collide(encounters))
+    risks = assess(encounters.take(tried))
+    listed = near[tried] | (risks.probability >= probability)
+    kept, risks = tried[listed], Assessments._make(column[listed] for column in risks)
+    return Approaches(minima.pair[kept], minima.tca_s[kept], encounters.take(kept), risks)

@@ -3,6 +3,9 @@
 Each object's path in a minute is a chord. Its box is entered in the cells of a grid, and only
 chords that share a cell are compared. So the work follows the number of objects and of their
 neighbours, not of all pairs.
+
+A pair is a candidate if it may pass within either object's fixed reach, or within the wider reach
+that their sizes and errors give to a risk (`risk_reach`) at heights that those errors can join.
 """
 
 import math
@@ -11,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.approaches.ephemeris import LEG_S
+from catalog.approaches.risk_reach import FARTHEST_SIGMAS, Spreads, risk_reach_km
 from catalog.astro.constants import MU_KM3_S2
 from catalog.astro.elements import is_ellipse
 from catalog.astro.parameters import ELEMENTS, EX, EY, MOTION
@@ -28,8 +32,10 @@ MOST_CELLS = 27  # that one box can touch: no chord with its margins is two cell
 # at most 3 n² d h²/8, where they are d apart at the ends of a step h.
 TIDAL_SAG = 3 * MU_KM3_S2 / 6400.0**3 * STEP_S**2 / 8
 # The columns of a chord: its two ends, three each; the least and greatest radius on the path, with
-# the object's reach and error; and those two themselves.
+# a margin; the object's fixed reach, and the chord's error.
 START, END, LOWEST, HIGHEST, REACH, ERROR = 0, 3, 6, 7, 8, 9
+# Then its hard-body radius, its `Spreads`, and its own share of the widest reach of any pair.
+RADIUS, LEAST, MOST, RADIAL, FARTHEST = 10, 11, 12, 13, 14
 
 
 class Candidates(NamedTuple):
@@ -37,6 +43,19 @@ class Candidates(NamedTuple):
 
     pair: IntArray  # (n, 2)
     step: IntArray
+
+
+class Sizes(NamedTuple):
+    """What decides how near each object must come to another."""
+
+    reach_km: FloatArray  # the fixed reach
+    radius_km: FloatArray
+    spreads: Spreads
+
+    def take(self, rows: IntArray) -> "Sizes":
+        """Some of the objects."""
+        spreads = Spreads._make(column[rows] for column in self.spreads)
+        return Sizes(self.reach_km[rows], self.radius_km[rows], spreads)
 
 
 class _Grid(NamedTuple):
@@ -68,7 +87,8 @@ def _advance(
         # The radius accelerates by at most e times gravity, and J2 counts as a little more of e.
         shape = math.sqrt(mean[EX] ** 2 + mean[EY] ** 2) + 0.005
         margin_km = shape * MU_KM3_S2 / (first_km * last_km) * STEP_S**2 / 7
-        margin_km += chord[REACH] + chord[ERROR]
+        margin_km += max(chord[REACH], min(FARTHEST_SIGMAS * chord[RADIAL], chord[FARTHEST]))
+        margin_km += chord[ERROR]
         chord[LOWEST] = min(first_km, last_km) - margin_km
         chord[HIGHEST] = max(first_km, last_km) + margin_km
 
@@ -76,7 +96,7 @@ def _advance(
 @lean_kernel
 def _cell_range(chord: FloatArray, axis: int) -> tuple[int, int]:
     start, end = chord[START + axis], chord[END + axis]
-    margin_km = chord[REACH] + chord[ERROR] + TIDAL_SAG * CELL_KM
+    margin_km = chord[FARTHEST] + chord[ERROR] + TIDAL_SAG * CELL_KM
     low = math.floor((min(start, end) - margin_km) / CELL_KM)
     return low, min(low + 2, math.floor((max(start, end) + margin_km) / CELL_KM)) + 1
 
@@ -107,20 +127,50 @@ def _fill(chords: FloatArray, grid: _Grid) -> None:
 
 
 @lean_kernel
-def _may_meet(one: FloatArray, other: FloatArray) -> bool:
+def _risk_reach_km(one: FloatArray, other: FloatArray, probability: float) -> float:
+    least_km, most_km = math.hypot(one[LEAST], other[LEAST]), math.hypot(one[MOST], other[MOST])
+    return risk_reach_km(one[RADIUS] + other[RADIUS], least_km, most_km, probability)
+
+
+@lean_kernel
+def _may_meet(one: FloatArray, other: FloatArray, probability: float) -> bool:
     start = plus(vector(other, START), -1.0, vector(one, START))
     end = plus(vector(other, END), -1.0, vector(one, END))
     motion = plus(end, -1.0, start)
     length2 = dot(motion, motion)
-    nearest = plus(start, min(1.0, max(0.0, -dot(start, motion) / (length2 + 1e-30))), motion)
-    limit_km = max(one[REACH], other[REACH]) + one[ERROR] + other[ERROR]
-    limit_km += TIDAL_SAG * (limit_km + 0.5 * math.sqrt(length2))
-    return bool(dot(nearest, nearest) < limit_km**2)
+    share = min(1.0, max(0.0, -dot(start, motion) / (length2 + 1e-30)))
+    nearest = plus(start, share, motion)
+    farthest_km = one[FARTHEST] + other[FARTHEST]
+    slack_km = one[ERROR] + other[ERROR]
+    slack_km += TIDAL_SAG * (farthest_km + slack_km + 0.5 * math.sqrt(length2))
+    if not dot(nearest, nearest) < (farthest_km + slack_km) ** 2:
+        return False
+    miss_km = math.sqrt(dot(nearest, nearest)) - slack_km
+    if miss_km < max(one[REACH], other[REACH]):
+        return True
+    if miss_km > _risk_reach_km(one, other, probability):
+        return False
+    # An error along the relative motion shifts the time, and the heights change meanwhile.
+    path = plus(vector(one, END), -1.0, vector(one, START))
+    up = plus(plus(vector(one, START), share, path), 0.5, nearest)
+    distance_km = math.sqrt(dot(up, up))
+    error_km = FARTHEST_SIGMAS * math.hypot(one[MOST], other[MOST])
+    steps = error_km / math.sqrt(length2 + 1e-30)
+    turn_rad = steps * math.sqrt(dot(path, path)) / distance_km
+    joined_km = FARTHEST_SIGMAS * math.hypot(one[RADIAL], other[RADIAL]) + slack_km
+    joined_km += steps * abs(dot(motion, up)) / distance_km + error_km * turn_rad
+    return bool(abs(dot(nearest, up)) < joined_km * distance_km)
 
 
 @lean_kernel
 def _compare(
-    chords: FloatArray, changed: BoolArray, grid: _Grid, step: int, keys: IntArray, count: int
+    chords: FloatArray,
+    changed: BoolArray,
+    probability: float,
+    grid: _Grid,
+    step: int,
+    keys: IntArray,
+    count: int,
 ) -> int:
     """Add a key for each pair that may meet, while there is room. Returns the new count."""
     first, heights = 0, grid.heights
@@ -133,7 +183,9 @@ def _compare(
                 if heights[other_at, 1] < heights[at, 0]:
                     continue
                 other = grid.entries[other_at]
-                if (changed[k] or changed[other]) and _may_meet(chords[k], chords[other]):
+                if (changed[k] or changed[other]) and _may_meet(
+                    chords[k], chords[other], probability
+                ):
                     if count < len(keys):
                         keys[count] = (k * len(chords) + other) * STEPS + step
                     count += 1
@@ -142,7 +194,13 @@ def _compare(
 
 
 @kernel
-def _sieve(nodes: FloatArray, chords: FloatArray, changed: BoolArray, keys: IntArray) -> int:
+def _sieve(
+    nodes: FloatArray, chords: FloatArray, changed: BoolArray, probability: float, keys: IntArray
+) -> int:
+    largest_km = chords[:, RADIUS].max() if len(chords) else 0.0
+    for own in chords:
+        risk_km = risk_reach_km(own[RADIUS] + largest_km, own[LEAST], own[MOST], probability)
+        own[FARTHEST] = max(own[REACH], risk_km)
     room, count, mean, state = MOST_CELLS * len(chords), 0, np.empty(ELEMENTS), np.empty(6)
     grid = _Grid(
         np.empty(CELLS**3 + 1, np.int64),
@@ -155,22 +213,23 @@ def _sieve(nodes: FloatArray, chords: FloatArray, changed: BoolArray, keys: IntA
     for step in range(STEPS):
         _advance(nodes, (step + 1) / STEPS, chords, mean, state)
         _fill(chords, grid)
-        count = _compare(chords, changed, grid, step, keys, count)
+        count = _compare(chords, changed, probability, grid, step, keys, count)
     return count
 
 
 def sieve(
-    nodes: FloatArray, error_km: FloatArray, reach_km: FloatArray, changed: BoolArray
+    nodes: FloatArray, error_km: FloatArray, sizes: Sizes, changed: BoolArray, probability: float
 ) -> Candidates:
-    """Every pair with a `changed` object that may come within the greater of their two reaches.
+    """Every pair with a `changed` object that may come within a fixed reach, or be this likely.
 
     `nodes` has each object's mean elements at the two ends of one leg.
     """
     # In order of height, the tests on radius in a cell go the same way many times in a row.
     order = np.argsort(-nodes[:, 0, MOTION])
-    chords, keys = np.full((len(nodes), ERROR + 1), np.nan), np.empty(1 << 20, np.int64)
-    chords[:, REACH], chords[:, ERROR] = reach_km[order], error_km[order]
-    while (count := _sieve(nodes[order], chords, changed[order], keys)) > len(keys):
+    chords, keys = np.full((len(nodes), FARTHEST + 1), np.nan), np.empty(1 << 20, np.int64)
+    given = sizes.reach_km, error_km, sizes.radius_km, *sizes.spreads
+    chords[:, REACH:FARTHEST] = np.column_stack(given)[order]
+    while (count := _sieve(nodes[order], chords, changed[order], probability, keys)) > len(keys):
         keys = np.empty(count, np.int64)
     pair, step = np.divmod(np.unique(keys[:count]), STEPS)
     return Candidates(np.sort(order[np.column_stack(np.divmod(pair, len(nodes)))], axis=1), step)

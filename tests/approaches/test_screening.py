@@ -7,9 +7,11 @@ from catalog.approaches.docked import are_docked
 from catalog.approaches.ephemeris import SPAN_S, make_ephemerides, span_at
 from catalog.approaches.screening import Screened, screen_span
 from catalog.approaches.succession import earlier_findings
-from catalog.astro.parameters import EX, MEAN_LONGITUDE
+from catalog.astro.constants import MU_KM3_S2
+from catalog.astro.parameters import EX, MEAN_LONGITUDE, MOTION
 from catalog.estimation.imported import from_states
 from catalog.estimation.orbits import trajectory_gcrf
+from catalog.simulate.objects import make_objects
 from catalog.simulate.population import keplerian_states, low_orbit_population
 from tests.approaches.planted import crossing, wound_back
 from tests.sky import START_S, WEATHER
@@ -51,19 +53,22 @@ def population():
     return orbits_of(objects), random.choice([5.0, 100.0], len(objects.epoch_s))
 
 
-def screened(orbits, reach_km, changed):
+def screened(orbits, reach_km, changed, threshold=1.0, radius_km=0.005):
+    """Rows of the two orbits, the time, the miss and the probability."""
     made, found = make_ephemerides(orbits, SPANS.start, SPANS.stop, WEATHER), []
     for span in SPANS:
         own = made.span == span
-        rows, radius_km = made.orbit[own], np.full(own.sum(), 0.005)
+        rows = made.orbit[own]
         ephemeris = made.nodes[own], made.error_km[own]
         always = rows, rows, np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
-        sizes = reach_km[rows], radius_km
+        sizes = reach_km[rows], np.full(len(rows), radius_km)
         objects = Screened(orbits.take(rows), *ephemeris, *sizes, changed[rows], *always)
-        some = screen_span(objects, span, 0.0, WEATHER)
+        some = screen_span(objects, span, 0.0, threshold, WEATHER)
         miss_km = np.linalg.norm(some.encounters.relative[:, :3], axis=1)
         assert ((some.risks.probability >= 0) & (some.risks.probability <= 1)).all()
-        found.append(np.column_stack([rows[some.pair], some.tca_s, miss_km]))
+        found.append(
+            np.column_stack([rows[some.pair], some.tca_s, miss_km, some.risks.probability])
+        )
     return np.array(sorted(np.vstack(found).tolist()))
 
 
@@ -106,6 +111,29 @@ def test_only_pairs_with_a_changed_object_are_screened_again(population):
     every, some = screened(orbits, reach_km, reach_km > 0), screened(orbits, reach_km, changed)
     wanted = changed[every[:, :2].astype(int)].any(axis=1)
     assert 0 < len(some) < len(every) and some == pytest.approx(every[wanted], abs=1e-5, rel=0)
+
+
+def test_a_risk_is_found_however_wide_its_miss_and_a_safe_wide_pass_is_not_listed():
+    """As in real messages: one orbit is vague along its track, and both are sharp across it."""
+    random, states, sigmas_km = np.random.default_rng(7), [], []
+    for perigee_km, eccentricity, angle_rad, speed_share in list(REGIMES.values()) * 10:
+        place = *random.uniform(0, 6.28, 2), random.normal(0, 0.6)
+        (state,) = keplerian_states(perigee_km, eccentricity, random.uniform(0, 3), *place)
+        other = crossing(state, angle_rad, (random.normal(0, 0.03), 0, 0), speed_share)
+        states += [state, other]
+        sigmas_km += [0.0, random.uniform(5, 30)]
+    count, time_s = len(states), SPAN_S * (SPANS.start + 1.4)
+    orbits = orbits_of(make_objects(time_s, np.array(states)), 0.002)
+    sigma_rad = np.array(sigmas_km) / np.cbrt(MU_KM3_S2 / orbits.parameters[:, MOTION] ** 2)
+    orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE] += sigma_rad**2
+    orbits.parameters[:, MEAN_LONGITUDE] += sigma_rad * random.uniform(-2.5, 2.5, count)
+    every = np.ones(count, bool)
+    wide = screened(orbits, np.full(count, 100.0), every, radius_km=0.015)
+    found = screened(orbits, np.full(count, 5.0), every, 1e-4, 0.015)
+    miss_km, probability = wide[:, 3:].T
+    assert ((miss_km > 9) & (probability > 1e-4)).sum() > 10
+    wanted = (miss_km < 5) | (probability >= 5e-5)
+    assert not wanted.all() and found == pytest.approx(wide[wanted], abs=1e-5, rel=0)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def objects_to_screen(
         "orbit_id": found["orbit_id"],
         "reach_km": reaches_km(*shape, protected, settings.approach_km),
         "radius_km": radii_km(connection, found["id"].tolist()),
-        "orbits_digest": found["orbits_digest"],
+        # Another threshold gives another reach, so every object is searched for again.
+        "orbits_digest": found["orbits_digest"] ^ hash(settings.collision_threshold),
     }
     usable = is_usable(*shape, found["age_s"])
     return {name: column[usable] for name, column in columns.items()}

@@ -10,6 +10,7 @@ from catalog.approaches.screening import screen_span
 from catalog.approaches.succession import earlier_findings
 from catalog.pipeline.approaches.rounds import next_round
 from catalog.pipeline.step import Step
+from catalog.settings import Settings
 from catalog.store.approaches import clear, load_known, store_approaches
 from catalog.store.bulk import among
 from catalog.store.listings.approaches import ARE_SCREENED
@@ -21,8 +22,8 @@ from catalog.store.weather import load_weather
 
 def _screen_one(connection: Connection, screening: Row[Any], span: int, since: int) -> None:
     orbit_ids, objects = load_span(connection, span, since)
-    object_ids = objects.object_ids
-    found = screen_span(objects, span, screening.start_s, load_weather(connection))
+    object_ids, threshold = objects.object_ids, Settings.load().collision_threshold
+    found = screen_span(objects, span, screening.start_s, threshold, load_weather(connection))
 
     # An approach can move from one span into the next, so the spans take turns to write.
     connection.execute(select(screenings).where(screenings.c.id == screening.id).with_for_update())

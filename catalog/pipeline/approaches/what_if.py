@@ -82,7 +82,7 @@ def _rows(
             from_s=some.from_s,
             to_s=some.to_s,
         )
-        found = screen_span(screened, span, from_s, weather)
+        found = screen_span(screened, span, from_s, threshold, weather)
         apart = 1000 * np.linalg.norm(found.encounters.relative.reshape(-1, 2, 3), axis=2)
         for k, other in enumerate(found.pair[:, 1]):
             best, planar, method, worst = (column[k].item() for column in found.risks)
