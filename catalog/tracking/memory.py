@@ -69,9 +69,9 @@ class MemoryCatalogue:
         self._best_log_odds.update(dict.fromkeys(pairs, np.inf))
         self.owner[rows] = FREE
 
-    def end(self, object_id: int, heir: int | None = None) -> None:
-        """End an object. Its tracklets go to its heir, or else are free."""
-        self.owner[self.owner == object_id] = heir if heir in self.current else FREE
+    def end(self, object_id: int) -> None:
+        """End an object, and free its tracklets."""
+        self.owner[self.owner == object_id] = FREE
         del self.current[object_id]
 
     def write(self, outcome: Outcome, now_s: float) -> IntArray:
@@ -87,8 +87,8 @@ class MemoryCatalogue:
         self.owner[given.tracklet], self.log_odds[given.tracklet] = given.object, given.log_odds
         own = np.isfinite(probability) & (self.owner[claims.tracklet] == claims.object)
         self.probability[claims.tracklet[own]] = probability[own]
-        for object_id, heir in ended.items():
-            self.end(object_id, None if heir in ended else heir)
+        for object_id in ended:
+            self.end(object_id)
 
         claims = claims._replace(
             log_odds=np.where(released, logit(probability.clip(min=REFUTED)), claims.log_odds),

@@ -12,6 +12,8 @@ from catalog.estimation.differential_correction import Arcs, correct_orbits
 from catalog.estimation.orbits import Orbits, predict_numerically, to_gcrf
 from catalog.estimation.process_noise import Noise, noise_between
 from catalog.estimation.sensor_errors import summarise
+from catalog.measurements.observables import RANGE
+from catalog.measurements.observations import VALUES
 from catalog.simulate.objects import states_at
 from tests.sky import START_S, WEATHER, survey
 
@@ -101,7 +103,7 @@ def test_a_day_later_the_orbits_are_within_a_km(sky):
 def test_a_tracklet_that_is_half_a_km_off_is_released_and_no_other(sky):
     arc = own_arcs(sky)[0]
     observations = sky.tracklets.points.observations.copy()
-    observations[arc[3], :, 16] += 0.5
+    observations[arc[3], :, VALUES + RANGE] += 0.5
     moved = sky.tracklets._replace(points=sky.tracklets.points._replace(observations=observations))
     _, result = refined(sky._replace(tracklets=moved), [arc])
     assert np.flatnonzero(~result.kept).tolist() == [3]

@@ -7,7 +7,7 @@ from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
 from catalog.astro.parameters import DRAG, PARAMETERS, completed
 from catalog.astro.secular import motion_rate
 from catalog.estimation.hidden_thrust import reveal_thrust
-from catalog.estimation.manoeuvres import PRIOR_COUNT, UNKNOWN_COUNT, is_thrusting
+from catalog.estimation.manoeuvres import is_thrusting
 from catalog.estimation.orbits import Orbits, orbit_rates
 from tests.sky import START_S, WEATHER
 
@@ -26,8 +26,8 @@ def test_which_fitted_drags_are_taken_for_thrust(height_km, drag_m2_kg, imported
     motion = np.sqrt(MU_KM3_S2 / (EARTH_RADIUS_KM + height_km) ** 3)
     fitted = completed(np.array([[motion, 0.001, 0, 0.5, 0, 0, drag_m2_kg, 0.02]]))
     last = Orbits.of(np.array([START_S]), fitted.copy(), 1e-20 * np.eye(PARAMETERS))
-    last.covariance[0, DRAG, DRAG], last.habits[0, PRIOR_COUNT] = 1e-6, imported * UNKNOWN_COUNT
-    reveal_thrust(last, last.take(np.array([0])), WEATHER)
+    last.covariance[0, DRAG, DRAG] = 1e-6
+    reveal_thrust(last, last.take(np.array([0])), np.array([not imported]), WEATHER)
     assert is_thrusting(last.parameters[0]) == thrusts
     (rates,) = orbit_rates(last.epoch_s, fitted, WEATHER)
     before, after = (motion_rate(orbit[0], rates) for orbit in (fitted, last.parameters))

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import sqlalchemy as sa
-from catalog.pipeline.identity.duplicates import end_if_false
 
 from catalog.pipeline.custody.assign import assign
 from catalog.pipeline.steps import STEPS
@@ -127,22 +126,3 @@ def test_a_day_that_arrives_last_is_linked_like_the_others(world):
     assert (score.found, score.false, score.duplicates, score.precision) == (6, 0, 0, 1)
     assert score.recall > 0.97
     assert not world.rows("SELECT id FROM tracklets WHERE linked_s IS NOT NULL AND chi2 IS NULL")
-
-
-def test_an_object_made_of_anothers_first_tracklets_and_an_alien_is_absorbed(world, engine):
-    survey(world, count=4, days=3).feed()
-    (heir, _), (other, _) = world.rows("SELECT id, tracklets FROM objects ORDER BY 2 DESC LIMIT 2")
-    split = f"""
-        INSERT INTO objects (id, status, tracklets, orbit_id)
-        SELECT 99, 'confirmed', 5, orbit_id FROM objects WHERE id = {heir};
-        UPDATE tracklets SET object_id = 99 WHERE id IN (
-            (SELECT id FROM tracklets WHERE object_id = {heir} ORDER BY start_s LIMIT 4) UNION
-            (SELECT id FROM tracklets WHERE object_id = {other} ORDER BY start_s LIMIT 1))"""
-    with engine.begin() as connection:
-        connection.exec_driver_sql(f"UPDATE objects SET tracklets = 5 WHERE id = {other}")
-        assert not end_if_false(connection, other)
-        connection.exec_driver_sql(split)
-        assert end_if_false(connection, 99)
-    score = world.feed().score()
-    assert world.rows("SELECT merged_into FROM objects WHERE id = 99") == [(heir,)]
-    assert (score.found, score.duplicates, score.precision, score.recall) == (4, 0, 1.0, 1.0)

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from catalog.policy import DEFAULT_POLICY
-from catalog.tracking.assignment import match_probabilities, pass_numbers
+from catalog.tracking.assignment import match_probabilities
+from catalog.tracking.claims import pass_numbers
 from catalog.tracking.selection import settle
 from tests.sky import HOURLY_S
 

@@ -1,8 +1,7 @@
-"""The unknown neighbours that a claim must beat: a bunch in low orbit, a slot-mate in the ring."""
+"""The unknown neighbours that a claim must beat: those of its pass, or a slot-mate in the ring."""
 
 import numpy as np
 import pytest
-from catalog.tracking.bunches import BUNCH_LONGITUDE_RAD, BUNCH_SHARE, log_bunching
 from scipy import stats
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
@@ -10,6 +9,7 @@ from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION, completed
 from catalog.estimation.calibration import PRIOR_SIGMAS
 from catalog.estimation.manoeuvres import PRIOR_COUNT, UNKNOWN_COUNT
 from catalog.estimation.orbits import Orbits, to_gcrf
+from catalog.initiation.new_object_density import PASS_LONGITUDE_RAD, PASS_SHARE, log_new_density
 from catalog.measurements.geometry import site_states_cirs
 from catalog.measurements.noise import SHARED_ERRORS
 from catalog.simulate.campaigns import RING_SENSORS
@@ -31,39 +31,35 @@ def first_pass(anomalies_rad):
     return take_tracklets(pool, np.flatnonzero(pool.points.epoch_s < pool.points.epoch_s[0] + 100))
 
 
-def test_a_bunch_is_a_gaussian_kernel_density_of_the_others_in_the_pass():
-    pool = first_pass(np.linspace(0, 0.01, 6))
-    (own, *others), iod = range(len(pool.ids)), pool.iod
-    mean = iod.elements[own]
-    tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
-    widths = np.append(
-        BUNCH_SHARE * np.array([mean[MOTION], 1, 1, tilt, tilt]), BUNCH_LONGITUDE_RAD
+def same_pass_density(pool, unknown):
+    """What the `unknown` tracklets add to the new-object density about the first."""
+    among, alone = (
+        log_new_density(pool, np.array([0]), (), flags)[0] for flags in (unknown, False)
     )
-    density = 0.0
-    for other in others:
+    return np.exp(among) - np.exp(alone)
+
+
+@pytest.mark.parametrize("known", [(), (1, 3)])
+def test_the_unknown_tracklets_of_a_pass_add_a_gaussian_kernel_density(known):
+    pool = first_pass(np.linspace(0, 0.01, 6))
+    iod, unknown = pool.iod, ~np.isin(np.arange(len(pool.ids)), known)
+    mean, density = iod.elements[0], 0.0
+    tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
+    widths = np.append(PASS_SHARE * np.array([mean[MOTION], 1, 1, tilt, tilt]), PASS_LONGITUDE_RAD)
+    for other in np.flatnonzero(unknown)[1:]:
         gap = iod.elements[other] - mean
-        gap[MEAN_LONGITUDE] -= mean[MOTION] * np.ptp(pool.points.epoch_s[[own, other]])
-        spread = (iod.covariance[own] + iod.covariance[other])[:6, :6] / np.outer(widths, widths)
+        gap[MEAN_LONGITUDE] -= mean[MOTION] * np.ptp(pool.points.epoch_s[[0, other]])
+        spread = (iod.covariance[0] + iod.covariance[other])[:6, :6] / np.outer(widths, widths)
         density += stats.multivariate_normal(cov=spread + np.eye(6)).pdf(gap / widths)
-    expected = np.log1p(density / widths.prod() / np.exp(pool.log_new_density[own]))
-    assert len(others) >= 3 and expected > 1
-    np.testing.assert_allclose(log_bunching(pool, np.array([own])), expected, rtol=1e-6)
+    assert same_pass_density(pool, unknown) == pytest.approx(density / widths.prod(), rel=1e-6)
+    assert density / widths.prod() > np.exp(log_new_density(pool, np.array([0]), (), False)[0])
 
 
-def test_a_bunch_counts_only_as_far_as_its_plane_still_has_ucts():
-    states = keplerian_states(780, 0.001, 1.2, 1.0, 0, np.linspace(0, 0.01, 12))
-    radar, random = survey_radar(SURVEY_SENSORS[0]), np.random.default_rng(1)
-    (seen,) = detect(make_objects(START_S, states), [radar], START_S, START_S + 3 * DAY_S, random)
-    pool = tracklets_from([(seen.sensor, seen.measurements)], WEATHER)
-    first = np.flatnonzero(pool.points.epoch_s < pool.points.epoch_s[0] + 100)
-    nearly_catalogued = take_tracklets(pool, np.append(first, len(pool.ids) - 1))
-    unknown, known = (np.expm1(log_bunching(p, first[:1])) for p in (pool, nearly_catalogued))
-    assert len(first) > 6
-    np.testing.assert_allclose(known / unknown, 2 / (len(first) - 1))
-
-
-def test_a_lone_tracklet_is_in_no_bunch():
-    assert log_bunching(first_pass([0.0]), np.array([0])).tolist() == [0.0]
+def test_neither_a_tracklet_itself_nor_another_sensors_counts_in_its_pass():
+    assert same_pass_density(first_pass([0.0]), True) == 0
+    pair = first_pass([0.0, 1e-3])
+    assert same_pass_density(pair, True) > 0
+    assert same_pass_density(pair._replace(sensors=np.arange(2)), True) == 0
 
 
 def claims_in_the_ring(tilt_rad, *, unnamed):

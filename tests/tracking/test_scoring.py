@@ -90,7 +90,7 @@ def stated_and_true(crowd, random):
     """Link a third of the passes, so that few links have a third tracklet to settle them."""
     rows = np.flatnonzero(random.random(len(crowd.truth)) < 0.35)
     some = take_tracklets(crowd.tracklets, rows)
-    density = log_new_density(some.points.epoch_s, some.iod, np.arange(len(rows)))
+    density = log_new_density(some, np.arange(len(rows)))
     grown = hypotheses_of(some._replace(log_new_density=density), WEATHER, SURVEY_SENSORS[:1])
     chosen = choose(grown.members, grown.score)
     filled = grown.members[chosen] >= 0
