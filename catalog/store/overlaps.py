@@ -19,6 +19,7 @@ from sqlalchemy.dialects.postgresql import ARRAY
 from catalog.formats.passes import PASS_GAP_S, SAME_TIME_S, Passes, clash, same_values
 from catalog.formats.records import NO_NUMBER
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
+from catalog.measurements.observables import FIRST_ANGLE
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.recall import recall_around
 from catalog.store.tables.measurements import VALUE_COLUMNS, measurements
@@ -46,7 +47,35 @@ def compare_with_stored(connection: Connection, file_id: int, passes: Passes) ->
     earlier = _earlier_measurements(
         connection, file_id, nearby, continued, passes.detections.time_s
     )
-    return Overlap(continued, *_find_repeats(passes, file_id, earlier, continued))
+    fresh, defers_to = _find_repeats(passes, file_id, earlier, continued)
+    for k, holder_id in _second_colours(nearby, file_id, passes, continued):
+        fresh[passes.starts[k] : passes.starts[k + 1]] = False
+        defers_to |= {holder_id} - {file_id}
+    return Overlap(continued, fresh, defers_to)
+
+
+def _second_colours(
+    nearby: Sequence[_Tracklet], file_id: int, passes: Passes, continued: dict[int, list[int]]
+) -> Iterator[tuple[int, int]]:
+    """The passes that range a named object while their sensor already does, each with that file.
+
+    A laser's two colours would be rivals for the object, which has one tracklet in a pass.
+    """
+    found, numbers = passes.detections, passes.claimed_numbers
+    aimed = np.logical_or.reduceat(np.isfinite(found.values[:, FIRST_ANGLE]), passes.starts[:-1])
+    spans = defaultdict(list)
+    for row in (one for one in nearby if one.detections):
+        spans[row.claimed_number].append((row.start_s, row.end_s, row.file_id))
+    for k in np.flatnonzero(~aimed & (numbers != NO_NUMBER)).tolist():
+        if continued.get(k):
+            continue
+        start_s, end_s = found.time_s[[passes.starts[k], passes.starts[k + 1] - 1]]
+        for from_s, to_s, holder_id in spans[numbers[k]]:
+            if from_s < end_s and start_s < to_s:
+                yield k, holder_id
+                break
+        else:
+            spans[numbers[k]].append((start_s, end_s, file_id))
 
 
 class _Earlier(NamedTuple):
@@ -61,7 +90,7 @@ class _Earlier(NamedTuple):
 def _nearby_tracklets(connection: Connection, passes: Passes) -> Sequence[_Tracklet]:
     found = passes.detections
     gap_s = PASS_GAP_S[found.sensor.kind]
-    names = ("id", "label", "file_id", "start_s", "end_s", "claimed_number", "formed")
+    names = ("id", "label", "file_id", "start_s", "end_s", "claimed_number", "formed", "detections")
     return connection.execute(
         select(*(tracklets.c[name] for name in names))
         .where(
