@@ -1,9 +1,11 @@
 """Every way to pair tracklets, each taking the kinds of tracklet that it is for."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from catalog.astro.secular import ForceEnvironment
 from catalog.estimation.tracklets import POSITION, Tracklets
 from catalog.initiation.element_gate import LONGEST_GAP_S, gate_pairs
@@ -13,6 +15,9 @@ from catalog.initiation.optical_pairs import LONGEST_OPTICAL_GAP_S, optical_pair
 from catalog.initiation.pairs import CandidatePairs
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.measurements.sensors import Sensor
+
+SHORTEST_PERIOD_S = TWO_PI * math.sqrt(EARTH_RADIUS_KM**3 / MU_KM3_S2)
+SPARE_TURNS = 2  # each tracklet's λ may stand either side of a whole turn
 
 
 def longest_gap_s(sensors: Iterable[Sensor]) -> float:
@@ -61,4 +66,9 @@ def candidate_pairs(
         optical_pairs(tracklets, rows, waiting, reached=reached),
         fence_pairs(tracklets, rows, waiting, sensors, reached),
     )
-    return CandidatePairs.joined(found)
+    pairs, epoch_s = CandidatePairs.joined(found), tracklets.points.epoch_s
+    # A prediction that has sunk into the Earth counts more turns than any orbit could make.
+    most = (
+        np.abs(epoch_s[pairs.partner] - epoch_s[pairs.tracklet]) / SHORTEST_PERIOD_S + SPARE_TURNS
+    )
+    return pairs.take(np.flatnonzero(np.abs(pairs.revolutions) <= most))

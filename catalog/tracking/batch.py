@@ -8,6 +8,7 @@ from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.environment import environment_at
 from catalog.estimation.tracklets import SingleTrackletIods, Tracklets, in_time_order
 from catalog.initiation.gates import candidate_pairs
+from catalog.initiation.linkable import linkable_rows
 from catalog.initiation.new_object_density import log_new_density
 from catalog.initiation.single_tracklet_iod import single_tracklet_iods
 from catalog.jit.arrays import IntArray
@@ -64,10 +65,16 @@ def hypotheses_of(
     tracklets: Tracklets, weather: SpaceWeather, sensors: Sequence[Sensor], first: int = 0
 ) -> Hypotheses:
     """What the pairs of the tracklets from row `first` on grow into."""
-    keyed, fresh = dict(enumerate(sensors)), np.arange(len(tracklets.ids)) >= first
     environment = environment_at(tracklets.points.epoch_s[first], weather)
+    rows = linkable_rows(tracklets, environment)
+    tracklets, keyed, fresh = (
+        take_tracklets(tracklets, rows),
+        dict(enumerate(sensors)),
+        rows >= first,
+    )
     pairs = candidate_pairs(tracklets, np.flatnonzero(fresh), fresh, environment, keyed)
     fitted = correlate(tracklets, pairs, environment)
     members, passed = np.column_stack([pairs.tracklet, pairs.partner]), fitted.verdict == PASSED
     proposals = likeliest_pairs(members[passed], fitted.score[passed], fitted.orbit[passed])
-    return distinct([grow(tracklets, proposals, environment, keyed)])
+    grown = distinct([grow(tracklets, proposals, environment, keyed)])
+    return grown._replace(members=np.where(grown.members >= 0, rows[grown.members], -1))

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog.astro.constants import DAY_S
 from catalog.astro.parameters import MOTION
 from catalog.estimation.arc_fit import LOG_EVIDENCE
 from catalog.estimation.differential_correction import Corrected
+from catalog.initiation.new_object_density import PASS_S
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.policy import Policy
 from catalog.tracking.scoring import LEAST_MEMBER_ODDS
 
 # One night's tracklets of a high orbit are surely one object, but too loose to find it again by.
+# So an arc spans half a revolution, or a day if that is less.
 SHORTEST_ARC_RAD = math.pi
 FEWEST_TRACKLETS = 3  # an object of our own making that is left with fewer was a mistake
 TELLING_SHARE = 0.25  # so many old tracklets do sharpen an orbit
@@ -42,14 +45,23 @@ class Verdicts(NamedTuple):
 
 
 def confirmable(fit: Corrected, members: Members, policy: Policy) -> BoolArray:
-    """Whether enough tracklets each fit the orbit of the others, over a long enough arc."""
+    """Whether enough tracklets each fit the orbit of the others, over a long enough arc.
+
+    A pass counts once, however many sensors saw it.
+    """
     count, owners = len(fit.chi2), members.owners
     strong = fit.kept & (fit.leave_one_out[:, LOG_EVIDENCE] > LEAST_MEMBER_ODDS)
     first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(first_s, owners[strong], members.start_s[strong])
     np.maximum.at(last_s, owners[strong], members.start_s[strong])
-    long_enough = (last_s - first_s) * fit.last.parameters[:, MOTION] > SHORTEST_ARC_RAD
-    return long_enough & (np.bincount(owners, strong, count) >= policy.tracklets_to_confirm)
+    shortest_s = np.minimum(SHORTEST_ARC_RAD / fit.last.parameters[:, MOTION], DAY_S)
+    long_enough = last_s - first_s > shortest_s
+    owners, start_s = owners[strong], members.start_s[strong]
+    order = np.lexsort((start_s, owners))
+    new_pass = np.diff(owners[order], prepend=-1) > 0
+    new_pass |= np.diff(start_s[order], prepend=-np.inf) > PASS_S
+    passes = np.bincount(owners[order], new_pass, count)
+    return long_enough & (passes >= policy.tracklets_to_confirm)
 
 
 def judge(

@@ -9,6 +9,7 @@ from catalog.estimation.tracklets import Tracklets
 from catalog.initiation import gates
 from catalog.initiation.fence_pairs import LONGEST_LAPSE_S
 from catalog.initiation.limits import none_reached
+from catalog.initiation.linkable import linkable_rows
 from catalog.initiation.pairs import CandidatePairs
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
@@ -18,6 +19,19 @@ from catalog.store.tables.tracklets import candidate_pairs, tracklets
 from catalog.store.tracklets import keyed_sensors, load_pool_near
 from catalog.store.updates import staged, update_rows
 from catalog.store.weather import load_weather
+from catalog.tracking.batch import take_tracklets
+
+
+def load_linkable(
+    connection: Connection, ids: list[int], reach_s: float, single_reach_s: float
+) -> Tracklets:
+    """The tracklets of `load_pool_near` that may found an object."""
+    pool = load_pool_near(connection, ids, reach_s, single_reach_s)
+    if not len(pool.ids):
+        return pool
+    environment = environment_at(pool.points.epoch_s[-1], load_weather(connection))
+    rows = linkable_rows(pool, environment)
+    return pool if len(rows) == len(pool.ids) else take_tracklets(pool, rows)
 
 
 def _store(connection: Connection, pool: Tracklets, pairs: CandidatePairs) -> None:
@@ -37,7 +51,7 @@ def _store(connection: Connection, pool: Tracklets, pairs: CandidatePairs) -> No
 def gate(connection: Connection, ids: list[int]) -> None:
     """Pair each tracklet with those of the pool that may be of the same object."""
     sensors = keyed_sensors(connection)
-    pool = load_pool_near(connection, ids, gates.longest_gap_s(sensors.values()), LONGEST_LAPSE_S)
+    pool = load_linkable(connection, ids, gates.longest_gap_s(sensors.values()), LONGEST_LAPSE_S)
     at_gate = select(tracklets.c.id).where(tracklets.c.stage.in_(("gate", "correlate")))
     waiting = np.isin(pool.ids, fetch_arrays(connection, at_gate)["id"])
     rows, spent = np.flatnonzero(waiting & np.isin(pool.ids, ids)), []

@@ -8,6 +8,7 @@ from catalog.astro.parameters import PARAMETERS
 from catalog.breakups.from_origin import cloud_estimate, propose_from_origin
 from catalog.estimation.tracklets import Tracklets
 from catalog.initiation.limits import none_reached
+from catalog.pipeline.linking.gate import load_linkable
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.breakups import STANDING
@@ -18,7 +19,7 @@ from catalog.store.orbits import load_current
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import candidate_pairs, tracklets
-from catalog.store.tracklets import keyed_sensors, load_pool_near, load_tracklets, rows_of
+from catalog.store.tracklets import keyed_sensors, load_tracklets, rows_of
 from catalog.store.weather import load_weather
 from catalog.tracking.candidates import as_proposals, extendable, loosely_paired
 from catalog.tracking.growth import LONGEST_REACH_S, Hypotheses, Proposals, grow, likeliest_pairs
@@ -53,7 +54,7 @@ def _from_candidates(connection: Connection, fresh: list[int], pool: Tracklets) 
 
 def grow_proposals(connection: Connection, ids: list[int]) -> None:
     """Grow what each way of proposing gives for these tracklets."""
-    pool = load_pool_near(connection, ids, LONGEST_REACH_S, LONGEST_REACH_S)
+    pool = load_linkable(connection, ids, LONGEST_REACH_S, LONGEST_REACH_S)
     if len(rows := np.flatnonzero(np.isin(pool.ids, ids))):
         time_s = pool.points.epoch_s[rows[0]]
         environment = environment_at(time_s, load_weather(connection))
