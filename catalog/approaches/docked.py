@@ -4,6 +4,7 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
+from catalog.astro.elements import bare_planes, plane_scales
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.estimation.orbits import Orbits, predict_numerically
 from catalog.jit.arrays import BoolArray, IntArray
@@ -30,11 +31,11 @@ def are_docked(orbits: Orbits, pairs: IntArray, weather: SpaceWeather) -> BoolAr
     across = (
         2 / 3 * np.abs(apart[:, MOTION]) / one[:, MOTION],
         np.hypot(apart[:, EX], apart[:, EY]),
-        2 * np.hypot(apart[:, IX], apart[:, IY]) / (1 + one[:, IX] ** 2 + one[:, IY] ** 2),
+        np.hypot(apart[:, IX], apart[:, IY]) / plane_scales(one),
     )
     # λ is counted through the node, so a tilt of the plane changes it too.
-    turn = 2 * (one[:, IX] * apart[:, IY] - one[:, IY] * apart[:, IX])
-    along = apart[:, MEAN_LONGITUDE] - turn / (1 + one[:, IX] ** 2 + one[:, IY] ** 2)
+    turn = bare_planes(one).real * apart[:, IY] - one[:, IY] * apart[:, IX]
+    along = apart[:, MEAN_LONGITUDE] - turn / plane_scales(one)
     docked = axis_km * np.max(across, axis=0) < SAME_PATH_KM
     docked &= axis_km * np.abs(along) < SAME_PLACE_KM
     joint, apart = (covariance[::2] + covariance[1::2])[docked], apart[docked]

@@ -2,9 +2,17 @@
 
 With ϖ = Ω + ω they are n, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω and λ = ϖ + M. These
 are the conventions of Orekit's `EquinoctialOrbit`, with the mean motion for the semi-major axis.
+
+They are singular at i = 180°. An orbit near there has the elements of its mirror image in the x-z
+plane, which is prograde and has the same secular motion. This does the work of the retrograde
+factor of Broucke and Cefola. `MIRRORED_IX` is added to its fourth element to say so, which is why
+the plane is read through the functions here. Differences and covariances need no such care.
 """
 
 import math
+
+import numpy as np
+from numpy.typing import NDArray
 
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from catalog.astro.parameters import (
@@ -15,9 +23,13 @@ from catalog.astro.parameters import (
     MEAN_LONGITUDE,
     MOTION,
 )
-from catalog.astro.short_arc import Vector, dot
-from catalog.jit.arrays import FloatArray
+from catalog.astro.short_arc import Vector, dot, vector
+from catalog.astro.short_arc import cross as cross_product
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
+
+MIRRORED_BEYOND_COS = math.cos(math.radians(178.0))  # a fit keeps the form that it started in
+MIRRORED_IX, MIRRORED_REACH = 1000.0, 10.0  # no plain elements come so near the singularity
 
 
 @kernel
@@ -52,21 +64,105 @@ def eccentric_longitude_rad(ex: float, ey: float, mean_longitude_rad: float) -> 
 
 
 @kernel
+def is_mirrored(ix: float, iy: float) -> bool:
+    """Whether these are the elements of a retrograde orbit's mirror image."""
+    return abs(ix - MIRRORED_IX) < MIRRORED_REACH and abs(iy) < MIRRORED_REACH
+
+
+@kernel
+def bare_ix(ix: float, iy: float) -> float:
+    """The fourth element without the mark of a mirror image."""
+    return ix - MIRRORED_IX if is_mirrored(ix, iy) else ix
+
+
+@lean_kernel
+def plane_tangent2(mean: FloatArray) -> float:
+    """tan²(i/2) of the orbit, or of its mirror image."""
+    return float(bare_ix(mean[IX], mean[IY]) ** 2 + mean[IY] ** 2)
+
+
+@lean_kernel
+def plane_scale(mean: FloatArray) -> float:
+    """The change in the plane's two elements for a tilt of one radian."""
+    return 0.5 * (1 + plane_tangent2(mean))
+
+
+@kernel
+def turned_plane(ix: float, iy: float, turn_rad: float) -> tuple[float, float]:
+    """The plane's two elements after the node has drifted."""
+    sin, cos, bare = math.sin(turn_rad), math.cos(turn_rad), bare_ix(ix, iy)
+    return (ix - bare) + (bare * cos - iy * sin), bare * sin + iy * cos
+
+
+def are_mirrored(elements: FloatArray) -> BoolArray:
+    """`is_mirrored` of each row."""
+    apart = np.maximum(np.abs(elements[..., IX] - MIRRORED_IX), np.abs(elements[..., IY]))
+    return np.asarray(apart < MIRRORED_REACH)
+
+
+def bare_planes(elements: FloatArray) -> NDArray[np.complex128]:
+    """tan(i/2) exp(iΩ) of each orbit, or of its mirror image."""
+    ix = elements[..., IX] - MIRRORED_IX * are_mirrored(elements)
+    return np.asarray(ix + 1j * elements[..., IY])
+
+
+def plane_scales(elements: FloatArray) -> FloatArray:
+    """`plane_scale` of each row."""
+    return np.asarray(0.5 * (1 + np.abs(bare_planes(elements)) ** 2))
+
+
+def inclinations_rad(elements: FloatArray) -> FloatArray:
+    """The true inclination of each orbit."""
+    bare_rad = 2 * np.arctan(np.abs(bare_planes(elements)))
+    return np.where(are_mirrored(elements), math.pi - bare_rad, bare_rad)
+
+
+def nodes_rad(elements: FloatArray) -> FloatArray:
+    """The true right ascension of each orbit's ascending node, within ±π."""
+    return np.where(are_mirrored(elements), -1.0, 1.0) * np.angle(bare_planes(elements))
+
+
+def poles(elements: FloatArray, turn_rad: FloatArray | float = 0.0) -> FloatArray:
+    """Unit vectors along the angular momenta, after the elements' nodes have drifted so far."""
+    plane, scale = bare_planes(elements) * np.exp(1j * turn_rad), plane_scales(elements)
+    hand = np.where(are_mirrored(elements), -1.0, 1.0)
+    return np.column_stack([hand * plane.imag, -plane.real, hand * (1 - scale)]) / scale[:, None]
+
+
+@kernel
 def plane_axes(ix: float, iy: float) -> tuple[float, float, float, float, float, float]:
     """The equinoctial frame's in-plane unit vectors f and g. Longitudes are counted from f."""
+    hand, ix = -1.0 if is_mirrored(ix, iy) else 1.0, bare_ix(ix, iy)
     scale = 1 / (1 + ix * ix + iy * iy)
     cross, difference = 2 * ix * iy * scale, (ix * ix - iy * iy) * scale
-    return scale + difference, cross, -2 * iy * scale, cross, scale - difference, 2 * ix * scale
+    fy, gy = hand * cross, hand * (scale - difference)
+    return scale + difference, fy, -2 * iy * scale, cross, gy, 2 * ix * scale
+
+
+@lean_kernel
+def needs_mirror(state: FloatArray) -> bool:
+    """Whether a state's orbit is too near to retrograde equatorial for the plain elements."""
+    pole = cross_product(vector(state, 0), vector(state, 3))
+    return pole[2] < MIRRORED_BEYOND_COS * math.sqrt(dot(pole, pole))
 
 
 @lean_kernel
 def osculating_elements(state: FloatArray, elements: FloatArray) -> None:
     """The Keplerian orbit through a state; the mean motion is NaN if it is not bound."""
+    osculating_in_form(state, elements, needs_mirror(state))
+
+
+@lean_kernel
+def osculating_in_form(state: FloatArray, elements: FloatArray, mirrored: bool) -> None:
+    """`osculating_elements` in the given form, so that they can be compared with an orbit's."""
     x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
     radius = math.sqrt(x * x + y * y + z * z)
     hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
     momentum = math.sqrt(hx * hx + hy * hy + hz * hz)
-    ix, iy = -hy / (momentum + hz), hx / (momentum + hz)
+    if mirrored:
+        ix, iy = MIRRORED_IX - hy / (momentum - hz), -hx / (momentum - hz)
+    else:
+        ix, iy = -hy / (momentum + hz), hx / (momentum + hz)
     fx, fy, fz, gx, gy, gz = plane_axes(ix, iy)
     cos, sin = (x * fx + y * fy + z * fz) / radius, (x * gx + y * gy + z * gz) / radius
     e_cos = momentum * momentum / (MU_KM3_S2 * radius) - 1

@@ -17,7 +17,7 @@ from catalog.astro.constants import (
     TWO_PI,
     WGS84_FLATTENING,
 )
-from catalog.astro.elements import plane_axes, semi_major_axis_km
+from catalog.astro.elements import bare_ix, plane_axes, plane_tangent2, semi_major_axis_km
 from catalog.astro.parameters import (
     DRAG,
     EX,
@@ -148,7 +148,9 @@ def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArr
     gain = motion_rate(orbit, rates) * elapsed_s
     push_x = 0.5 * (drag * rates[BY_DRAG, EX] + radiation * rates[BY_RADIATION, EX])
     push_y = 0.5 * (drag * rates[BY_DRAG, EY] + radiation * rates[BY_RADIATION, EY])
-    ex, ey, ix, iy = orbit[EX] + push_x, orbit[EY] + push_y, orbit[IX], orbit[IY]
+    ex, ey = orbit[EX] + push_x, orbit[EY] + push_y
+    ix, iy = bare_ix(orbit[IX], orbit[IY]), orbit[IY]
+    mark = orbit[IX] - ix
     e2, tangent2 = ex * ex + ey * ey, ix * ix + iy * iy
     node, perigee, longitude = zonal_rates_rad_s(orbit[MOTION] + 0.5 * gain, e2, tangent2)
     sin, cos = math.sin(node * elapsed_s), math.cos(node * elapsed_s)
@@ -161,7 +163,7 @@ def drift(orbit: FloatArray, rates: FloatArray, elapsed_s: float, mean: FloatArr
     mean[MOTION] = orbit[MOTION] + gain
     mean[EX] = free_x * cos - free_y * sin - frozen * new_iy + push_x
     mean[EY] = free_x * sin + free_y * cos + frozen * new_ix + push_y
-    mean[IX], mean[IY] = new_ix, new_iy
+    mean[IX], mean[IY] = mark + new_ix, new_iy
     mean[MEAN_LONGITUDE] = orbit[MEAN_LONGITUDE] + longitude * elapsed_s
 
 
@@ -177,7 +179,7 @@ def drift_and_partials(
     motion, e2, tangent2 = (
         orbit[MOTION],
         orbit[EX] ** 2 + orbit[EY] ** 2,
-        orbit[IX] ** 2 + orbit[IY] ** 2,
+        plane_tangent2(orbit),
     )
     c, eta = (1 - tangent2) / (1 + tangent2), math.sqrt(1 - e2)
     turn = (
@@ -191,24 +193,25 @@ def drift_and_partials(
     anomaly = turn * eta * (1.5 * c * c - 0.5)
     frozen = -J3 / J2 * EARTH_RADIUS_KM / (semi_major_axis_km(motion) * eta**2 * (1 + tangent2))
     by_thrust = motion_rate_by_thrust(orbit)
+    ix, new_ix = bare_ix(orbit[IX], orbit[IY]), bare_ix(mean[IX], mean[IY])
     for column in range(PARAMETERS):
         # How this parameter changes n at half time, e² and cos i; then the three angles.
         by_rate = rates[BY_DRAG, MOTION] * (column == DRAG) + by_thrust * (column == THRUST)
         by_motion = 1.0 if column == MOTION else 0.5 * elapsed_s * by_rate
         by_e2 = 2 * orbit[column] * (EX <= column <= EY)
-        by_c = -4 * orbit[column] * (IX <= column <= IY) / (1 + tangent2) ** 2
+        by_c = -4 * (ix * (column == IX) + orbit[IY] * (column == IY)) / (1 + tangent2) ** 2
         growth = 7 / 3 * by_motion / motion + 2 * by_e2 / eta**2
         by_node = node * growth - turn * by_c
         by_perigee = perigee * growth + turn * (5 * c - 1) * by_c
         by_anomaly = anomaly * (growth - 0.5 * by_e2 / eta**2) + 3 * turn * eta * c * by_c
         partials[MOTION, column] = 1.0 if column == MOTION else elapsed_s * by_rate
         partials[EX, column] = (
-            -by_perigee * (mean[EY] - frozen * mean[IX]) - frozen * mean[IX] * by_node
+            -by_perigee * (mean[EY] - frozen * new_ix) - frozen * new_ix * by_node
         )
         partials[EY, column] = (
             by_perigee * (mean[EX] + frozen * mean[IY]) - frozen * mean[IY] * by_node
         )
-        partials[IX, column], partials[IY, column] = -by_node * mean[IY], by_node * mean[IX]
+        partials[IX, column], partials[IY, column] = -by_node * mean[IY], by_node * new_ix
         partials[MEAN_LONGITUDE, column] = by_motion * elapsed_s + by_perigee + by_anomaly
     partials[MEAN_LONGITUDE, MEAN_LONGITUDE] = 1.0
     _add_rotation(partials, IX, node)

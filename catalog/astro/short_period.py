@@ -10,13 +10,17 @@ import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
 from catalog.astro.elements import (
+    bare_ix,
     eccentric_longitude_rad,
-    osculating_elements,
+    is_mirrored,
+    needs_mirror,
+    osculating_in_form,
+    plane_tangent2,
     semi_major_axis_km,
     wrapped,
 )
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
-from catalog.jit.arrays import FloatArray
+from catalog.jit.arrays import BoolArray, FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
 
 
@@ -31,9 +35,9 @@ def mean_to_state(mean: FloatArray, state: FloatArray) -> None:
     centre = e_sin + 2 * math.atan2(e_sin, 1 + eta - e_cos)
     latus = semi_major_axis_km(mean[MOTION]) * eta * eta
     kappa, sigma = eta * eta / (1 - e_cos) - 1, eta * e_sin / (1 - e_cos)
-    tangent2 = mean[IX] ** 2 + mean[IY] ** 2
+    tangent2 = plane_tangent2(mean)
     c, s2 = (1 - tangent2) / (1 + tangent2), 4 * tangent2 / (1 + tangent2) ** 2
-    node = math.atan2(mean[IY], mean[IX])
+    node = math.atan2(mean[IY], bare_ix(mean[IX], mean[IY]))
     latitude = longitude + centre - node
     sin2, cos2 = math.sin(2 * latitude), math.cos(2 * latitude)
 
@@ -71,19 +75,27 @@ def mean_to_state(mean: FloatArray, state: FloatArray) -> None:
     for axis in range(3):
         state[axis] = radius * up[axis]
         state[3 + axis] = climb * up[axis] + across * on[axis]
+    if is_mirrored(mean[IX], mean[IY]):
+        state[1], state[4] = -state[1], -state[4]
 
 
 @kernel
 def state_to_mean(state: FloatArray, mean: FloatArray) -> None:
-    """The inverse of `mean_to_state`, by fixed-point iteration."""
+    """The inverse of `mean_to_state`."""
+    _mean_in_form(state, mean, needs_mirror(state))
+
+
+@kernel
+def _mean_in_form(state: FloatArray, mean: FloatArray, mirrored: bool) -> None:
+    """By fixed-point iteration."""
     work = np.empty((3, ELEMENTS))
     wanted, trial, reached = work[0], work[1], work[2]
-    osculating_elements(state, wanted)
+    osculating_in_form(state, wanted, mirrored)
     for k in range(ELEMENTS):
         mean[k] = wanted[k]
     for _ in range(5):
         mean_to_state(mean, trial)
-        osculating_elements(trial, reached)
+        osculating_in_form(trial, reached, mirrored)
         for k in range(MEAN_LONGITUDE):
             mean[k] += wanted[k] - reached[k]
         mean[MEAN_LONGITUDE] += wrapped(wanted[MEAN_LONGITUDE] - reached[MEAN_LONGITUDE])
@@ -127,4 +139,13 @@ def to_means(states: FloatArray) -> FloatArray:
     means = np.empty((len(states), ELEMENTS))
     for k in range(len(states)):
         state_to_mean(states[k], means[k])
+    return means
+
+
+@kernel
+def to_means_in_form(states: FloatArray, mirrored: BoolArray) -> FloatArray:
+    """`to_means`, mirrored or not as the orbit is that each is to be compared with."""
+    means = np.empty((len(states), ELEMENTS))
+    for k in range(len(states)):
+        _mean_in_form(states[k], means[k], mirrored[k])
     return means

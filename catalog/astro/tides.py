@@ -19,8 +19,10 @@ from catalog.astro.constants import (
     TWO_PI,
 )
 from catalog.astro.elements import (
+    bare_ix,
     eccentric_longitude_rad,
     is_ellipse,
+    is_mirrored,
     plane_axes,
     semi_major_axis_km,
     wrapped,
@@ -109,12 +111,15 @@ def _kick(
     ax, ay = step_s * dot(push, (fx, fy, fz)), step_s * dot(push, (gx, gy, gz))
     across = step_s * dot(push, (fy * gz - fz * gy, fz * gx - fx * gz, fx * gy - fy * gx))
     power, lift, climb, area = vx * ax + vy * ay, x * ax + y * ay, x * vx + y * vy, motion * axis**2
+    if is_mirrored(ix, iy):
+        across, ix = -across, bare_ix(ix, iy)
     twist = (ix * y - iy * x) * across / area
     by_ex = (2 * power * x - lift * vx - climb * ax) / MU_KM3_S2 - ey * twist / eta
     by_ey = (2 * power * y - lift * vy - climb * ay) / MU_KM3_S2 + ex * twist / eta
     tilt = (1 + ix * ix + iy * iy) * across / (2 * area * eta)
     mean[MOTION] -= 3 * power / area
-    mean[EX], mean[EY], mean[IX], mean[IY] = ex + by_ex, ey + by_ey, ix + tilt * x, iy + tilt * y
+    mean[EX], mean[EY] = ex + by_ex, ey + by_ey
+    mean[IX], mean[IY] = mean[IX] + tilt * x, iy + tilt * y
     mean[MEAN_LONGITUDE] += twist - 2 * lift / area + (ex * by_ey - ey * by_ex) / (1 + eta)
     return stretch
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
-from catalog.astro.parameters import EX, EY, IX, IY, MOTION
+from catalog.astro.elements import inclinations_rad, nodes_rad
+from catalog.astro.parameters import EX, EY, MOTION
 from catalog.astro.secular import zonal_rates_rad_s
 from catalog.breakups.events import Origin
 from catalog.estimation.orbits import means_of
@@ -34,9 +35,10 @@ def in_widening_plane(
 ) -> BoolArray:
     """Which single-tracklet planes lie in the cloud's, as differential precession fans it out."""
     mean = means_of(np.array([origin.time_s]), origin.state_gcrf[None])
-    motion, ex, ey, ix, iy = mean[0, [MOTION, EX, EY, IX, IY]]
-    own_inclination_rad, own_node_rad = 2 * np.arctan(np.hypot(ix, iy)), np.arctan2(iy, ix)
-    node_rate_rad_s = zonal_rates_rad_s(motion, ex * ex + ey * ey, ix * ix + iy * iy)[0]
+    motion, ex, ey = mean[0, [MOTION, EX, EY]]
+    own_inclination_rad, own_node_rad = inclinations_rad(mean)[0], nodes_rad(mean)[0]
+    tangent2 = np.tan(own_inclination_rad / 2) ** 2
+    node_rate_rad_s = zonal_rates_rad_s(motion, ex * ex + ey * ey, tangent2)[0]
     drift = node_rate_rad_s * (time_s - origin.time_s)
     impulse = CLOUD_SIGMAS * spread_km_s / np.linalg.norm(origin.state_gcrf[3:])  # as dv / v
     turn = np.abs((node_rad - own_node_rad - drift + np.pi) % TWO_PI - np.pi)

@@ -11,8 +11,9 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
+from catalog.astro.elements import inclinations_rad
 from catalog.astro.environment import environment_at
-from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.parameters import EX, EY, MEAN_LONGITUDE, MOTION
 from catalog.breakups.planes import clusters, poles_at
 from catalog.estimation.long_term import predict_far
 from catalog.estimation.orbits import Orbits
@@ -76,9 +77,9 @@ def _neighbours(common: Orbits, plane_rad: float, phase_rad: float) -> list[IntA
 
 def _train(rows: IntArray, common: Orbits) -> Train:
     elements = common.parameters
-    tangent = float(np.median(np.hypot(elements[:, IX], elements[:, IY])))
+    inclination_rad = float(np.median(inclinations_rad(elements)))
     axis_km = float(np.cbrt(MU_KM3_S2 / np.median(elements[:, MOTION]) ** 2))
-    return Train(rows, 2 * math.atan(tangent), axis_km - EARTH_RADIUS_KM, shape_spread_km_s(common))
+    return Train(rows, inclination_rad, axis_km - EARTH_RADIUS_KM, shape_spread_km_s(common))
 
 
 def find_trains(new: Orbits, weather: SpaceWeather) -> list[Train]:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.elements import plane_scale
 from catalog.astro.environment import environment_at
 from catalog.astro.parameters import IX, IY
 from catalog.breakups.events import Origin
@@ -43,8 +44,7 @@ def in_plane(orbits: Orbits, origin: Origin, weather: SpaceWeather) -> IntArray:
     time_s = origin.time_s
     then = predict_far(orbits, time_s, environment_at(time_s, weather), 1.0).parameters
     own = means_of(np.array([time_s]), origin.state_gcrf[None])[0]
-    # The elements IX and IY have the size tan(i/2), whose derivative this is.
-    reach = CLOUD_PLANE_RAD * 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2)
+    reach = CLOUD_PLANE_RAD * plane_scale(own)
     return np.flatnonzero(np.hypot(then[:, IX] - own[IX], then[:, IY] - own[IY]) < reach)
 
 

@@ -1,14 +1,13 @@
 """What is still to come of a cloud: fragments that have no orbit yet, and years in orbit."""
 
-import math
-
 import numpy as np
 from scipy.special import factorial
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2
+from catalog.astro.elements import inclinations_rad
 from catalog.astro.environment import environment_at
-from catalog.astro.parameters import DRAG, EX, EY, IX, IY, MOTION
+from catalog.astro.parameters import DRAG, EX, EY, MOTION
 from catalog.astro.secular import BY_DRAG, ForceEnvironment
 from catalog.breakups.events import Origin
 from catalog.estimation.orbits import Orbits, means_of, rates_in
@@ -30,7 +29,7 @@ def seen_alike(origin: Origin, axis_km: FloatArray, inclination_rad: FloatArray)
     """The rows of the objects that pass the sensors about as often as the fragments do."""
     mean = means_of(np.array([origin.time_s]), origin.state_gcrf[None])[0]
     higher = np.log(axis_km / np.cbrt(MU_KM3_S2 / mean[MOTION] ** 2))
-    steeper = inclination_rad - 2 * math.atan(math.hypot(mean[IX], mean[IY]))
+    steeper = inclination_rad - inclinations_rad(mean)
     return np.argsort(np.hypot(10 * higher, steeper))[:LOOKALIKES]  # 70 km counts as 6°
 
 

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from catalog.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2
-from catalog.astro.parameters import EX, EY, IX, IY, MOTION
+from catalog.astro.elements import bare_planes, poles
+from catalog.astro.parameters import EX, EY, MOTION
 from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import FloatArray, IntArray
 
@@ -15,26 +16,22 @@ ComplexArray = NDArray[np.complex128]
 
 
 def node_rates_rad_s(elements: FloatArray) -> FloatArray:
-    """The secular drift of the ascending node; westward for prograde orbits."""
-    motion, tangent2 = elements[:, MOTION], elements[:, IX] ** 2 + elements[:, IY] ** 2
+    """The secular drift of the ascending node; westward for prograde and mirrored orbits."""
+    motion, tangent2 = elements[:, MOTION], np.abs(bare_planes(elements)) ** 2
     latus_km = np.cbrt(MU_KM3_S2 / motion**2) * (1 - elements[:, EX] ** 2 - elements[:, EY] ** 2)
     cos_inclination = (1 - tangent2) / (1 + tangent2)
     return np.asarray(-1.5 * J2 * (EARTH_RADIUS_KM / latus_km) ** 2 * motion * cos_inclination)
 
 
 def plane_vectors(orbits: Orbits, time_s: FloatArray | float) -> ComplexArray:
-    """tan(i/2) exp(iΩ) of each orbit."""
+    """tan(i/2) exp(iΩ) of each orbit, or of its mirror image."""
     turn_rad = node_rates_rad_s(orbits.parameters) * (time_s - orbits.epoch_s)
-    own = orbits.parameters[:, IX] + 1j * orbits.parameters[:, IY]
-    return np.asarray(own * np.exp(1j * turn_rad))
+    return np.asarray(bare_planes(orbits.parameters) * np.exp(1j * turn_rad))
 
 
 def poles_at(orbits: Orbits, time_s: FloatArray | float) -> FloatArray:
     """Unit vectors along the angular momenta."""
-    plane = plane_vectors(orbits, time_s)
-    tangent2 = np.abs(plane) ** 2
-    poles = np.column_stack([2 * plane.imag, -2 * plane.real, 1 - tangent2])
-    return np.asarray(poles / (1 + tangent2[:, None]))
+    return poles(orbits.parameters, node_rates_rad_s(orbits.parameters) * (time_s - orbits.epoch_s))
 
 
 def clusters(places: FloatArray, fewest: int) -> list[IntArray]:

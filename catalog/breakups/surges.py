@@ -14,7 +14,8 @@ from scipy.special import logsumexp
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, MU_KM3_S2
-from catalog.astro.parameters import ELEMENTS, IX, IY, MEAN_LONGITUDE, MOTION, starting_orbits
+from catalog.astro.elements import inclinations_rad, nodes_rad, plane_scales
+from catalog.astro.parameters import ELEMENTS, MEAN_LONGITUDE, MOTION, starting_orbits
 from catalog.breakups.events import Origin
 from catalog.breakups.growth import in_widening_plane
 from catalog.breakups.planes import plane_vectors, poles_at
@@ -93,8 +94,7 @@ def unexplained(pool: Tracklets, clouds: list[tuple[Origin, float]]) -> Orbits:
     epoch_s, elements = pool.points.epoch_s, pool.iod.elements
     free = np.isfinite(elements).all(axis=1) & (elements[:, MOTION] > 0)
     free &= np.isfinite(pool.iod.covariance).all(axis=(1, 2))
-    plane = elements[:, IX] + 1j * elements[:, IY]
-    inclination_rad, node_rad = 2 * np.arctan(np.abs(plane)), np.angle(plane)
+    inclination_rad, node_rad = inclinations_rad(elements), nodes_rad(elements)
     for origin, spread_km_s in clouds:
         free &= ~in_widening_plane(origin, spread_km_s, epoch_s, inclination_rad, node_rad)
     iods = Orbits.of(epoch_s[free], starting_orbits(elements[free]))
@@ -124,7 +124,7 @@ def _tilts(ucts: Orbits, parent: Orbits) -> FloatArray:
 
 def _stretch(parent: Orbits) -> float:
     """From an angle to tan(i/2)."""
-    return float(0.5 * (1 + parent.parameters[0, IX] ** 2 + parent.parameters[0, IY] ** 2))
+    return float(plane_scales(parent.parameters)[0])
 
 
 def is_scattered(ucts: Orbits, parent: Orbits, rates: FloatArray) -> bool:

@@ -17,6 +17,8 @@ from catalog.astro.elements import (
     eccentric_longitude_rad,
     longitude_of,
     plane_axes,
+    plane_scales,
+    plane_tangent2,
     semi_major_axis_km,
     wrapped,
 )
@@ -107,7 +109,7 @@ def _is_hopeless(
     iod: FloatArray, covariance: FloatArray, parent: FloatArray, elapsed_s: float
 ) -> bool:
     """A cheap test of the phase alone, against the parent's elements that much earlier."""
-    e2, tangent2 = iod[EX] ** 2 + iod[EY] ** 2, iod[IX] ** 2 + iod[IY] ** 2
+    e2, tangent2 = iod[EX] ** 2 + iod[EY] ** 2, plane_tangent2(iod)
     rate_rad_s = zonal_rates_rad_s(iod[MOTION], e2, tangent2)[2]
     lead_rad = wrapped(iod[MEAN_LONGITUDE] - rate_rad_s * elapsed_s - parent[MEAN_LONGITUDE])
     sigma_rad = math.sqrt(covariance[MEAN_LONGITUDE, MEAN_LONGITUDE])
@@ -179,7 +181,7 @@ def _relative_orbits(iods: Orbits, parent: Orbits, rates: FloatArray) -> Relativ
         resolved_square(difference[:, part], iods.covariance[:, part, part])
         for part in (slice(MOTION, EX), SHAPE, PLANE)
     )
-    stretch = 0.5 * (1 + own[:, IX] ** 2 + own[:, IY] ** 2)  # from an angle to tan(i/2)
+    stretch = plane_scales(own)
     return RelativeOrbits(motion2 / (1.5 * own[:, MOTION]) ** 2, shape2, plane2 / stretch**2)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, HOUR_S
-from catalog.astro.parameters import IX, IY, MEAN_LONGITUDE, MOTION
+from catalog.astro.elements import inclinations_rad
+from catalog.astro.parameters import MEAN_LONGITUDE, MOTION
 from catalog.estimation.calibration import least_errors
 from catalog.estimation.orbits import Orbits, orbit_rates, predict_each
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
@@ -82,7 +83,7 @@ def few_on_each_path(parameters: FloatArray) -> BoolArray:
 
     Low objects on one path share the errors of the gravity field over a sensor.
     """
-    tilts = np.hypot(parameters[:, IX], parameters[:, IY])
+    tilts = np.tan(inclinations_rad(parameters) / 2)
     paths = np.column_stack([np.log(parameters[:, MOTION]), tilts]) // PATH_WIDTH
     counts, kept = Counter[bytes](), parameters[:, MOTION] < SLOWEST_LOW_RAD_S
     for row, path in enumerate(map(np.ndarray.tobytes, paths)):

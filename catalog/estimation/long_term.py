@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from catalog.astro.constants import DAY_S, MU_KM3_S2
-from catalog.astro.elements import is_ellipse, semi_major_axis_km, stays_up
+from catalog.astro.elements import bare_ix, is_ellipse, plane_scale, semi_major_axis_km, stays_up
 from catalog.astro.forces import LONGEST_THRUST_S
 from catalog.astro.parameters import DRAG, ELEMENTS, EX, EY, IX, IY, MOTION, THRUST
 from catalog.astro.secular import (
@@ -41,8 +41,7 @@ def _add_drifts(orbit: FloatArray, days: float, covariance: FloatArray) -> None:
         * DAY_S
         * days
     )
-    tangent = math.hypot(orbit[IX], orbit[IY])
-    stretch = 0.5 * (1 + tangent**2)
+    ix, stretch = bare_ix(orbit[IX], orbit[IY]), plane_scale(orbit)
     shape2 = (
         min(SHAPE_DRIFT * days, LARGEST_SHAPE_DRIFT) ** 2
         + (2 * tide * math.hypot(orbit[EX], orbit[EY])) ** 2
@@ -53,8 +52,8 @@ def _add_drifts(orbit: FloatArray, days: float, covariance: FloatArray) -> None:
         covariance[k, k] += stretch**2 * ((INCLINATION_DRIFT_RAD * days) ** 2 + (0.3 * tide) ** 2)
     turn = NODE_DRIFT_RAD * days
     covariance[IX, IX] += (turn * orbit[IY]) ** 2
-    covariance[IY, IY] += (turn * orbit[IX]) ** 2
-    covariance[IX, IY] -= turn**2 * orbit[IX] * orbit[IY]
+    covariance[IY, IY] += (turn * ix) ** 2
+    covariance[IX, IY] -= turn**2 * ix * orbit[IY]
     covariance[IY, IX] = covariance[IX, IY]
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.elements import are_mirrored
 from catalog.astro.environment import density_errors, density_over, drag_scales, environment_at
 from catalog.astro.frames import gcrf_to_cirs, rotate_states
 from catalog.astro.numerical import Forces, propagate
 from catalog.astro.parameters import DRAG, ELEMENTS, MEAN_LONGITUDE, PARAMETERS, RADIATION, THRUST
 from catalog.astro.secular import BY_DRAG, ForceEnvironment, drift_and_partials, surface_rates
-from catalog.astro.short_period import states_of, to_means, to_states
+from catalog.astro.short_period import states_of, to_means, to_means_in_form, to_states
 from catalog.estimation.manoeuvres import HABITS, add_likely_manoeuvres
 from catalog.estimation.process_noise import NUMERICAL, Noise, noise_between, noise_on
 from catalog.jit.arrays import FloatArray, IntArray
@@ -166,7 +167,8 @@ def numerical_means(
         return np.empty((0, ELEMENTS))
     used, which = np.unique(which, return_inverse=True)
     orbits = orbits.take(used)
-    return means_of(time_s, trajectory_gcrf(orbits, which, time_s, weather))
+    states = rotate_states(gcrf_to_cirs(time_s), trajectory_gcrf(orbits, which, time_s, weather))
+    return to_means_in_form(np.ascontiguousarray(states), are_mirrored(orbits.parameters)[which])
 
 
 def predict_with_habits(

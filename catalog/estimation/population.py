@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S, TWO_PI
-from catalog.astro.elements import semi_major_axis_km
+from catalog.astro.elements import bare_ix, semi_major_axis_km
 from catalog.astro.parameters import EX, EY, IX, IY, MOTION
 from catalog.jit.arrays import FloatArray
 from catalog.jit.compiled import kernel, lean_kernel
@@ -45,7 +45,7 @@ LOW_RADIUS_KM, LOW_RADIUS_SIGMA_KM, HIGH_SPAN_KM = 7200.0, 500.0, 36000.0
 @kernel
 def any_plane_density(ix: float, iy: float) -> float:
     """Of the inclination vector, if the pole is as likely in one direction as in another."""
-    return 1 / (math.pi * (1 + ix * ix + iy * iy) ** 2)
+    return 1 / (math.pi * (1 + bare_ix(ix, iy) ** 2 + iy * iy) ** 2)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
-from catalog.astro.elements import is_ellipse
+from catalog.astro.elements import is_ellipse, plane_tangent2
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MOTION
 from catalog.astro.secular import zonal_rates_rad_s
 from catalog.estimation.tracklets import ANGLES, SingleTrackletIods
@@ -61,7 +61,7 @@ def _add(
     assign(mixtures.means[row], mean)
     assign_block(mixtures.covariances[row], covariance)
     summary, e2 = mixtures.summaries[row], mean[EX] ** 2 + mean[EY] ** 2
-    rates = zonal_rates_rad_s(mean[MOTION], e2, mean[IX] ** 2 + mean[IY] ** 2)
+    rates = zonal_rates_rad_s(mean[MOTION], e2, plane_tangent2(mean))
     summary[NODE_RATE], summary[PERIGEE_RATE], summary[LOG_SHARE] = (
         rates[0],
         rates[1],

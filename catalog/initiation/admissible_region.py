@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
-from catalog.astro.elements import osculating_elements, semi_major_axis_km, wrapped
+from catalog.astro.elements import osculating_elements, plane_tangent2, semi_major_axis_km, wrapped
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.short_arc import Vector, cross, dot, plus, times, vector
 from catalog.astro.short_period import state_to_mean
@@ -120,7 +120,7 @@ def eccentric_cells(attributable: FloatArray) -> FloatArray:
                 continue
             # Delaunay's elements are canonical, which gives the volume of a state in ours.
             volume = 4 * (MU_KM3_S2 * axis_km) ** 1.5 / (3 * mean[MOTION])
-            volume /= (1 + mean[IX] ** 2 + mean[IY] ** 2) ** 2
+            volume /= (1 + plane_tangent2(mean)) ** 2
             objects = eccentric_density(mean[MOTION], mean[EX], mean[EY], mean[IX], mean[IY])
             objects *= blur * range_km**5 * CELL_RANGE_SHARE / RANGE_SAMPLES * step_km_s / volume
             cell = cells[place // RANGE_SAMPLES * CELL_SPEEDS + other // SPEED_SAMPLES]
@@ -179,5 +179,5 @@ def cell_gaussian(
         _add_spread(state, times(wide_km, axis), still, work, covariance)
         _add_spread(state, still, times(loose_km_s, axis), work, covariance)
     volume = 4 * (MU_KM3_S2 * semi_major_axis_km(mean[MOTION])) ** 1.5 / (3 * mean[MOTION])
-    volume /= (1 + mean[IX] ** 2 + mean[IY] ** 2) ** 2
+    volume /= (1 + plane_tangent2(mean)) ** 2
     return math.log(TWO_PI**3 * deep_km * fast_km_s * (wide_km * loose_km_s) ** 2 / volume)

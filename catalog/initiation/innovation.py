@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
+from catalog.astro.elements import plane_scale
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS
 from catalog.astro.secular import drift_and_partials
 from catalog.estimation.process_noise import noise_between
@@ -52,7 +53,7 @@ def new_innovation() -> Innovation:
 @lean_kernel
 def add_curvature(mean: FloatArray, covariance: FloatArray, widened: FloatArray) -> None:
     """Add to `widened` the variance that an IOD's covariance misses by being linear."""
-    tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
+    tilt = plane_scale(mean)
     square = (
         covariance[EX, EX]
         + covariance[EY, EY]

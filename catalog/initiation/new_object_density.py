@@ -16,7 +16,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import wrapped
+from catalog.astro.elements import plane_scale, plane_tangent2, turned_plane, wrapped
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.estimation.population import HIGH_OBJECTS, LOW_OBJECTS, SLOWEST_LOW_RAD_S, log_density
 from catalog.estimation.tracklets import (
@@ -61,7 +61,7 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
     neighbours = same_plane(planes, k, DENSITY_SPAN_S, 4 * SHARP_PLANE_RAD)
     stride = 1 + len(neighbours) // MOST_NEIGHBOURS
     own, spread, offset = iod.elements[k], np.empty((SLOW, SLOW)), np.empty((SLOW, 1))
-    tilt = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2) * SHARP_PLANE_RAD
+    tilt = plane_scale(own) * SHARP_PLANE_RAD
     widths = (SHARP_MOTION_SHARE * own[MOTION], SHARP_ECCENTRICITY, SHARP_ECCENTRICITY, tilt, tilt)
     total, nearest = 0.0, 0.0
     for other in neighbours[::stride]:
@@ -69,7 +69,7 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
         if (iod.elements[other, MOTION] - own[MOTION]) ** 2 > FAR_CHI2 * (motion2 + widths[0] ** 2):
             continue
         turn = planes.node_rate_rad_s[k] * (planes.epoch_s[k] - planes.epoch_s[other])
-        mean, sin, cos = iod.elements[other], math.sin(turn), math.cos(turn)
+        mean = iod.elements[other]
         for row in range(SLOW):
             offset[row, 0] = mean[row] - own[row]
             for column in range(row + 1):
@@ -77,8 +77,8 @@ def _sharp_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
                     iod.covariance[k, row, column] + iod.covariance[other, row, column]
                 )
             spread[row, row] += widths[row] ** 2
-        offset[IX, 0] = mean[IX] * cos - mean[IY] * sin - own[IX]
-        offset[IY, 0] = mean[IX] * sin + mean[IY] * cos - own[IY]
+        ix, iy = turned_plane(mean[IX], mean[IY], turn)
+        offset[IX, 0], offset[IY, 0] = ix - own[IX], iy - own[IY]
         density = _normal_density(spread, offset)
         total, nearest = total + density, max(nearest, density)
     return stride * (total - nearest)
@@ -105,7 +105,7 @@ def _broad_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
             chi2 += (planes.inclination_rad[other] - planes.inclination_rad[k]) ** 2 / tilt2
             total += stride * math.exp(-0.5 * chi2)
     # The kernel's volume: a ring in the eccentricity vector, and one in the plane's.
-    tangent = math.hypot(own[IX], own[IY])
+    tangent = math.sqrt(plane_tangent2(own))
     shape_area = TWO_PI * (shape2 + shape * math.sqrt(TWO_PI * shape2))
     tangent_sigma = 0.5 * (1 + tangent**2) * math.sqrt(tilt2)
     plane_area = TWO_PI * tangent_sigma * (tangent_sigma + tangent * math.sqrt(TWO_PI))
@@ -122,7 +122,7 @@ def _pass_density(tracklets: Tracklets, unknown: BoolArray, k: int) -> float:
         0.0,
     )
     spread, offset = np.empty((ELEMENTS, ELEMENTS)), np.empty((ELEMENTS, 1))
-    tilt = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2)
+    tilt = plane_scale(own)
     scales = (own[MOTION], 1.0, 1.0, tilt, tilt, PASS_LONGITUDE_RAD / PASS_SHARE)
     first = np.searchsorted(time_s, time_s[k] - PASS_S)
     for other in range(first, np.searchsorted(time_s, time_s[k] + PASS_S)):

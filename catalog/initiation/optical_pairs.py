@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S, TWO_PI
-from catalog.astro.elements import is_ellipse, stays_up
+from catalog.astro.elements import is_ellipse, plane_tangent2, stays_up, turned_plane
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MOTION
 from catalog.estimation.tracklets import ANGLES, Tracklets, log_null_hypothesis, simultaneous
 from catalog.initiation.admissible_mixture import (
@@ -81,11 +81,7 @@ def _nearest_components(
             summaries[own, NODE_RATE] * elapsed_s,
             summaries[own, PERIGEE_RATE] * elapsed_s,
         )
-        sin, cos = math.sin(node), math.cos(node)
-        ix, iy = (
-            means[own, IX] * cos - means[own, IY] * sin,
-            means[own, IX] * sin + means[own, IY] * cos,
-        )
+        ix, iy = turned_plane(means[own, IX], means[own, IY], node)
         sin, cos = math.sin(perigee), math.cos(perigee)
         ex, ey = (
             means[own, EX] * cos - means[own, EY] * sin,
@@ -95,7 +91,7 @@ def _nearest_components(
             6 * summaries[own, MOTION_VARIANCE] / means[own, MOTION] ** 2
             + 9 * summaries[own, SHAPE_VARIANCE]
         )
-        plane2 = summaries[own, PLANE_VARIANCE] + slip2 * node**2 * (ix * ix + iy * iy)
+        plane2 = summaries[own, PLANE_VARIANCE] + slip2 * node**2 * plane_tangent2(means[own])
         plane2 += (TIDAL_PLANE_RAD_S * elapsed_s) ** 2
         shape2 = summaries[own, SHAPE_VARIANCE] + slip2 * perigee**2 * (ex * ex + ey * ey)
         for other in range(

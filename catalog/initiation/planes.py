@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.astro.elements import wrapped
+from catalog.astro.elements import bare_planes, plane_tangent2, wrapped
 from catalog.astro.parameters import EX, EY, IX, IY, MOTION
 from catalog.astro.secular import zonal_rates_rad_s
 from catalog.estimation.tracklets import TRUNCATED, SingleTrackletIods
@@ -39,15 +39,16 @@ class Planes(NamedTuple):
 def _node_rates(elements: FloatArray) -> FloatArray:
     rates = np.empty(len(elements))
     for k, mean in enumerate(elements):
-        e2, tangent2 = mean[EX] ** 2 + mean[EY] ** 2, mean[IX] ** 2 + mean[IY] ** 2
+        e2, tangent2 = mean[EX] ** 2 + mean[EY] ** 2, plane_tangent2(mean)
         rates[k] = zonal_rates_rad_s(mean[MOTION], e2, tangent2)[0]
     return rates
 
 
 def index_planes(epoch_s: FloatArray, iod: SingleTrackletIods) -> Planes:
-    """Sort the tracklets by inclination."""
+    """Sort the tracklets by inclination. A mirrored orbit stands where its image does."""
     elements, variance = iod.elements, np.diagonal(iod.covariance, axis1=1, axis2=2)
-    tangent = np.hypot(elements[:, IX], elements[:, IY])
+    plane = bare_planes(elements)
+    tangent = np.abs(plane)
     inclination = 2 * np.arctan(tangent)
     sigma = np.hypot(
         2 * np.sqrt(variance[:, IX] + variance[:, IY]) / (1 + tangent**2), LEAST_PLANE_SIGMA_RAD
@@ -60,7 +61,7 @@ def index_planes(epoch_s: FloatArray, iod: SingleTrackletIods) -> Planes:
     full = (iod.kind <= TRUNCATED) & np.isfinite(inclination)
     sharp = np.flatnonzero(full & (sigma <= WIDE_SIGMA_RAD))
     sharp = sharp[np.argsort(inclination[sharp])]
-    node = np.arctan2(elements[:, IY], elements[:, IX])
+    node = np.angle(plane)
     wide = np.flatnonzero(full & (sigma > WIDE_SIGMA_RAD))
     columns, order = (epoch_s, inclination, node, rate, sigma, rate_sigma), np.append(sharp, wide)
     return Planes(*columns, order, inclination[sharp], np.column_stack(columns)[order])

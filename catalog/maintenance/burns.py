@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
+from catalog.astro.elements import is_mirrored, plane_scale
 from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, THRUST
 from catalog.estimation.manoeuvres import (
     ACROSS_M_S,
@@ -102,7 +103,8 @@ def impulse_for(orbit: FloatArray, change: FloatArray, span_s: float) -> Impulse
     """Invert Gauss's equations, for a change that an orbit has undergone within some time."""
     speed_m_s, motion = _speed_m_s(orbit), orbit[MOTION]
     along = -speed_m_s * change[MOTION] / (3 * motion)
-    tilt = 2 * speed_m_s * complex(change[IX], change[IY]) / (1 + orbit[IX] ** 2 + orbit[IY] ** 2)
+    tilt = speed_m_s * complex(change[IX], change[IY]) / plane_scale(orbit)
+    tilt *= -1 if is_mirrored(orbit[IX], orbit[IY]) else 1
     ago_s, sigma_s = span_s / 2, span_s / math.sqrt(12)
     if abs(along) > abs(tilt):  # the lead that the new height has built up gives the time
         ago_s = np.clip(change[MEAN_LONGITUDE] / change[MOTION], 0, span_s)

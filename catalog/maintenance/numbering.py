@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
+from catalog.astro.elements import inclinations_rad, poles
 from catalog.astro.environment import environment_at
 from catalog.astro.parameters import DRAG, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.space_weather import SpaceWeather
@@ -49,15 +50,9 @@ def rank_of(number: int | None) -> int:
     return next((rank for numbers, rank in _RANKS if number in numbers), OFFICIAL)
 
 
-def _inclination_rad(parameters: FloatArray) -> FloatArray:
-    return 2 * np.arctan(np.hypot(parameters[:, IX], parameters[:, IY]))
-
-
 def _plane_angle_rad(one: FloatArray, other: FloatArray) -> FloatArray:
-    """The angle between two poles, from the chord of their stereographic projections."""
-    first, second = one[:, IX : IY + 1], other[:, IX : IY + 1]
-    stretch = np.sqrt((1 + (first**2).sum(axis=1)) * (1 + (second**2).sum(axis=1)))
-    return 2 * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=1) / stretch, 1.0))
+    """The angle between two poles, from the chord between them."""
+    return 2 * np.arcsin(np.minimum(np.linalg.norm(poles(one) - poles(other), axis=1) / 2, 1.0))
 
 
 def _node_rate_rad_s(
@@ -70,7 +65,7 @@ def _node_rate_rad_s(
 def _pole_rate_rad_s(parameters: FloatArray) -> FloatArray:
     """How fast J2 moves the pole: the node's drift times the sine of the inclination."""
     axis_km = np.cbrt(MU_KM3_S2 / parameters[:, MOTION] ** 2)
-    tilt_rad = _inclination_rad(parameters)
+    tilt_rad = inclinations_rad(parameters)
     shape = np.hypot(parameters[:, EX], parameters[:, EY])
     return np.abs(_node_rate_rad_s(axis_km, shape, tilt_rad) * np.sin(tilt_rad))
 
@@ -101,7 +96,7 @@ def discontinuity(
     old = predicted.parameters
     errors = SIGMAS * np.sqrt(np.diagonal(predicted.covariance, axis1=1, axis2=2))
     tilt = across + 2 * np.hypot(errors[:, IX], errors[:, IY])
-    tilted = np.abs(_inclination_rad(old) - _inclination_rad(new))
+    tilted = np.abs(inclinations_rad(old) - inclinations_rad(new))
     if by_inclination:
         return np.nan_to_num(tilted / tilt, nan=np.inf)
 

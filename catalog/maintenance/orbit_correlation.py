@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from catalog.astro.atmosphere import SpaceWeather
 from catalog.astro.constants import DAY_S, TWO_PI
+from catalog.astro.elements import plane_scale
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
@@ -85,7 +86,7 @@ class Bridge(NamedTuple):
 def nearby(orbits: Orbits, row: int) -> IntArray:
     """The other orbits, at one epoch, that have about the same plane and height as one of them."""
     own, found = orbits.parameters[row], [0][:0]
-    plane_reach = 0.5 * (1 + own[IX] ** 2 + own[IY] ** 2) * NEAR_PLANE_RAD
+    plane_reach = plane_scale(own) * NEAR_PLANE_RAD
     for k in range(len(orbits.epoch_s)):
         other, p = orbits.parameters[k], orbits.covariance[k]
         tilt = math.sqrt((other[IX] - own[IX]) ** 2 + (other[IY] - own[IY]) ** 2)

@@ -18,7 +18,8 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from catalog.astro.constants import MU_KM3_S2, TWO_PI
-from catalog.astro.parameters import EX, EY, IX, IY, MOTION, PARAMETERS, VAGUE_SIGMAS, completed
+from catalog.astro.elements import inclinations_rad, nodes_rad
+from catalog.astro.parameters import EX, EY, MOTION, PARAMETERS, VAGUE_SIGMAS, completed
 from catalog.estimation.manoeuvres import HABITS
 from catalog.estimation.orbits import Orbits, to_gcrf
 from catalog.jit.arrays import FloatArray, IntArray
@@ -46,12 +47,11 @@ class Versions(NamedTuple):
 
 def readable_elements(elements: FloatArray) -> dict[str, FloatArray]:
     """Classical elements, by the names of their columns."""
-    node = np.arctan2(elements[:, IY], elements[:, IX])
     return {
         "semi_major_axis_km": np.cbrt(MU_KM3_S2 / elements[:, MOTION] ** 2),
         "eccentricity": np.hypot(elements[:, EX], elements[:, EY]),
-        "inclination_rad": 2 * np.arctan(np.hypot(elements[:, IX], elements[:, IY])),
-        "node_rad": node % TWO_PI,
+        "inclination_rad": inclinations_rad(elements),
+        "node_rad": nodes_rad(elements) % TWO_PI,
     }
 
 

@@ -8,7 +8,14 @@ import math
 import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM
-from catalog.astro.elements import is_ellipse, plane_axes, semi_major_axis_km, wrapped
+from catalog.astro.elements import (
+    is_ellipse,
+    plane_axes,
+    plane_scale,
+    plane_tangent2,
+    semi_major_axis_km,
+    wrapped,
+)
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import ForceEnvironment, drift, motion_rate, zonal_rates_rad_s
 from catalog.astro.short_arc import cross, dot, plus, times, vector
@@ -79,9 +86,9 @@ def likeliest_addition(
     Most are passed over by λ alone. They come in time order, so a pass shares one prediction.
     """
     orbit, iod, later, moved = estimate.orbit, tracklets.iod, np.empty(ELEMENTS), np.empty(ELEMENTS)
-    rate = zonal_rates_rad_s(
-        orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
-    )[2]
+    rate = zonal_rates_rad_s(orbit[MOTION], orbit[EX] ** 2 + orbit[EY] ** 2, plane_tangent2(orbit))[
+        2
+    ]
     bend = 0.5 * motion_rate(orbit, estimate.rates)
     best, best_gain, variance, gated_s, predicted_s = -1, LEAST_GAIN, 0.0, -math.inf, -math.inf
     for k in mates:
@@ -155,7 +162,7 @@ def _in_plane(
             fx, fy, fz, gx, gy, gz = plane_axes(mean[IX], mean[IY])
             pole, stretch = (
                 cross((fx, fy, fz), (gx, gy, gz)),
-                2 / (1 + mean[IX] ** 2 + mean[IY] ** 2),
+                1 / plane_scale(mean),
             )
             tilt_rad = math.sqrt(stretch**2 * (p[IX, IX] + p[IY, IY]) + 1e-5 * variance)
             reach_km = axis_km * (1 + swing) * (COARSE_SIGMAS * tilt_rad + PLANE_MARGIN_RAD)

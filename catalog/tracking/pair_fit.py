@@ -11,14 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
-from catalog.astro.elements import stays_up, wrapped
+from catalog.astro.elements import plane_tangent2, stays_up, wrapped
 from catalog.astro.lambert import solve_lambert
 from catalog.astro.parameters import (
     ELEMENTS,
     EX,
     EY,
-    IX,
-    IY,
     MEAN_LONGITUDE,
     MOTION,
     PARAMETERS,
@@ -99,8 +97,7 @@ def lambert_starts(tracklets: Tracklets, pairs: CandidatePairs) -> FloatArray:
             own, slack = means[0, row], np.diff(means[:, row, MEAN_LONGITUDE])[0] - swept[row]
             wanted = (swept[row] + wrapped(slack)) / (time_s[1, row] - time_s[0, row])
             own[MOTION] *= (
-                wanted
-                / zonal_rates_rad_s(own[MOTION], shape[row] ** 2, own[IX] ** 2 + own[IY] ** 2)[2]
+                wanted / zonal_rates_rad_s(own[MOTION], shape[row] ** 2, plane_tangent2(own))[2]
             )
             starts[row] = own
     return starting_orbits(starts)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import EARTH_RADIUS_KM
-from catalog.astro.elements import is_ellipse, longitude_of, plane_axes, semi_major_axis_km, wrapped
+from catalog.astro.elements import (
+    is_ellipse,
+    longitude_of,
+    plane_axes,
+    plane_scales,
+    poles,
+    semi_major_axis_km,
+    wrapped,
+)
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
 from catalog.astro.secular import drift
 from catalog.astro.short_arc import Vector, cross, dot, plus, vector
@@ -92,8 +100,8 @@ def _looks(tracklets: Tracklets, rows: IntArray) -> Looks:
     blur_rad = COARSE_SIGMAS * (1 / weights[:, FIRST_ANGLE] + shared[:, FIRST_ANGLE])
     sight = np.where(np.isnan(blur_rad)[:, None], np.nan, middle[:, LINE_OF_SIGHT:][:, :3])
     range_km = np.where(np.isnan(weights[:, RANGE]), np.nan, middle[:, VALUES + RANGE])
-    ix, iy = np.where(iod.kind[rows] == WHOLE, iod.elements[rows][:, [IX, IY]].T, np.nan)
-    stretch = 2 / (1 + ix**2 + iy**2)
+    elements = np.where(iod.kind[rows, None] == WHOLE, iod.elements[rows], np.nan)
+    stretch = 1 / plane_scales(elements)
     tilt_rad = stretch * np.sqrt(iod.covariance[rows, IX, IX] + iod.covariance[rows, IY, IY])
     return Looks(
         points.epoch_s[rows] + middle[:, OFFSET],
@@ -102,7 +110,7 @@ def _looks(tracklets: Tracklets, rows: IntArray) -> Looks:
         site_km + range_km[:, None] * sight,
         blur_rad + np.linalg.norm(off_axis, axis=1),
         CLOCK_MARGIN_KM_S * shared[:, -1],
-        np.column_stack([stretch * iy, -stretch * ix, stretch - 1]),
+        poles(elements),
         PLANE_MARGIN_RAD + PLANE_SIGMAS * tilt_rad,
     )
 
