@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S
-from catalog.astro.elements import semi_major_axis_km
+from catalog.astro.elements import bare_ix, plane_scale, plane_tangent2, semi_major_axis_km
 from catalog.astro.parameters import (
     DRAG,
     EX,
@@ -202,7 +202,7 @@ def _add_impulse(orbit: FloatArray, mode: int, elapsed_s: float, covariance: Flo
     covariance[MOTION, MOTION] += motion2
     covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += motion2 * elapsed_s**2 / 3 + 4 * radial2
     _add_pair(covariance, MOTION, MEAN_LONGITUDE, motion2 * elapsed_s / 2)
-    tilt = 0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2) * ACROSS_M_S[mode] / speed_m_s
+    tilt = plane_scale(orbit) * ACROSS_M_S[mode] / speed_m_s
     for axis in range(2):
         covariance[EX + axis, EX + axis] += 2 * along2 + 0.5 * radial2
         covariance[IX + axis, IX + axis] += 0.5 * tilt**2
@@ -211,9 +211,9 @@ def _add_impulse(orbit: FloatArray, mode: int, elapsed_s: float, covariance: Flo
 @lean_kernel
 def carry_the_node(orbit: FloatArray, change: FloatArray, covariance: FloatArray) -> None:
     """An orbit that gains in λ by flying lower also has its node turned further by J2."""
-    e2, tangent2 = orbit[EX] ** 2 + orbit[EY] ** 2, orbit[IX] ** 2 + orbit[IY] ** 2
+    e2, tangent2 = orbit[EX] ** 2 + orbit[EY] ** 2, plane_tangent2(orbit)
     turn = 7 / 3 * zonal_rates_rad_s(orbit[MOTION], e2, tangent2)[0] / orbit[MOTION]
-    for row, slope in ((IX, -turn * orbit[IY]), (IY, turn * orbit[IX])):
+    for row, slope in ((IX, -turn * orbit[IY]), (IY, turn * bare_ix(orbit[IX], orbit[IY]))):
         change[row] += slope * change[MEAN_LONGITUDE]
         for k in range(PARAMETERS):
             covariance[row, k] += slope * covariance[MEAN_LONGITUDE, k]

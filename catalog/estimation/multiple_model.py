@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S
-from catalog.astro.elements import wrapped
+from catalog.astro.elements import plane_scale, wrapped
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
@@ -182,7 +182,7 @@ def _add(total: FloatArray, part: FloatArray) -> None:
 
 @lean_kernel
 def _add_birth(orbit: FloatArray, covariance: FloatArray) -> None:
-    tilt = 0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)
+    tilt = plane_scale(orbit)
     covariance[MOTION, MOTION] += (BIRTH_SHARE * orbit[MOTION]) ** 2
     covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += BIRTH_LONGITUDE_RAD**2
     for k in (EX, EY, IX, IY):

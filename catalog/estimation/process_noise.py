@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
-from catalog.astro.elements import semi_major_axis_km
+from catalog.astro.elements import plane_scale, semi_major_axis_km
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
@@ -112,10 +112,12 @@ def noise_on(orbit: FloatArray, rates: FloatArray, error: ModelError) -> Noise:
     shape_walk_km = max(error.shape_walk_km, rough * NUMERICAL.shape_walk_km)
     periodic_km = max(error.periodic_km, rough * NUMERICAL.periodic_km)
     walk2 = (shape_walk_km / axis) ** 2 + tidal_walk**2
-    tilt2 = (0.5 * (1 + orbit[IX] ** 2 + orbit[IY] ** 2)) ** 2  # from an angle to tan(i/2)
+    tilt2 = plane_scale(orbit) ** 2
     short_period2 = (periodic_km / axis) ** 2 + (2 * tide) ** 2
     periodic = np.empty(ELEMENTS)
-    periodic[MOTION] = short_period2 * (dive * motion) ** 2
+    # The tides work on an orbit where it is highest, and so gain nothing from its dive.
+    lift = (1 + eccentricity) ** 2
+    periodic[MOTION] = ((dive * periodic_km / axis) ** 2 + (2 * lift * tide) ** 2) * motion**2
     periodic[EX] = periodic[EY] = short_period2
     periodic[IX] = periodic[IY] = short_period2 * tilt2
     periodic[MEAN_LONGITUDE] = 4 * short_period2

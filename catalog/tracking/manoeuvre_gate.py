@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catalog.astro.constants import TWO_PI
-from catalog.astro.elements import semi_major_axis_km
+from catalog.astro.elements import plane_scale, semi_major_axis_km
 from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS, THRUST
 from catalog.estimation.kalman import Linearised, weigh
 from catalog.estimation.manoeuvres import COAST, MODES, TABLE, log_mode_probabilities, unseen_s
@@ -63,9 +63,7 @@ def widened(
     covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += 9 * share2 * (orbit[MOTION] * hidden_s / 3) ** 2
     covariance[THRUST, THRUST] += thrust_m_s_day**2 + (0.3 * orbit[THRUST]) ** 2
     for k in (EX, EY, IX, IY):
-        covariance[k, k] += share2 * (
-            2.0 if k < IX else (1 + orbit[IX] ** 2 + orbit[IY] ** 2) ** 2 / 8
-        )
+        covariance[k, k] += share2 * (2.0 if k < IX else plane_scale(orbit) ** 2 / 2)
     return StateEstimate(estimate.epoch_s, orbit, covariance, estimate.rates, estimate.noise)
 
 
