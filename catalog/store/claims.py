@@ -7,7 +7,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.orbits import list_versions, load_in_order
 from catalog.store.ownership import TRACKED, clock_s
@@ -24,6 +24,7 @@ from catalog.tracking.claims import (
     REFUTED,
     WORTH_SHOWING,
     Claims,
+    holders,
 )
 from catalog.tracking.stretches import History
 from catalog.tracking.tracker import Objects
@@ -189,7 +190,18 @@ class StoredCatalogue:
     def tracklets(self, ids: IntArray) -> Tracklets:
         return load_tracklets(self._connection, among(tracklets.c.id, ids))
 
-    def told_apart(self, ids: IntArray) -> set[frozenset[int]]:
+    def overruled(self, claims: Claims) -> BoolArray:
+        rows, ids = self._connection.execute, np.unique(claims.tracklet)
         pairs = sa.select(*identifications.c["object_id", "known_id"])
-        ruled_out = pairs.where(identifications.c.rejected, among(identifications.c.object_id, ids))
-        return {*map(frozenset, self._connection.execute(ruled_out))}
+        apart = {*map(frozenset, rows(pairs.where(identifications.c.rejected)))}
+        pairs = sa.select(*refusals.c["object_id", "tracklet_id"]).where(refusals.c.by_operator)
+        detached = {*map(tuple, rows(pairs.where(among(refusals.c.tracklet_id, ids))))}
+        linked = sa.select(tracklets.c.id).where(tracklets.c.linked_by == "operator")
+        linked_ids = rows(linked.where(among(tracklets.c.id, ids))).scalars().all()
+        fixed, passes = np.isin(claims.tracklet, linked_ids), claims.passes()
+        each = zip(claims.object, claims.tracklet, holders(claims), strict=True)
+        barred = [
+            (own, k) in detached or frozenset((own, other)) in apart for own, k, other in each
+        ]
+        fixed |= np.isin(passes, passes[fixed & claims.held])
+        return ~claims.held & (fixed | np.array(barred, dtype=bool))

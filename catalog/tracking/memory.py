@@ -5,7 +5,7 @@ from scipy.special import logit
 
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
-from catalog.jit.arrays import FloatArray, IntArray
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.tracking.batch import take_tracklets
 from catalog.tracking.claims import LAG_S, NEWS_LOG_ODDS, REFUTED, Claims
 from catalog.tracking.stretches import History
@@ -119,5 +119,5 @@ class MemoryCatalogue:
     def tracklets(self, ids: IntArray) -> Tracklets:
         return take_tracklets(self._tracklets, ids)
 
-    def told_apart(self, ids: IntArray) -> set[frozenset[int]]:
-        return set()
+    def overruled(self, claims: Claims) -> BoolArray:
+        return np.zeros(len(claims.object), dtype=bool)

@@ -45,9 +45,9 @@ def _spans(
     since_s, end, final = -np.inf, -1, len(start_s) - 1
     for place in np.flatnonzero(doubted).tolist():
         time_s, reach = start_s[place], min(place + PASSES_AFTER, final)
-        earlier = np.flatnonzero(usable & (epoch_s > since_s) & (epoch_s < time_s))
+        earlier = np.flatnonzero(usable & (epoch_s >= since_s) & (epoch_s < time_s))
         later = np.flatnonzero(imported & (epoch_s >= time_s))
-        is_backward = bool(spans) and not spans[-1][3] and epoch_s[spans[-1][2]] > since_s
+        is_backward = bool(spans) and not spans[-1][3] and epoch_s[spans[-1][2]] >= since_s
         if len(earlier) and (place > end or (is_backward and time_s > epoch_s[spans[-1][2]])):
             wanted_s = start_s[max(place - PASSES_BEFORE, 0)]
             anchor = int(earlier[np.abs(epoch_s[earlier] - wanted_s).argmin()])
@@ -57,7 +57,8 @@ def _spans(
             spans[-1] = (spans[-1][0], reach, *spans[-1][2:])
         elif not spans and len(later):
             anchor = int(later[epoch_s[later].argmin()])
-            spans.append((0, int(np.searchsorted(start_s, epoch_s[anchor])) - 1, anchor, False))
+            last = int(np.searchsorted(start_s, epoch_s[anchor], "right")) - 1
+            spans.append((0, last, anchor, False))
         elif not spans:
             spans.append((0, reach, 0, True))
         since_s, end = time_s, spans[-1][1]
@@ -84,7 +85,7 @@ def stretches_of(claims: Claims, doubted: BoolArray, history: History) -> list[S
             start_s, open_passes, epoch_s, history.tracklets[versions]
         ):
             inside = (place >= first) & (place <= last) & (unplaced | ~doubted[rows])
-            is_backward, unplaced = unborn or epoch_s[anchor] > start_s[last], unplaced & ~inside
+            is_backward, unplaced = unborn or epoch_s[anchor] >= start_s[last], unplaced & ~inside
             own = rows[inside][::-1] if is_backward else rows[inside]
             found += [Stretch(own, int(versions[anchor]), unborn)] if len(own) else []
     return found

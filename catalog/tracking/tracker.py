@@ -20,7 +20,6 @@ from catalog.tracking.claims import (
     YOUNG_TRACKLETS,
     Claims,
     best_of_others,
-    holders,
     in_doubt,
     log_prices,
     plausible,
@@ -58,8 +57,8 @@ class Catalogue(Protocol):
 
     def tracklets(self, ids: IntArray) -> Tracklets: ...
 
-    def told_apart(self, ids: IntArray) -> set[frozenset[int]]:
-        """The pairs of these objects that an operator has ruled to be two."""
+    def overruled(self, claims: Claims) -> BoolArray:
+        """The claims that go against an operator's decision. No hold does."""
 
 
 class Outcome(NamedTuple):
@@ -133,8 +132,7 @@ def track(gated: Claims, catalogue: Catalogue, weather: SpaceWeather, policy: Po
     claims = Claims.joined(claims, catalogue.holds(ids, np.where(young, -np.inf, since_s)))
     offered = exchanges(claims, ids[young])
     claims = Claims.joined(claims, offered.take(~np.isin(offered.object, ids[known.candidate])))
-    pairs, told_apart = zip(claims.object, holders(claims), strict=True), catalogue.told_apart(ids)
-    claims = claims.take(np.array([frozenset(pair) not in told_apart for pair in pairs], bool))
+    claims = claims.take(~catalogue.overruled(claims))
     doubted = in_doubt(claims) & np.isin(claims.object, ids)
     history = catalogue.history(ids, since_s)
     stretches = with_news(claims, stretches_of(claims, doubted, history))

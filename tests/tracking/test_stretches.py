@@ -28,13 +28,13 @@ def claims_on(tracklets, objects=1, new=()):
     )  # fmt: skip
 
 
-def cut(passes, doubted, orbits):
+def cut(passes, doubted, orbits, after_s=30.0):
     """Each stretch's passes, the pass of its anchor, and if it is unborn.
 
     `orbits` gives the count of tracklets behind the orbit at the middle of some passes.
     """
     at, counts = np.array(list(orbits.items())).T
-    history = History(np.arange(len(at)), np.ones(len(at), int), APART_S * at + 30, counts)
+    history = History(np.arange(len(at)), np.ones(len(at), int), APART_S * at + after_s, counts)
     found = stretches_of(claims_on(range(passes)), np.isin(range(passes), list(doubted)), history)
     return [(one.rows.tolist(), int(at[one.anchor]), one.unborn) for one in found]
 
@@ -61,6 +61,10 @@ def test_an_objects_first_passes_are_tried_backward_and_owe_nothing_to_its_orbit
 
 def test_passes_on_either_side_of_an_element_set_are_each_tried_away_from_it():
     assert cut(8, [1, 6], {3: IMPORTED}) == [([3, 2, 1, 0], 3, False), ([4, 5, 6, 7], 3, False)]
+
+
+def test_a_pass_that_begins_at_the_very_epoch_of_an_element_set_is_weighed():
+    assert cut(3, [0, 1], {0: IMPORTED}, after_s=0.0) == [([0], 0, False), ([1, 2], 0, False)]
 
 
 @settings(max_examples=300, deadline=None, derandomize=True)

@@ -14,7 +14,7 @@ from catalog.store.bulk import among
 from catalog.store.hypotheses import reject_founders
 from catalog.store.locks import lock_ownership
 from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tables.tracklets import matches
+from catalog.store.tables.tracklets import matches, tracklets
 from catalog.store.weather import load_weather
 from catalog.tracking.claims import REFUTED, WORTH_SHOWING
 from catalog.tracking.tracker import Outcome, track
@@ -27,6 +27,8 @@ def _end(connection: Connection, object_id: int, heir_id: int | None) -> None:
         ownership.dissolve(connection, [object_id], "its tracklets are other objects'", "enlist")
         return
     ownership.discredit(connection, orbits.c.object_id == object_id)
+    # What is left may be mis-tags, or barred from the heir, which must claim it like any other.
+    ownership.unlink(connection, tracklets.c.object_id == object_id, stage="enlist")
     ownership.merge(connection, object_id, heir_id)
     summary, now_s = f"Object {object_id} was a duplicate", ownership.clock_s(connection) or 0.0
     ownership.record_event(connection, "merged", heir_id, now_s, summary, other_id=object_id)
