@@ -9,6 +9,9 @@ from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 # Neighbours lie in the same cell or the next. In low orbit a cell is 50 km by 0.3°.
 CELL_HEIGHT_SHARE, CELL_INCLINATION_RAD = 0.007, 0.005
+PRIOR_NEIGHBOURS = (
+    5.0  # the prior weighs as much as this many, so that one decides nothing
+)
 
 
 def credited_counts(
@@ -31,8 +34,9 @@ def credited_counts(
     def among_neighbours(weights: FloatArray) -> FloatArray:
         grid = np.zeros(cells.max(axis=1, initial=0) + 1)
         np.add.at(grid, tuple(cells), weights)
-        return 9 * uniform_filter(grid, 3, mode="constant")[tuple(cells)]
+        return 9 * uniform_filter(grid, 3, mode="constant")[tuple(cells)] - weights
 
     shown = np.where(active, 1.0, -np.expm1(-WORKING_COUNT * watched_days))
-    share = (UNKNOWN_COUNT + among_neighbours(active.astype(float))) / (1 + among_neighbours(shown))
+    working = UNKNOWN_COUNT + among_neighbours(active.astype(float))
+    share = working / (PRIOR_NEIGHBOURS + among_neighbours(shown))
     return np.minimum(share, WORKING_COUNT)

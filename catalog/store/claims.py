@@ -194,14 +194,12 @@ class StoredCatalogue:
         rows, ids = self._connection.execute, np.unique(claims.tracklet)
         pairs = sa.select(*identifications.c["object_id", "known_id"])
         apart = {*map(frozenset, rows(pairs.where(identifications.c.rejected)))}
-        pairs = sa.select(*refusals.c["object_id", "tracklet_id"]).where(refusals.c.by_operator)
-        detached = {*map(tuple, rows(pairs.where(among(refusals.c.tracklet_id, ids))))}
+        pairs = sa.select(*refusals.c["object_id", "tracklet_id"])
+        refused = {*map(tuple, rows(pairs.where(among(refusals.c.tracklet_id, ids))))}
         linked = sa.select(tracklets.c.id).where(tracklets.c.linked_by == "operator")
         linked_ids = rows(linked.where(among(tracklets.c.id, ids))).scalars().all()
         fixed, passes = np.isin(claims.tracklet, linked_ids), claims.passes()
         each = zip(claims.object, claims.tracklet, holders(claims), strict=True)
-        barred = [
-            (own, k) in detached or frozenset((own, other)) in apart for own, k, other in each
-        ]
+        barred = [(own, k) in refused or frozenset((own, other)) in apart for own, k, other in each]
         fixed |= np.isin(passes, passes[fixed & claims.held])
         return ~claims.held & (fixed | np.array(barred, dtype=bool))

@@ -58,7 +58,7 @@ class Catalogue(Protocol):
     def tracklets(self, ids: IntArray) -> Tracklets: ...
 
     def overruled(self, claims: Claims) -> BoolArray:
-        """The claims that go against an operator's decision. No hold does."""
+        """The claims that go against an operator's decision or a fit's refusal. No hold does."""
 
 
 class Outcome(NamedTuple):

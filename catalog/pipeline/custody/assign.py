@@ -13,23 +13,17 @@ from catalog.store import ownership
 from catalog.store.bulk import among
 from catalog.store.hypotheses import reject_founders
 from catalog.store.locks import lock_ownership
-from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tables.tracklets import matches, tracklets
+from catalog.store.tables.catalogue import objects
+from catalog.store.tables.tracklets import matches
 from catalog.store.weather import load_weather
-from catalog.tracking.claims import REFUTED, WORTH_SHOWING
+from catalog.tracking.claims import REFUTED, WORTH_SHOWING, holders
 from catalog.tracking.tracker import Outcome, track
 
 
-def _end(connection: Connection, object_id: int, heir_id: int | None) -> None:
-    """End an object whose tracklets have gone to others. If most went to one, it was that one."""
-    reject_founders(connection, object_id, current_policy().tracklets_to_confirm)
-    if heir_id is None:
-        ownership.dissolve(connection, [object_id], "its tracklets are other objects'", "enlist")
-        return
-    ownership.discredit(connection, orbits.c.object_id == object_id)
-    # What is left may be mis-tags, or barred from the heir, which must claim it like any other.
-    ownership.unlink(connection, tracklets.c.object_id == object_id, stage="enlist")
+def _merge(connection: Connection, object_id: int, heir_id: int) -> None:
+    """The next fit goes through the tracklets of both, and finds any manoeuvre between them."""
     ownership.merge(connection, object_id, heir_id)
+    ownership.check_again(connection, [heir_id])
     summary, now_s = f"Object {object_id} was a duplicate", ownership.clock_s(connection) or 0.0
     ownership.record_event(connection, "merged", heir_id, now_s, summary, other_id=object_id)
 
@@ -42,18 +36,27 @@ def _write(connection: Connection, outcome: Outcome) -> None:
     stored.store_weighed(
         connection, claims._replace(log_odds=log_odds).take(kept), probability[kept]
     )
-    if released.any():
-        ownership.take_back(connection, claims.tracklet[released])
+    # A duplicate's tracklets reach its heir by the merger, with the orbits that rest on them.
+    heirs = np.array([ended.get(k) or 0 for k in holders(claims).tolist()], dtype=np.int64)
+    inherited = granted & (claims.object == heirs) & ~np.isin(heirs, list(ended))
+    duplicates = set(holders(claims)[inherited].tolist())
+    freed = released | (claims.held & np.isin(claims.object, list(ended)))
+    if (freed := freed & ~np.isin(claims.tracklet, claims.tracklet[inherited])).any():
+        ownership.take_back(connection, claims.tracklet[freed])
     if granted.any():
+        stored.drop_claims(connection, claims.take(granted))
+    if (granted := granted & ~inherited).any():
         given = claims.take(granted)
-        stored.drop_claims(connection, given)
-        odds = np.maximum(
-            given.log_odds + given.log_label, logit(probability[granted]).clip(max=10)
-        )
+        sureness = logit(probability[granted].clip(max=1 - REFUTED))
+        odds = np.maximum(given.log_odds + given.log_label, sureness)
         ownership.give(connection, given.tracklet, given.object, odds)
         follow_planned_burns(connection, given.tracklet, given.object)
     for object_id, heir_id in ended.items():
-        _end(connection, object_id, None if heir_id in ended else heir_id)
+        reject_founders(connection, object_id, current_policy().tracklets_to_confirm)
+        if heir_id is not None and object_id in duplicates:
+            _merge(connection, object_id, heir_id)
+        else:
+            ownership.dissolve(connection, [object_id], "its tracklets are others'", "enlist")
 
 
 def assign(connection: Connection, _: list[int]) -> None:
