@@ -69,6 +69,10 @@ SURGE_RADIATION_M2_KG = 0.3  # a fragment may be far lighter than its first nigh
 _COLUMNS = np.array([mode[1:] for mode in TABLE]).T.copy()
 LOW_SHARES, HIGH_SHARES, RADIAL_M_S, ALONG_M_S, ACROSS_M_S, THRUST_M_S_DAY = _COLUMNS
 
+# When a manoeuvre came: the least and the greatest share of the gap that was left after it.
+Timing = tuple[float, float]
+ANY_TIME = 0.0, 1.0
+
 # Habits are a count for each manoeuvre, then these.
 # An element set smooths over its last days, so a manoeuvre may hide in them.
 WATCHED_DAYS, PRIOR_COUNT, HIDDEN_DAYS = range(MANOEUVRES, MANOEUVRES + 3)
@@ -83,6 +87,9 @@ ON_STATION_MOTION_SHARE, ON_STATION_ECCENTRICITY = 3e-4, 2e-3
 LEAST_THRUST_M_S_DAY = 1e-3  # an inert object's is held a thousand times nearer to zero
 STOPS_A_DAY = 0.15  # of an object that thrusts, whatever its habits
 UNLIKELY_COUNT = 0.01  # a mode that is rarer than this within a prediction is left out of it
+# A rare burn has long tails, which reach further than its variance says. For a prediction's 95%
+# ellipsoid to hold them, the expected count of burns is raised by up to this many.
+TAIL_COUNT = 2.0
 
 
 @lean_kernel
@@ -178,6 +185,28 @@ def _add_pair(covariance: FloatArray, row: int, column: int, value: float) -> No
 
 
 @lean_kernel
+def _mean_power(timing: Timing, power: int) -> float:
+    """The mean of a power of the share of the gap that is left after the manoeuvre."""
+    least, most = timing
+    return float((most ** (power + 1) - least ** (power + 1)) / ((power + 1) * (most - least)))
+
+
+@lean_kernel
+def _add_timed_step(
+    column: int, variance: float, motion_rate: float, elapsed_s: float, timing: Timing,
+    covariance: FloatArray,
+) -> None:  # fmt: skip
+    gained = motion_rate * elapsed_s  # by n, if the step came at once; and the next by λ
+    led = 0.5 * gained * elapsed_s
+    covariance[column, column] += variance
+    covariance[MOTION, MOTION] += variance * gained**2 * _mean_power(timing, 2)
+    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += variance * led**2 * _mean_power(timing, 4)
+    _add_pair(covariance, column, MOTION, variance * gained * _mean_power(timing, 1))
+    _add_pair(covariance, column, MEAN_LONGITUDE, variance * led * _mean_power(timing, 2))
+    _add_pair(covariance, MOTION, MEAN_LONGITUDE, variance * gained * led * _mean_power(timing, 3))
+
+
+@lean_kernel
 def add_step(
     column: int, variance: float, motion_rate: float, elapsed_s: float, covariance: FloatArray
 ) -> None:
@@ -185,23 +214,21 @@ def add_step(
 
     `motion_rate` is that of n for one unit of the parameter. A random walk has the same moments.
     """
-    t, gained = elapsed_s, motion_rate * elapsed_s
-    covariance[column, column] += variance
-    covariance[MOTION, MOTION] += variance * gained**2 / 3
-    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += variance * (gained * t) ** 2 / 20
-    _add_pair(covariance, column, MOTION, variance * gained / 2)
-    _add_pair(covariance, column, MEAN_LONGITUDE, variance * gained * t / 6)
-    _add_pair(covariance, MOTION, MEAN_LONGITUDE, variance * gained**2 * t / 8)
+    _add_timed_step(column, variance, motion_rate, elapsed_s, ANY_TIME, covariance)
 
 
 @lean_kernel
-def _add_impulse(orbit: FloatArray, mode: int, elapsed_s: float, covariance: FloatArray) -> None:
+def _add_impulse(
+    orbit: FloatArray, mode: int, elapsed_s: float, timing: Timing, covariance: FloatArray
+) -> None:
     speed_m_s = 1e3 * orbit[MOTION] * semi_major_axis_km(orbit[MOTION])
     radial2, along2 = (RADIAL_M_S[mode] / speed_m_s) ** 2, (ALONG_M_S[mode] / speed_m_s) ** 2
     motion2 = 9 * along2 * orbit[MOTION] ** 2
     covariance[MOTION, MOTION] += motion2
-    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += motion2 * elapsed_s**2 / 3 + 4 * radial2
-    _add_pair(covariance, MOTION, MEAN_LONGITUDE, motion2 * elapsed_s / 2)
+    covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] += (
+        motion2 * elapsed_s**2 * _mean_power(timing, 2) + 4 * radial2
+    )
+    _add_pair(covariance, MOTION, MEAN_LONGITUDE, motion2 * elapsed_s * _mean_power(timing, 1))
     tilt = plane_scale(orbit) * ACROSS_M_S[mode] / speed_m_s
     for axis in range(2):
         covariance[EX + axis, EX + axis] += 2 * along2 + 0.5 * radial2
@@ -222,9 +249,9 @@ def carry_the_node(orbit: FloatArray, change: FloatArray, covariance: FloatArray
 
 
 @lean_kernel
-def mode_moments(
-    orbit: FloatArray, rates: FloatArray, mode: int, elapsed_s: float, change: FloatArray,
-    covariance: FloatArray,
+def timed_moments(
+    orbit: FloatArray, rates: FloatArray, mode: int, elapsed_s: float, timing: Timing,
+    change: FloatArray, covariance: FloatArray,
 ) -> None:  # fmt: skip
     """The mean and covariance of what a mode adds to the prediction `orbit`, after some time."""
     change.fill(0.0)
@@ -246,21 +273,30 @@ def mode_moments(
             pushing2 * rates[BY_RADIATION, EX] * rates[BY_RADIATION, EY] * elapsed_s**2 / 3,
         )
     elif mode != COAST:
-        _add_impulse(orbit, mode, elapsed_s, covariance)
-        add_step(THRUST, THRUST_M_S_DAY[mode] ** 2, by_thrust, elapsed_s, covariance)
+        _add_impulse(orbit, mode, elapsed_s, timing, covariance)
+        _add_timed_step(THRUST, THRUST_M_S_DAY[mode] ** 2, by_thrust, elapsed_s, timing, covariance)
     if mode == STOP:
         # The size is known and the time is not, so the step's mean comes off its second moments.
         lost = -orbit[THRUST] * by_thrust * elapsed_s
         change[THRUST], change[MOTION], change[MEAN_LONGITUDE] = (
             -orbit[THRUST],
-            lost / 2,
-            lost * elapsed_s / 6,
+            lost * _mean_power(timing, 1),
+            0.5 * lost * elapsed_s * _mean_power(timing, 2),
         )
-        add_step(THRUST, orbit[THRUST] ** 2, by_thrust, elapsed_s, covariance)
+        _add_timed_step(THRUST, orbit[THRUST] ** 2, by_thrust, elapsed_s, timing, covariance)
         for row in range(PARAMETERS):
             for column in range(PARAMETERS):
                 covariance[row, column] -= change[row] * change[column]
     carry_the_node(orbit, change, covariance)
+
+
+@lean_kernel
+def mode_moments(
+    orbit: FloatArray, rates: FloatArray, mode: int, elapsed_s: float, change: FloatArray,
+    covariance: FloatArray,
+) -> None:  # fmt: skip
+    """`timed_moments` of a mode at any time in the gap."""
+    timed_moments(orbit, rates, mode, elapsed_s, ANY_TIME, change, covariance)
 
 
 @kernel
@@ -278,6 +314,8 @@ def add_likely_manoeuvres(
         if mode == STOP:
             count = max(count, 0.0) + STOPS_A_DAY * abs(elapsed_s) / DAY_S
             count = min(count, 1.0) if is_thrusting(orbit) else 0.0
+        elif count > 0:
+            count += TAIL_COUNT * count / (1 + count)
         if count > 0:
             mode_moments(orbit, rates, mode, elapsed_s, change, spread)
             for row in range(PARAMETERS):

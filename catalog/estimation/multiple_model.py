@@ -49,11 +49,13 @@ from catalog.estimation.manoeuvres import (
     COAST,
     HABITS,
     MODES,
+    THRUST_MODES,
     add_step,
     carry_the_node,
     learn,
     log_mode_probabilities,
     mode_moments,
+    timed_moments,
     unseen_s,
 )
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates
@@ -74,6 +76,16 @@ from catalog.measurements.noise import SHARED_ERRORS
 # first of an object that was not known before; or it is skipped, as some other object's.
 WILD, BIRTH, SKIP = range(MODES, MODES + 3)
 BRANCHES = SKIP + 1
+# After a change of thrust, the gain in λ goes with the square of the gain in height. One Gaussian
+# cannot hold that curve, which tells the satellites of a train apart. So such a branch is split
+# into options, one for each of so many parts of the gap. The other branches are one option each.
+GAP_PARTS = 4
+_PARTS = np.array([GAP_PARTS if branch in THRUST_MODES else 1 for branch in range(BRANCHES)])
+BRANCH_OF = np.repeat(np.arange(BRANCHES), _PARTS)
+OPTIONS, TAKING_OPTIONS = len(BRANCH_OF), len(BRANCH_OF) - 2
+BIRTH_OPTION, SKIP_OPTION = range(TAKING_OPTIONS, OPTIONS)
+_SHARE = 1 / _PARTS[BRANCH_OF]
+_LEAST_LEFT = _SHARE * (np.arange(OPTIONS) - np.searchsorted(BRANCH_OF, BRANCH_OF))
 LOG_WILD, WILD_VARIANCE = math.log(0.002), 16.0
 # A newborn object lies about a prediction, with these sigmas: in the slow elements, as a share of
 # the orbit's size; in λ; and as a share of each force.
@@ -122,6 +134,7 @@ class Beams(NamedTuple):
     history: IntArray
     parent: IntArray  # its place after the step before
     branch: IntArray
+    option: IntArray
     innovation: FloatArray  # laid out as `Fit.leave_one_out`, and against the earlier tracklets
 
 
@@ -193,11 +206,13 @@ def _add_birth(orbit: FloatArray, covariance: FloatArray) -> None:
 
 @lean_kernel
 def branch_prediction(
-    coasted: FloatArray, spread: FloatArray, rates: FloatArray, branch: int, elapsed_s: float,
+    coasted: FloatArray, spread: FloatArray, rates: FloatArray, option: int, elapsed_s: float,
     orbit: FloatArray, covariance: FloatArray,
 ) -> None:  # fmt: skip
-    """Fill in the prediction of one branch, from that of coasting."""
-    mode_moments(coasted, rates, branch if branch < MODES else COAST, elapsed_s, orbit, covariance)
+    """Fill in the prediction of one option, from that of coasting."""
+    branch, timing = BRANCH_OF[option], (_LEAST_LEFT[option], _LEAST_LEFT[option] + _SHARE[option])
+    mode = branch if branch < MODES else COAST
+    timed_moments(coasted, rates, mode, elapsed_s, timing, orbit, covariance)
     _add(covariance, spread)
     if branch == BIRTH:
         _add_birth(coasted, covariance)
@@ -231,9 +246,10 @@ def _record_innovation(
 @kernel
 def _log_odds_of_taking(
     tracklets: Tracklets, k: int, line: Linearised, coasted: FloatArray, spread: FloatArray,
-    periodic: FloatArray, rates: FloatArray, elapsed_s: float, least: float, scores: FloatArray,
+    periodic: FloatArray, rates: FloatArray, elapsed_s: float, least: float, priors: FloatArray,
+    scores: FloatArray,
 ) -> None:  # fmt: skip
-    """Add the tracklet's log odds to the prior of each branch up to WILD, if it can reach `least`.
+    """Score each option up to WILD by its branch's prior and the tracklet, if that tops `least`.
 
     Every branch is vaguer than coasting, so none is likelier than a perfect coast would be.
     """
@@ -243,17 +259,16 @@ def _log_odds_of_taking(
         weigh(line, coasted, spread, periodic, 1.0),
     )
     perfect = coast + 0.5 * (chi2 - line.unremoved[0]) - null
-    for branch in range(BIRTH):
+    for option in range(TAKING_OPTIONS):
+        branch, score = BRANCH_OF[option], -math.inf
+        prior = priors[branch] + math.log(_SHARE[option])
         if branch == COAST:
-            scores[branch] += coast - null
-        elif scores[branch] + perfect > least:
-            branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
+            score = prior + coast - null
+        elif prior + perfect > least:
+            branch_prediction(coasted, spread, rates, option, elapsed_s, orbit, covariance)
             noise2 = WILD_VARIANCE if branch == WILD else 1.0
-            scores[branch] += weigh(line, orbit, covariance, periodic, noise2)[0] - null
-        else:
-            scores[branch] = -math.inf
-        if not scores[branch] > least:
-            scores[branch] = -math.inf
+            score = prior + weigh(line, orbit, covariance, periodic, noise2)[0] - null
+        scores[option] = score if score > least else -math.inf
 
 
 @kernel
@@ -281,25 +296,25 @@ def _history_after(before: IntArray, branch: int, offers: Offers, at: int, after
 
 @kernel
 def _standings(history: IntArray, at: int, scores: FloatArray, has_rivals: bool) -> FloatArray:
-    """How far each branch trails those that it is measured against. The best of all comes first.
+    """How far each option trails those that it is measured against. The best of all comes first.
 
     A path loses one unit for each tracklet that has been offered since its last.
     """
     standings, top = scores - scores.max(), int(scores.argmax())
     if has_rivals:
-        best_taken = scores[:, :SKIP].max()
+        best_taken = scores[:, :SKIP_OPTION].max()
         for place in range(len(scores)):
             last, best_alike = history[place, LAST_TAKEN], -math.inf
             for other in range(len(scores)):
                 if history[other, LAST_TAKEN] == last:
-                    best_alike = max(best_alike, scores[other, SKIP])
-            for branch in range(BRANCHES):
-                if scores[place, branch] > -math.inf:
-                    lead = best_alike + (at - last) if branch == SKIP else best_taken
-                    standings[place, branch] = max(
-                        standings[place, branch], scores[place, branch] - lead
+                    best_alike = max(best_alike, scores[other, SKIP_OPTION])
+            for option in range(OPTIONS):
+                if scores[place, option] > -math.inf:
+                    lead = best_alike + (at - last) if option == SKIP_OPTION else best_taken
+                    standings[place, option] = max(
+                        standings[place, option], scores[place, option] - lead
                     )
-        standings[top // BRANCHES, top % BRANCHES] = 1.0
+        standings[top // OPTIONS, top % OPTIONS] = 1.0
     return standings
 
 
@@ -311,19 +326,20 @@ def _prune(
     before, count, has_incumbent = beams.history[step - 1], 0, False
     standings = _standings(before, at, scores, pruning.has_rivals)
     while count < pruning.most + (not has_incumbent):
-        parent, branch = divmod(int(standings.argmax()), BRANCHES)
-        standing, standings[parent, branch] = standings[parent, branch], -math.inf
+        parent, option = divmod(int(standings.argmax()), OPTIONS)
+        standing, standings[parent, option] = standings[parent, option], -math.inf
         is_ample = count < pruning.most and standing > -pruning.log_margin
         if not standing > -math.inf or (has_incumbent and not is_ample):
             break
         history, alike = beams.history[step, count], 0
-        _history_after(before[parent], branch, offers, at, history)
+        _history_after(before[parent], BRANCH_OF[option], offers, at, history)
         for other in beams.history[step, :count]:
             alike += other[PATH] == history[PATH] and other[LAST_TAKEN] == history[LAST_TAKEN]
         is_needed = history[IS_INCUMBENT] and not has_incumbent
         if is_needed or (is_ample and alike < pruning.most_alike):
-            beams.log_weight[step, count] = scores[parent, branch]
-            beams.parent[step, count], beams.branch[step, count] = parent, branch
+            beams.log_weight[step, count] = scores[parent, option]
+            beams.parent[step, count], beams.option[step, count] = parent, option
+            beams.branch[step, count] = BRANCH_OF[option]
             has_incumbent |= history[IS_INCUMBENT] > 0
             count += 1
         elif not is_ample and not before[parent, IS_INCUMBENT]:
@@ -338,7 +354,8 @@ def _step(
 ) -> None:  # fmt: skip
     beams, k, usable = run.beams, offers.rows[at], False
     live = np.count_nonzero(beams.log_weight[step - 1] > -math.inf)
-    scores, coasting = np.full((live, BRANCHES), -math.inf), []
+    scores, coasting = np.full((live, OPTIONS), -math.inf), []
+    priors = np.empty(BIRTH)
     best = -math.inf  # of the branches that take the tracklet
     for place in range(live):
         coasted, spread, _, noise = coasting_step(run, step, place, rates)
@@ -353,11 +370,11 @@ def _step(
         last = history[LAST_TAKEN]
         if usable and (last < 0 or offers.passes[last] != offers.passes[at]):
             if history[LIFE] != UNBORN:
-                log_mode_probabilities(coasted, beams.habits[step - 1, place], elapsed_s, own)
-                own[WILD] = own[COAST] + LOG_WILD
+                log_mode_probabilities(coasted, beams.habits[step - 1, place], elapsed_s, priors)
+                priors[WILD] = priors[COAST] + LOG_WILD
                 is_absent = ALIVE < history[LIFE] < TELLING_MISSES
                 for branch in range(BIRTH):
-                    own[branch] += weight + (0.0 if is_absent else offers.log_detected[at])
+                    priors[branch] += weight + (0.0 if is_absent else offers.log_detected[at])
                 least = (
                     weight if history[IS_INCUMBENT] else max(weight, best)
                 ) - pruning.log_margin
@@ -371,20 +388,24 @@ def _step(
                     rates,
                     elapsed_s,
                     least,
+                    priors,
                     own,
                 )
                 best = max(best, own.max())
             may_be_born = pruning.has_rivals and history[LIFE] <= ALIVE
             if may_be_born and (history[LIFE] == UNBORN or weight > best - pruning.log_margin):
-                own[BIRTH] = weight + _log_odds_of_birth(line, coasted, spread, noise.periodic)
-        own[SKIP] = weight + offers.log_skipped[at]
+                own[BIRTH_OPTION] = weight + _log_odds_of_birth(
+                    line, coasted, spread, noise.periodic
+                )
+        own[SKIP_OPTION] = weight + offers.log_skipped[at]
 
     for place in range(_prune(beams, step, offers, at, scores, pruning)):
         parent, branch = beams.parent[step, place], beams.branch[step, place]
         coasted, spread, periodic = coasting[parent]
         orbit, covariance = beams.orbit[step, place], beams.covariance[step, place]
         elapsed_s = manoeuvring_s(run, step, parent)
-        branch_prediction(coasted, spread, rates, branch, elapsed_s, orbit, covariance)
+        option = beams.option[step, place]
+        branch_prediction(coasted, spread, rates, option, elapsed_s, orbit, covariance)
         assign(beams.habits[step, place], beams.habits[step - 1, parent])
         gap_s = beams.gap_s[step - 1, parent] + run.time_s[step] - run.time_s[step - 1]
         if branch == SKIP:
@@ -413,7 +434,7 @@ def _anchored(
         np.full(shape, -np.inf), np.zeros((*shape, PARAMETERS)),
         np.zeros((*shape, PARAMETERS, PARAMETERS)), np.zeros((*shape, HABITS)), np.zeros(shape),
         np.zeros((*shape, IS_INCUMBENT + 1), np.int64), np.zeros(shape, np.int64),
-        np.full(shape, COAST), np.zeros((*shape, LEAVE_ONE_OUT_WIDTH)),
+        np.full(shape, COAST), np.zeros(shape, np.int64), np.zeros((*shape, LEAVE_ONE_OUT_WIDTH)),
     )  # fmt: skip
     beams.log_weight[firsts, 0], beams.habits[firsts, 0] = 0.0, anchors.habits
     beams.orbit[firsts, 0] = anchors.parameters

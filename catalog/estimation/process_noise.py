@@ -41,7 +41,7 @@ BY_DENSITY_ERROR = 2  # the row that `orbit_rates` adds to `surface_rates`
 ROUND_ENOUGH = 0.05
 # The harmonics that the numerical model leaves out grow as a high power of 1/r. `NUMERICAL` holds
 # at this radius; below it, the errors grow by that power, up to a limit.
-SMOOTH_RADIUS_KM, ROUGH_DEGREE, MOST_ROUGH = 7040.0, 28, 4.0
+SMOOTH_RADIUS_KM, ROUGH_DEGREE, MOST_ROUGH = 7200.0, 22, 4.0
 TIDE_PER_S2 = 1.3e-13  # of the Moon and Sun together: GM / d³
 
 
@@ -62,7 +62,7 @@ ANALYTIC = ModelError(
 # With `astro.tides`, what is left is mostly the resonance with the third-degree harmonics.
 TIDAL = ANALYTIC._replace(tide_share=0.12)
 NUMERICAL = ModelError(
-    periodic_km=0.008, axis_walk_km=0.0005, shape_walk_km=0.012, tide_share=0.0, thrust_wander=0.06
+    periodic_km=0.005, axis_walk_km=0.0004, shape_walk_km=0.007, tide_share=0.0, thrust_wander=0.06
 )
 
 

@@ -37,9 +37,8 @@ def _smooth(run: Run, arc: int, result: Smoothed) -> None:
         before = result.place[step - 1]
         elapsed_s = manoeuvring_s(run, step, before)
         coasted, spread, transition, _ = coasting_step(run, step, before, rates)
-        branch_prediction(
-            coasted, spread, rates, result.branch[step], elapsed_s, predicted, covariance
-        )
+        option = beams.option[step, result.place[step]]
+        branch_prediction(coasted, spread, rates, option, elapsed_s, predicted, covariance)
         pull = np.empty((PARAMETERS, 1))
         for k in range(PARAMETERS):
             apart = result.orbit[step, k] - predicted[k]

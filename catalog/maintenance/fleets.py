@@ -9,9 +9,7 @@ from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
 # Neighbours lie in the same cell or the next. In low orbit a cell is 50 km by 0.3°.
 CELL_HEIGHT_SHARE, CELL_INCLINATION_RAD = 0.007, 0.005
-PRIOR_NEIGHBOURS = (
-    5.0  # the prior weighs as much as this many, so that one decides nothing
-)
+PRIOR_NEIGHBOURS = 5.0  # the prior weighs as much as this many, so that one decides nothing
 
 
 def credited_counts(

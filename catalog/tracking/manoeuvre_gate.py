@@ -13,8 +13,15 @@ from catalog.astro.constants import TWO_PI
 from catalog.astro.elements import plane_scale, semi_major_axis_km
 from catalog.astro.parameters import EX, EY, IX, IY, MEAN_LONGITUDE, MOTION, PARAMETERS, THRUST
 from catalog.estimation.kalman import Linearised, weigh
-from catalog.estimation.manoeuvres import COAST, MODES, TABLE, log_mode_probabilities, unseen_s
-from catalog.estimation.multiple_model import branch_prediction, linearise_widely
+from catalog.estimation.manoeuvres import (
+    COAST,
+    MODES,
+    TABLE,
+    log_mode_probabilities,
+    mode_moments,
+    unseen_s,
+)
+from catalog.estimation.multiple_model import linearise_widely
 from catalog.estimation.process_noise import Noise
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import Tracklets, log_null_hypothesis
@@ -98,7 +105,9 @@ def mixture_log_odds(
         terms[CHANGE_ORBIT] = -math.inf
     for mode in range(MODES):
         if mode != COAST and terms[mode] > -math.inf:
-            branch_prediction(coasted, spread, rates, mode, elapsed_s, orbit, covariance)
+            mode_moments(coasted, rates, mode, elapsed_s, orbit, covariance)
+            orbit += coasted
+            covariance += spread
             log_likelihood, chi2 = weigh(line, orbit, covariance, noise.periodic, 1.0)
             if chi2 < limit and covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] < VAGUEST_MODE_RAD**2:
                 total = np.logaddexp(total, terms[mode] + log_likelihood - null)

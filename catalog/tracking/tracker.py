@@ -17,6 +17,7 @@ from catalog.policy import Policy
 from catalog.tracking import trees as hypotheses
 from catalog.tracking.claims import (
     SURE,
+    WORTH_SHOWING,
     YOUNG_TRACKLETS,
     Claims,
     best_of_others,
@@ -96,7 +97,10 @@ def _decide(claims: Claims, probability: FloatArray, known: Objects, policy: Pol
     """A published link changes only on clear odds, or else is withdrawn if it is likelier wrong."""
     published = ~np.isin(claims.object, known.id[known.candidate])
     is_owned = np.isin(claims.tracklet, claims.tracklet[claims.held & published])
-    needed = np.where(is_owned, policy.identity_odds / (1 + policy.identity_odds), SURE)
+    # An imported object's first tracklet settles its identity, if a rival wants that tracklet too.
+    is_first = np.isin(claims.object, known.id[known.tracklets == 0])
+    is_first &= best_of_others(claims.tracklet, np.nan_to_num(probability)) > WORTH_SHOWING
+    needed = np.where(is_owned | is_first, policy.identity_odds / (1 + policy.identity_odds), SURE)
     granted = published & ~claims.held & (probability > needed)
     released = published & claims.held & (probability < 0.5)
     heirs = dict(
