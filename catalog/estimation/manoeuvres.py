@@ -309,8 +309,11 @@ def add_likely_manoeuvres(
 ) -> None:
     """Widen a prediction by the manoeuvres that the object's own record makes likely."""
     change, spread = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
+    # A satellite that is taken to work is allowed its burns before any is seen.
+    credited = prior_count(orbit, habits)
+    credited = credited if credited >= WORKING_COUNT else 0.0
     for mode in range(MANOEUVRES):
-        count = rate_a_day(orbit, habits, mode, 0.0) * abs(elapsed_s) / DAY_S - UNLIKELY_COUNT
+        count = rate_a_day(orbit, habits, mode, credited) * abs(elapsed_s) / DAY_S - UNLIKELY_COUNT
         if mode == STOP:
             count = max(count, 0.0) + STOPS_A_DAY * abs(elapsed_s) / DAY_S
             count = min(count, 1.0) if is_thrusting(orbit) else 0.0

@@ -66,6 +66,7 @@ from catalog.estimation.process_noise import (
     noise_between,
     noise_on,
 )
+from catalog.estimation.set_tails import COMPONENTS, components
 from catalog.estimation.tracklets import Tracklets, chi2_limit, log_null_hypothesis
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
@@ -436,11 +437,15 @@ def _anchored(
         np.zeros((*shape, IS_INCUMBENT + 1), np.int64), np.zeros(shape, np.int64),
         np.full(shape, COAST), np.zeros(shape, np.int64), np.zeros((*shape, LEAVE_ONE_OUT_WIDTH)),
     )  # fmt: skip
-    beams.log_weight[firsts, 0], beams.habits[firsts, 0] = 0.0, anchors.habits
-    beams.orbit[firsts, 0] = anchors.parameters
-    beams.covariance[firsts[~unborn], 0] = anchors.covariance[~unborn]
-    beams.history[firsts, 0, LAST_TAKEN], beams.history[firsts, 0, IS_INCUMBENT] = -1, True
-    beams.history[firsts, 0, LIFE] = np.where(unborn, UNBORN, ALIVE)
+    # An element set starts as a mixture, so that what its tails explain is no manoeuvre.
+    log_weights, covariances = components(anchors)
+    log_weights[unborn] = [0.0, *[-np.inf] * (COMPONENTS - 1)]
+    own = firsts, slice(COMPONENTS)
+    beams.log_weight[own], beams.habits[own] = log_weights, anchors.habits[:, None]
+    beams.orbit[own] = anchors.parameters[:, None]
+    beams.covariance[firsts[~unborn], :COMPONENTS] = covariances[~unborn]
+    beams.history[*own, LAST_TAKEN], beams.history[*own, IS_INCUMBENT] = -1, True
+    beams.history[*own, LIFE] = np.where(unborn, UNBORN, ALIVE)[:, None]
     return beams
 
 

@@ -31,6 +31,7 @@ from catalog.initiation.planes import Planes, index_planes, same_inclination, sa
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
 from catalog.jit.matrices import cholesky, solve_lower
+from catalog.measurements.observables import FIRST_ANGLE
 from catalog.measurements.sensors import Sensor
 
 SLOW = MEAN_LONGITUDE  # the elements before λ
@@ -183,10 +184,14 @@ def log_new_density(
         return result
     # No more objects are unknown than there are tracklets.
     optical, low = iod.kind == ANGLES, iod.elements[:, MOTION] > SLOWEST_LOW_RAD_S
+    # A single direction shows no height. Telescopes mostly look where the high objects are.
+    has_angles = tracklets.points.weights[:, FIRST_ANGLE, 0, 0] > 0
+    direction = (iod.kind == PARTIAL) & (iod.dimensions == 2) & has_angles
     noise_per_s = sum(sensor.false_alarms_per_s for sensor in sensors if sensor.kind == "radar")
     for among, count, population in (
         (optical & ~low, (optical & ~low).sum(), HIGH_OBJECTS),
         (optical & low, (optical & low).sum(), LOW_OBJECTS),
+        (direction, (direction | optical).sum(), HIGH_OBJECTS),
         (iod.kind == POSITION, _unknown_low_objects(epoch_s, iod, noise_per_s), LOW_OBJECTS),
     ):
         result[among[rows]] = math.log(min(1.0, (FEWEST_UNKNOWN + count) / population))

@@ -63,7 +63,10 @@ def _entangled(claims: Claims, young: IntArray) -> list[tuple[int, int]]:
 
 def exchanges(claims: Claims, young: IntArray) -> Claims:
     """What each object is offered of its rivals' tracklets, and of their likeliest claims."""
-    since_s = _forks_s(claims) | dict.fromkeys(_entangled(claims, young), -np.inf)
+    since_s = _forks_s(claims)
+    # Two young objects that vie now were as near when they were linked, by a coarser model.
+    twins = [pair for pair in since_s if np.isin(pair, young).all()]
+    since_s |= dict.fromkeys(twins + _entangled(claims, young), -np.inf)
     odds = claims.log_odds + claims.log_label
     likeliest = claims.take(claims.held | (odds >= best_of_others(claims.passes(), odds)))
     offered = [claims.take(np.arange(0))]

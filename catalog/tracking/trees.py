@@ -22,7 +22,7 @@ from catalog.tracking.claims import LOG_MARGIN, Claims
 from catalog.tracking.packing import NOBODY, Leaves
 from catalog.tracking.stretches import Stretch
 
-PRUNING = Pruning(most=24, most_alike=3, log_margin=LOG_MARGIN, has_rivals=True)
+PRUNING = Pruning(most=40, most_alike=8, log_margin=LOG_MARGIN, has_rivals=True)
 # An object that has a claim in a pass was in view. If it takes no tracklet, it was missed.
 LOG_DETECTED = -math.log(1 - DETECTION_PROBABILITY)
 MOST_STEPS = 5000  # in one run of the filter, which bounds its memory
