@@ -1,13 +1,14 @@
 """The API's routes for one close approach, screening and protection. `web.api` has the lists."""
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, abort, request
 from flask.typing import ResponseReturnValue
 
-from catalog.pipeline.approaches import sizes
+from catalog.errors import OperatorError
+from catalog.pipeline.approaches import sizes, what_if
 from catalog.store.listings.approaches import PROTECTED_OBJECTS, Protection
 from catalog.store.listings.records import Record
 from catalog.store.screenings import request_screening
-from web.context import commit_and_wake, database, one_by_id, standing_id
+from web.context import commit_and_wake, database, one_by_id, sent_file, standing_id
 from web.pages import approaches
 
 blueprint = Blueprint("api_approaches", __name__, url_prefix="/api/v1")
@@ -31,6 +32,21 @@ def screen() -> ResponseReturnValue:
     request_screening(database())
     commit_and_wake()
     return {}, 202
+
+
+@blueprint.post("/what-if")
+def try_plan() -> Record:
+    """Screen a proposed OEM or OPM against the catalogue, and change nothing."""
+    radius_km = (
+        Protection.model_validate(request.args.to_dict()).radius_m / 1000 if request.args else None
+    )
+    try:
+        segments, notes = what_if.read_plan(database(), *sent_file())
+        rows = what_if.screen_ephemeris(database(), segments, radius_km)
+    except OperatorError as error:
+        abort(422, str(error))
+    items = [dict(zip(what_if.WHAT_IF_COLUMNS, row, strict=True)) for row in rows]
+    return {"items": items, "notes": notes}
 
 
 @blueprint.post("/protected/<id:object_id>")

@@ -112,3 +112,11 @@ def standing_id(object_id: int) -> int:
     """The id itself, or that of the object that it was merged into."""
     found = standing_ids(database(), objects.c.id == object_id)
     return found[0] if found else abort(404, f"There is no object {object_id}.")
+
+
+def sent_file() -> tuple[str, bytes]:
+    """The name and the content of the one file that an API request holds."""
+    sent = request.files.getlist("file")
+    if len(sent) != 1 or not sent[0].filename:
+        abort(400, "Send one file as the multipart field `file`, as curl -F file=@NAME does.")
+    return sent[0].filename, sent[0].read()

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from flask import Blueprint, current_app
 
 from catalog.export.requests import REQUESTS
+from catalog.pipeline.approaches.what_if import WHAT_IF_COLUMNS
 from catalog.review.batches import BATCHES, Batch
 from catalog.review.decisions import Decision, Undoing
 from catalog.store.listings import approaches
@@ -76,6 +77,11 @@ def _operation(answer: Schema, arguments: Schema, *statuses: str) -> Schema:
     }
 
 
+def _upload() -> Schema:
+    sent = {"multipart/form-data": {"schema": _object(file={"type": "string", "format": "binary"})}}
+    return {"requestBody": {"content": sent, "required": True}}
+
+
 def _operations() -> dict[str, Schema]:
     """Each view other than the listings, without its summary."""
     dossier = _record(
@@ -103,7 +109,6 @@ def _operations() -> dict[str, Schema]:
         history=_array(_record(curve_query(0))),
         threatened=_array(_record(approaches.threatened_query(0))),
     )
-    sent = {"multipart/form-data": {"schema": _object(file={"type": "string", "format": "binary"})}}
     decision = {"content": _json(Decision.model_json_schema()), "required": True}
     return {
         "api.one_object": _operation(dossier, {}),
@@ -114,8 +119,7 @@ def _operations() -> dict[str, Schema]:
         | {"requestBody": {"content": _json(Declaration.model_json_schema()), "required": True}},
         "api.one_launch": _operation(_record(LAUNCHES, members=_array(_record(OBJECTS))), {}),
         "api.one_file": _operation(_record(FILES), {}),
-        "api.upload": _operation(_record(FILES), {}, "200", "202")
-        | {"requestBody": {"content": sent, "required": True}},
+        "api.upload": _operation(_record(FILES), {}, "200", "202") | _upload(),
         "api.decide": _operation(_record(DECISIONS), {}, "201") | {"requestBody": decision},
         "api.accept_batch": _operation(_record(BATCHES), {}, "201")
         | {"requestBody": {"content": _json(Batch.model_json_schema()), "required": True}},
@@ -131,10 +135,14 @@ def _approach_operations() -> dict[str, Schema]:
     size = {"content": _json(approaches.Protection.model_json_schema()), "required": True}
     message = _operation({}, {})
     message["responses"]["200"]["content"] = {"text/plain": {}}
+    tried = _object(**{name: _column(kind()) for name, kind in WHAT_IF_COLUMNS.items()})
+    outcome = _object(items=_array(tried), notes=_array({"type": "string"}))
+    radius = approaches.Protection.model_json_schema()["properties"]
     found = {
         "one_approach": _operation(_record(approaches.described(1.0), history=history), {}),
         "message": message,
         "screen": _operation(_object(), {}, "202"),
+        "try_plan": _operation(outcome, radius) | _upload(),
         "protect": _operation(_record(approaches.PROTECTED_OBJECTS), {}) | {"requestBody": size},
         "unprotect": _operation(_object(), {}),
     }

@@ -10,9 +10,11 @@ from catalog.export.identities import identities
 from catalog.export.output import Write, respelt
 from catalog.export.requests import Tdm
 from catalog.export.selection import selected
+from catalog.formats.aberration import with_aberration
 from catalog.formats.ascii_names import ascii_ids
 from catalog.formats.tdm import TdmTrack, write_segment, write_tdm
 from catalog.store.bulk import among
+from catalog.store.calibrations import load_calibration
 from catalog.store.listings.objects import OBJECTS
 from catalog.store.measurement_blocks import load_measurements
 from catalog.store.recall import archive_remarks
@@ -40,8 +42,11 @@ def _conditions(connection: sa.Connection, wanted: Tdm) -> list[sa.ColumnElement
 
 
 def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str]:
-    """A segment for each tracklet, whole and as it was measured, in time order."""
-    query = sa.select(*tracklets.c["id", "sensor_id", "label", "object_id"])
+    """A segment for each tracklet, whole and as it was measured, in time order.
+
+    A telescope's segments say that aberration is corrected, so what was learnt of it is applied.
+    """
+    query = sa.select(*tracklets.c["id", "sensor_id", "label", "object_id", "tropospheric_delay"])
     query = query.where(*_conditions(connection, wanted))
     rows = connection.execute(query.order_by(tracklets.c.start_s, tracklets.c.id)).all()
     if not rows:
@@ -55,6 +60,7 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
     for row in rows:
         given[row.sensor_id].append(row.label)
     labels = {sensor_id: ascii_ids(own) for sensor_id, own in given.items()}
+    aberration = {one: float(load_calibration(connection, one).aberration) for one in given}
     write("tracks.tdm", write_tdm([]))
     for first in range(0, len(rows), TRACKLETS_AT_ONCE):
         batch = rows[first : first + TRACKLETS_AT_ONCE]
@@ -67,7 +73,9 @@ def export_tdm(connection: sa.Connection, wanted: Tdm, write: Write) -> list[str
                     labels[row.sensor_id][row.label],
                     targets.get(row.object_id, ""),
                 )
-                track = TdmTrack(*named, found.time_s[own], found.values[own])
+                time_s = found.time_s[own]
+                values = with_aberration(time_s, found.values[own], aberration[row.sensor_id])
+                track = TdmTrack(*named, time_s, values, row.tropospheric_delay)
                 write("tracks.tdm", write_segment(track))
     changes = [("sensor", one, sensors[one].id) for one in labels]
     changes += [("track", *pair) for own in labels.values() for pair in own.items()]

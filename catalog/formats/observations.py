@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from catalog.formats.aberration import with_aberration
 from catalog.formats.b3 import read_b3
 from catalog.formats.crd import read_crd
 from catalog.formats.detections_csv import read_detections_csv
@@ -17,8 +18,6 @@ from catalog.formats.tdm import read_tdm
 from catalog.formats.text import Text
 from catalog.formats.times import DateOrder
 from catalog.formats.udl import read_udl
-from catalog.measurements.aberration import correct_annual_aberration
-from catalog.measurements.observables import FIRST_ANGLE
 from catalog.measurements.sensors import Sensor
 
 _READERS = {"tdm": read_tdm, "b3": read_b3, "iod": read_iod, "crd": read_crd}
@@ -56,8 +55,7 @@ def read_passes(
         else:
             found = within(found, span, text)
         if found.sensor.id in aberrated and not found.states_aberration:
-            angles = correct_annual_aberration(found.time_s, found.values[:, FIRST_ANGLE:])
-            found = found._replace(values=np.hstack([found.values[:, :FIRST_ANGLE], angles]))
+            found = found._replace(values=with_aberration(found.time_s, found.values, 1))
         if "" in found.label:
             labelled = np.fromiter(map(bool, found.label), bool)
             gathered.append(take_rows(found, np.flatnonzero(~labelled)))

@@ -44,6 +44,7 @@ class Ephemeris(NamedTuple):
     time_s: FloatArray
     states_gcrf: FloatArray
     covariance_gcrf: dict[int, FloatArray]  # by row, where the file gives one
+    covariance_assumed: bool = False  # they follow from the typical errors of an outside orbit
 
 
 class _State(NamedTuple):

@@ -1,12 +1,14 @@
-"""CCSDS Orbit Parameter Messages: one state, perhaps with its covariance."""
+"""CCSDS Orbit Parameter Messages: one state, perhaps with a covariance and manoeuvres."""
 
 import re
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
-from catalog.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, WGS84_FLATTENING
-from catalog.formats.ccsds import Block, check_keywords, header, kvn, read_messages
+from catalog.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2, WGS84_FLATTENING
+from catalog.astro.manoeuvre import Manoeuvre
+from catalog.formats.ccsds import Block, Field, check_keywords, header, kvn, read_messages
 from catalog.formats.errors import FormatError
 from catalog.formats.identities import as_catalogue_number, as_designator
 from catalog.formats.records import StateVector
@@ -26,22 +28,27 @@ _KEYS = frozenset(
         *("EPOCH", *_AXES, "COV_REF_FRAME", *_COVARIANCE, _NUMBER_KEY),
     )
 )
+_VELOCITY_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
+_MANOEUVRE_KEYS = frozenset(
+    ("MAN_EPOCH_IGNITION", "MAN_DURATION", "MAN_REF_FRAME", *_VELOCITY_KEYS)
+)
+_LONGEST_PLAN_S = 30 * DAY_S  # a manoeuvre that ends later is beyond any useful prediction
 _OTHER_KEYS = re.compile(
     r"SEMI_MAJOR_AXIS|ECCENTRICITY|INCLINATION|RA_OF_ASC_NODE|ARG_OF_PERICENTER|GM"
-    r"|(TRUE|MEAN)_ANOMALY|MAN_(EPOCH_IGNITION|DURATION|DELTA_MASS|REF_FRAME|DV_[123])"
-    r"|USER_DEFINED\w*"
+    r"|(TRUE|MEAN)_ANOMALY|MAN_DELTA_MASS|USER_DEFINED\w*"
 )
 _ORBIT_FRAMES = ("RTN", "RSW", "RIC", "QSW", "TNW")
 _ROUNDING = 1e-4  # how far below zero printed digits may push a correlation matrix's eigenvalue
+_LARGEST_BURN_KM_S = 5.0
 _FARTHEST_KM = 1.5e6  # the Earth's Hill sphere
 
 
 def read_opm(text: Text) -> list[StateVector]:
     """Every state of a file, in GCRF."""
     states = [
-        _state_vector(Block(fields[0].line, used))
+        _with_manoeuvres(fields[0].line, used, text)
         for fields in read_messages(text, "OPM")
-        if (used := check_keywords(fields, _KEYS, _OTHER_KEYS, text))
+        if (used := check_keywords(fields, _KEYS | _MANOEUVRE_KEYS, _OTHER_KEYS, text))
     ]
     if not states:
         raise FormatError("the file holds no state")
@@ -109,6 +116,40 @@ def _state_vector(block: Block) -> StateVector:
         _area_per_mass(block, "DRAG"),
         _area_per_mass(block, "SOLAR_RAD"),
     )
+
+
+def _with_manoeuvres(line: int | None, fields: list[Field], text: Text) -> StateVector:
+    """A keyword of a manoeuvre that comes again begins the next manoeuvre."""
+    common = [field for field in fields if field.key not in _MANOEUVRE_KEYS]
+    state = _state_vector(Block(line, common))
+    groups: list[dict[str, Field]] = []
+    for field in (field for field in fields if field.key in _MANOEUVRE_KEYS):
+        if not groups or field.key in groups[-1]:
+            groups.append({})
+        groups[-1][field.key] = field
+    planned = []
+    for own in (list(group.values()) for group in groups):
+        one = _manoeuvre(Block(own[0].line, common + own))
+        until_s = one.ignition_s + one.duration_s - state.epoch_s
+        if until_s > _LONGEST_PLAN_S:
+            days = _LONGEST_PLAN_S / DAY_S
+            text.note(f"a manoeuvre that ends over {days:g} days after the epoch is not used")
+        elif one.velocity_km_s.any() and (until_s > 0 or one.ignition_s == state.epoch_s):
+            planned.append(one)
+    return state._replace(manoeuvres=tuple(planned))
+
+
+def _manoeuvre(block: Block) -> Manoeuvre:
+    ignition_s, duration_s = _time_s(block, "MAN_EPOCH_IGNITION"), block.number("MAN_DURATION", "s")
+    if duration_s < 0:
+        raise block.error("MAN_DURATION", "which is negative")
+    velocity_km_s = np.array([block.number(key, "km/s") for key in _VELOCITY_KEYS])
+    if np.abs(velocity_km_s).max() > _LARGEST_BURN_KM_S:
+        raise FormatError("the manoeuvre is beyond any rocket: is it in m/s?", block.line)
+    if (frame := block.text("MAN_REF_FRAME").upper()) in _ORBIT_FRAMES:
+        return Manoeuvre(ignition_s, duration_s, velocity_km_s, partial(_orbit_axes, frame))
+    axes = _transform(block, "MAN_REF_FRAME", ignition_s + 0.5 * duration_s)[:3, :3]
+    return Manoeuvre(ignition_s, duration_s, velocity_km_s, lambda _: axes)
 
 
 def _time_s(block: Block, key: str) -> float:

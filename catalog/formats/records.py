@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catalog.astro.manoeuvre import Manoeuvre
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.measurements.sensors import Sensor
 
@@ -93,3 +94,4 @@ class StateVector(NamedTuple):
     covariance_gcrf: FloatArray | None = None  # (6, 6)
     drag_m2_kg: float | None = None
     radiation_m2_kg: float | None = None
+    manoeuvres: tuple[Manoeuvre, ...] = ()  # with any, it is stored as an ephemeris instead

@@ -14,7 +14,7 @@ from catalog.formats.ccsds import header, kvn
 from catalog.formats.errors import FormatError
 from catalog.formats.identities import as_catalogue_number, as_designator
 from catalog.formats.records import NO_NUMBER, Detections, join_detections
-from catalog.formats.tdm_blocks import OTHER_DATA, segments
+from catalog.formats.tdm_blocks import OTHER_DATA, TROPOSPHERE_COMMENTS, segments
 from catalog.formats.tdm_segment import MEASURED_KEYS, read_segment
 from catalog.formats.text import Text
 from catalog.formats.times import write_times
@@ -24,6 +24,7 @@ from catalog.measurements.sensors import Sensor
 _NO_NAME = re.compile(
     r"|(UNK|UNKNOWN|UNIDENTIFIED|UCT|TBD|N/?A|SAT|SATELLITE|TARGET|OBJECT|0+|9{5,})"
 )
+_IS_DELAYED = {comment: delayed for delayed, comment in TROPOSPHERE_COMMENTS.items()}
 _REMEDIES = {
     "range_doubled": 'set tdm_range = "round-trip", or else tdm_doppler = "one-way"',
     "rate_doubled": 'set tdm_doppler = "round-trip", or else tdm_range = "one-way"',
@@ -45,6 +46,7 @@ class TdmTrack(NamedTuple):
     target: str  # the object's catalogue number, designator or name
     time_s: FloatArray
     values: FloatArray  # (n, 4), as in `Measurements`
+    tropospheric_delay: bool | None = None  # whether the ranges carry it, if their file said
 
 
 def read_tdm(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
@@ -74,6 +76,7 @@ def read_tdm(text: Text, sensors: Mapping[str, Sensor]) -> Iterator[Detections]:
                 labels_name_objects=not label,
                 designators={key: designator} if designator else {},
                 remedies=_REMEDIES,
+                tropospheric_delay=_IS_DELAYED.get(metadata.text("COMMENT", "")),
             )
         )
     if not parts:
@@ -124,6 +127,8 @@ def write_segment(track: TdmTrack) -> str:
         # Or else a sensor whose angles carry aberration would have it corrected a second time.
         metadata |= {"CORRECTION_ABERRATION_YEARLY": "0.0", "CORRECTIONS_APPLIED": "YES"}
     comment = f"COMMENT Range is {ranging}; Doppler is {doppler}, positive when {positive}\n"
+    if track.tropospheric_delay is not None:
+        comment += f"COMMENT {TROPOSPHERE_COMMENTS[track.tropospheric_delay]}\n"
     keys = ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")
     values = np.round(track.values * factors, 9)
     values[:, 2] %= 360

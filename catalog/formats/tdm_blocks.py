@@ -13,8 +13,14 @@ from catalog.formats.errors import FormatError, quoted
 from catalog.formats.tdm_segment import DETAIL_KEYS, MEASURED_KEYS
 from catalog.formats.text import Text
 
+# The standard has no keyword for whether ranges are delayed, so our own exports say it in these.
+TROPOSPHERE_COMMENTS = {
+    True: "The ranges carry the troposphere's delay",
+    False: "The ranges are free of the troposphere's delay",
+}
 _METADATA = frozenset(
     (
+        "COMMENT",
         *("TRACK_ID", "TIME_SYSTEM", "MODE", "PATH", "TIMETAG_REF", "DATA_QUALITY", "TIME_ZONE"),
         *("INTEGRATION_INTERVAL", "INTEGRATION_REF", "ANGLE_TYPE", "REFERENCE_FRAME"),
         *("RANGE_MODE", "RANGE_MODULUS", "RANGE_UNITS", "CORRECTIONS_APPLIED"),
@@ -70,7 +76,11 @@ def segments(text: Text) -> Iterator[tuple[Block, list[Field]]]:
     metadata: list[Field] = []
     records: list[Field] = []
     part, start, line = "header", None, None
-    for field in map(_standard, read_fields(text, "TDM")):
+    for field in map(_standard, read_fields(text, "TDM", comments=True)):
+        if field.key == "COMMENT":
+            if part == "metadata" and field.value in TROPOSPHERE_COMMENTS.values():
+                metadata.append(field)
+            continue
         line, key = field.line, field.key
         if part == "data" and key in ("DATA_STOP", "META_START", "CCSDS_TDM_VERS"):
             own = _known(metadata, _METADATA, _OTHER_METADATA, text)

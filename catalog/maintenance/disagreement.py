@@ -14,6 +14,9 @@ from catalog.jit.arrays import BoolArray, FloatArray
 DISAGREEING_KM, DISAGREEING_SIGMAS = 3.0, 5.0
 # Once an object has gone unseen for this long, a manoeuvre is likelier than a cross-tagged set.
 DISPUTING_S = 3 * DAY_S
+COMPARABLE_S = 7 * DAY_S  # between two sets that are further apart, many burns may lie
+LAGGING_S = 2 * DAY_S  # a set may show nothing yet of a burn that is this old
+PHASING_KM = 100.0  # a burn and its return, as in avoiding a collision, may shift it this far
 MEETING_TIMES = 400  # at which two paths are compared, in search of a burn
 
 
@@ -23,6 +26,10 @@ class Separation(NamedTuple):
     apart_km: FloatArray  # infinite if our orbit is down by then
     our_sigma_km: FloatArray
     their_sigma_km: FloatArray
+
+    def take(self, row: int) -> "Separation":
+        """That of one pair."""
+        return Separation._make(column[[row]] for column in self)
 
     @property
     def allowed_km(self) -> FloatArray:
@@ -53,11 +60,16 @@ def separation(ours: Orbits, theirs: Orbits, weather: SpaceWeather) -> Separatio
     return Separation(np.where(np.isfinite(apart_km), apart_km, np.inf), our_km, their_km)
 
 
-def paths_meet(earlier: Orbits, later: Orbits, weather: SpaceWeather) -> BoolArray:
-    """Whether one burn can lead from each earlier orbit to the later: their paths meet between."""
+def paths_meet(
+    earlier: Orbits, later: Orbits, weather: SpaceWeather, before_s: float = 0.0
+) -> BoolArray:
+    """Whether one burn can lead from each earlier orbit to the later: their paths meet between.
+
+    The burn may also lie up to `before_s` before the earlier epoch.
+    """
     if not (count := len(earlier.epoch_s)):
         return np.zeros(0, dtype=bool)
-    time_s = np.linspace(earlier.epoch_s, later.epoch_s, MEETING_TIMES, axis=1)
+    time_s = np.linspace(earlier.epoch_s - before_s, later.epoch_s, MEETING_TIMES, axis=1)
     step_s = time_s[:, 1] - time_s[:, 0]
     which = np.arange(count).repeat(MEETING_TIMES)
     one, other = (trajectory_gcrf(end, which, time_s.ravel(), weather) for end in (earlier, later))
@@ -91,3 +103,15 @@ def judge_sets(
     failed = missing | (found.disagrees & (unseen_s > DISPUTING_S))
     believed = ~found.disagrees | failed | (corroborated & sharper)
     return Verdicts(believed, believed & (sharper | failed))
+
+
+def contradict(
+    earlier: Orbits, later: Orbits, weather: SpaceWeather
+) -> tuple[BoolArray, Separation]:
+    """Whether two sets cannot be of one object. They can if a routine manoeuvre joins them."""
+    found = separation(earlier, later, weather)
+    # A predicted decay, which makes the distance infinite, is never sure enough to tell by.
+    apart = (found.apart_km > found.allowed_km + PHASING_KM) & np.isfinite(found.apart_km)
+    rows = np.flatnonzero(apart)
+    apart[rows] = ~paths_meet(earlier.take(rows), later.take(rows), weather, LAGGING_S)
+    return apart, found

@@ -70,7 +70,7 @@ def _drag_m2_kg(
     return float(drag) if 0 <= drag < LARGEST_DRAG_M2_KG else np.nan
 
 
-def _carried(
+def carried_covariance(
     orbits: Orbits, which: IntArray, time_s: FloatArray, states: FloatArray, weather: SpaceWeather
 ) -> FloatArray:
     """The covariance of orbit `which[j]` at `time_s[j]`, as that of the GCRF state `states[j]`."""
@@ -99,7 +99,7 @@ def _with_covariances(
         return from_states(time_s[rows], states[rows], covariances, surface)
 
     def variances(orbits: Orbits, which: IntArray) -> FloatArray:
-        found = _carried(orbits, which, time_s[rows], states[rows], weather)
+        found = carried_covariance(orbits, which, time_s[rows], states[rows], weather)
         return np.linalg.eigvalsh(np.nan_to_num(found[:, :3, :3]))
 
     rows = np.array(sorted(stated))
@@ -107,7 +107,7 @@ def _with_covariances(
     wanted = variances(given, np.arange(len(rows)))
     while True:
         latest = (np.searchsorted(rows, edges, side="right") - 1).clip(min=0)
-        carried = _carried(given, latest, time_s[edges], states[edges], weather)
+        carried = carried_covariance(given, latest, time_s[edges], states[edges], weather)
         at_edges = np.array([stated.get(k, own) for k, own in zip(edges, carried, strict=True)])
         middles_s = 0.5 * (time_s[edges[:-1]] + time_s[edges[1:]])
         found = variances(orbits_of(edges, at_edges), np.searchsorted(middles_s, time_s[rows]))

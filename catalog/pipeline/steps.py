@@ -7,6 +7,7 @@ ones, and the next window opens only when nothing else is left.
 from catalog.pipeline.approaches.begin import BEGIN_SCREENING
 from catalog.pipeline.approaches.predict import PREDICT
 from catalog.pipeline.approaches.screen import SCREEN
+from catalog.pipeline.approaches.sizes import RESIZE
 from catalog.pipeline.breakups.detect import DETECT_BREAKUPS
 from catalog.pipeline.breakups.gather import GATHER
 from catalog.pipeline.custody.assign import ASSIGN
@@ -32,6 +33,7 @@ from catalog.pipeline.windows.archive import ARCHIVE
 from catalog.pipeline.windows.close import CLOSE
 
 STEPS: tuple[Step, ...] = (
+    RESIZE,
     INGEST,
     IMPORT_ELEMENT_SETS,
     IMPORT_STATE_VECTORS,

@@ -135,6 +135,14 @@ def _regather(connection: Connection, before: Before) -> None:
     connection.execute(sa.update(breakups).where(among(breakups.c.id, ids)).values(to_gather=True))
 
 
+def _resize(connection: Connection, before: Before) -> None:
+    """A merger, or its undoing, may have moved a protection."""
+    if "retired" in before:
+        from catalog.pipeline.approaches.sizes import follow_mergers  # slow to import, as above
+
+        follow_mergers(connection)
+
+
 def decide(connection: Connection, object_id: int, decision: Decision, who: str) -> int:
     """Carry a decision out, and return its id. After the commit, wake the workers."""
     lock_ownership(connection)
@@ -147,6 +155,7 @@ def decide(connection: Connection, object_id: int, decision: Decision, who: str)
 
     before = _carry_out(connection, subject, decision, who)
     _regather(connection, before)
+    _resize(connection, before)
     actions.weigh_again(connection, {row["object_id"] for row in before.get("identifications", ())})
     involved = among(events.c.object_id, (object_id, decision.other_id or object_id))
     made = sa.select(events.c.id).where(events.c.id > last_event_id, involved)
@@ -191,6 +200,7 @@ def undo(connection: Connection, decision_id: int, who: str, why: str | None) ->
         case "identify" | "merge":
             merging.part(connection, before)
     _regather(connection, before)
+    _resize(connection, before)
     connection.execute(sa.delete(events).where(among(events.c.id, before["event_ids"])))
     undone = {"undone_by": who, "undone_why": why, "undone_at": sa.func.now()}
     connection.execute(sa.update(decisions).where(chosen).values(undone))

@@ -41,6 +41,7 @@ def add_pieces(connection: Connection, file_id: int, ephemeris: Ephemeris, piece
         "first_epoch_s": time_s[pieces.first],
         "first_state_gcrf": states[pieces.first],
         "first_covariance_gcrf": [known.get(row) for row in pieces.first.tolist()],
+        "covariance_assumed": np.full(count, ephemeris.covariance_assumed),
     }
     copy_rows(connection, ephemeris_pieces, {"id": ids, **starts})
 

@@ -86,6 +86,7 @@ def store_state_vectors(
             row = {
                 name: value.ravel().tolist() if isinstance(value, np.ndarray) else value
                 for name, value in state._asdict().items()
+                if name in table
             }
             connection.execute(insert(state_vectors).values(file_id=file_id, **row))
     counts = {"state_vectors": added, "duplicates": len(states) - added}

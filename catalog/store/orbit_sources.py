@@ -25,12 +25,13 @@ def load_sources(connection: sa.Connection, orbit_ids: list[int]) -> dict[int, S
         state_vectors.c.covariance_gcrf.is_not(None),
     )
     plans = (
-        sa.select(ephemeris_pieces.c.orbit_id, files.c.name)
+        sa.select(*ephemeris_pieces.c["orbit_id", "covariance_assumed"], files.c.name)
         .select_from(ephemeris_pieces.join(state_vectors).join(files))
         .subquery()
     )
+    is_own = (orbits.c.tracklets > 0) | (was_given & plans.c.covariance_assumed.is_not(True))
     query = (
-        sa.select(orbits.c.id, (orbits.c.tracklets > 0) | was_given, plans.c.name)
+        sa.select(orbits.c.id, is_own, plans.c.name)
         .outerjoin(plans, plans.c.orbit_id == orbits.c.id)
         .where(among(orbits.c.id, orbit_ids))
     )

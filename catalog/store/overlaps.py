@@ -16,6 +16,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY
 
+from catalog.formats.aberration import with_aberration
 from catalog.formats.passes import PASS_GAP_S, SAME_TIME_S, Passes, clash, same_values
 from catalog.formats.records import NO_NUMBER
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
@@ -176,6 +177,10 @@ def _find_repeats(
     defers_to: set[int] = set()
     for rows, others in simultaneous(found.time_s, earlier.time_s):
         same = same_values(found.sensor, found.values[rows], earlier.values[others])
+        if found.states_aberration:  # as our exports do, which apply what was learnt of it
+            for times in (1, -1):
+                restated = with_aberration(found.time_s[rows], earlier.values[others], times)
+                same |= same_values(found.sensor, found.values[rows], restated)
         foreign = earlier.file_id[others] != file_id
         fresh[rows[same & foreign]] = False
         defers_to.update(earlier.file_id[others[same & foreign]].tolist())

@@ -39,3 +39,21 @@ def protect(connection: sa.Connection, object_id: int, radius_km: float) -> None
     connection.execute(
         new.on_conflict_do_update(index_elements=["object_id"], set_={"radius_km": radius_km})
     )
+
+
+# The protections whose object has been merged, or parted again, since its approaches were sized.
+MOVED = sa.select(protected_objects.c.object_id).where(
+    objects.c.id == protected_objects.c.object_id,
+    objects.c.merged_into.is_distinct_from(protected_objects.c.passed_to),
+)
+
+
+def follow_moved(connection: sa.Connection) -> set[int]:
+    """Note where each of those now stands. Returns the objects that gained or lost one."""
+    own, ids = protected_objects.c, set()
+    moved = MOVED.add_columns(own.passed_to, objects.c.merged_into)
+    for row in connection.execute(moved).all():
+        ids.update(filter(None, row))
+        chosen = protected_objects.update().where(own.object_id == row.object_id)
+        connection.execute(chosen.values(passed_to=row.merged_into))
+    return ids

@@ -149,7 +149,7 @@ def screen(
 
 @app.command("what-if")
 def what_if(
-    ephemeris: Annotated[Path, typer.Argument(help="An OEM of one object, with its burns.")],
+    ephemeris: Annotated[Path, typer.Argument(help="An OEM or OPM of one object, with its burns.")],
     radius_m: Annotated[
         float | None, typer.Option(help="Of a sphere that holds it. Default: as it is screened.")
     ] = None,
@@ -157,25 +157,20 @@ def what_if(
 ) -> None:
     """Screen a proposed ephemeris against the catalogue, and change nothing in it."""
     from catalog.astro.time import to_utc
-    from catalog.formats.errors import FormatError
-    from catalog.formats.oem_reader import read_oem
-    from catalog.formats.text import Text
-    from catalog.pipeline.approaches.what_if import WHAT_IF_COLUMNS, screen_ephemeris
+    from catalog.pipeline.approaches.what_if import WHAT_IF_COLUMNS, read_plan, screen_ephemeris
     from catalog.store.listings.approaches import Protection
     from catalog.store.servers import open_database
 
     radius_km = None if radius_m is None else checked(Protection, radius_m=radius_m).radius_m / 1000
     try:
-        segments = read_oem(text := Text(ephemeris.read_bytes()))
+        content = ephemeris.read_bytes()
     except OSError as error:
         raise OperatorError(f"Cannot read {ephemeris}: {error.strerror}.") from None
-    except FormatError as error:
-        line = f", line {error.line}" if error.line else ""
-        raise OperatorError(f"{ephemeris}{line}: {error.message}") from None
     with open_database() as engine, engine.connect() as connection:
+        segments, notes = read_plan(connection, str(ephemeris), content)
         rows = screen_ephemeris(connection, segments, radius_km)
-    print_rows(WHAT_IF_COLUMNS, rows, form)
-    for note in text.notes:
+    print_rows(list(WHAT_IF_COLUMNS), rows, form)
+    for note in notes:
         remark(f"{ephemeris}: {note}")
     times_s = [time_s for one in segments for time_s in one.time_s[[0, -1]]]
     remark(

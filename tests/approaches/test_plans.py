@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from catalog.astro.constants import DAY_S, HOUR_S
-from catalog.astro.time import from_utc
+from catalog.astro.orbit_axes import orbit_axes
+from catalog.astro.time import from_utc, to_utc
 from catalog.export.approaches import export_cdm
 from catalog.formats.cdm import read_cdm
 from catalog.formats.oem_reader import read_oem
@@ -123,6 +124,49 @@ def test_a_what_if_finds_the_approach_of_a_plan_and_writes_nothing(world):
     assert from_utc(nearest["tca"]) == pytest.approx(TCA_S, abs=0.1, rel=0)
 
 
+def announced(objects, frame, velocity_km_s, duration_s=0.0, covariance=COVARIANCE):
+    """An OPM with a manoeuvre about `BURN_S`, and one from before its epoch."""
+    epoch_s = START_S + 1.95 * DAY_S
+    [state] = states_at(objects, np.array([0]), np.array([epoch_s]))
+    surface = objects.drag_m2_kg[0], objects.radiation_m2_kg[0]
+    text = write_opm(StateVector(41001, None, None, epoch_s, state, covariance, *surface))
+    for ignition_s in (epoch_s - HOUR_S, BURN_S - duration_s / 2):
+        text += f"MAN_EPOCH_IGNITION = {to_utc(ignition_s)}\nMAN_DURATION = {duration_s} [s]\n"
+        text += f"MAN_DELTA_MASS = -0.1\nMAN_REF_FRAME = {frame}\n"
+        text += "".join(f"MAN_DV_{k + 1} = {value}\n" for k, value in enumerate(velocity_km_s))
+    return text
+
+
+@pytest.mark.parametrize(
+    ("frame", "duration_s", "covariance"),
+    [("RTN", 0, COVARIANCE), ("TNW", 150, None), ("GCRF", 0, COVARIANCE)],
+)
+def test_the_manoeuvres_of_an_opm_are_screened(world, frame, duration_s, covariance):
+    objects, burn = satellites(1), (0, 0.0005, 0)
+    planned = with_burn(objects, Burn(0, BURN_S, burn))
+    [axes] = orbit_axes(states_at(objects, np.array([0]), np.array([BURN_S])))
+    velocity_km_s = {"RTN": burn, "TNW": (0.0005, 0, 0), "GCRF": axes @ burn}[frame]
+    give(world, public_set(objects, 1.9))
+    give(world, announced(objects, frame, velocity_km_s, duration_s, covariance))
+    give(world, fragment(planned, TCA_S))
+    [found], texts = screened(world, TCA_S), []
+    assert found["miss_m"] < 40 and found["first_orbit_source"] == "ephemeris"
+    assert not world.rows("SELECT 1 FROM events")
+    with world.engine.connect() as connection:
+        export_cdm(connection, [found["id"]], lambda _, text: texts.append(text))
+    [message] = read_cdm(Text(texts[0].encode()))
+    assert message.parties[0].default_covariance == (covariance is None)
+    # An error of 2% in the burn has moved it by 3 Δv t along the track.
+    assert np.sqrt(message.covariance_rtn[0, 1, 1]) > 0.9 * 3 * 1e-5 * (TCA_S - BURN_S)
+
+
+@pytest.mark.parametrize("along_km_s", [-0.5, 4.0])
+def test_the_plan_of_an_opm_ends_where_the_object_comes_down_or_escapes(world, along_km_s):
+    give(world, announced(satellites(1), "RTN", (0, along_km_s, 0)))
+    [(end_s,)] = world.rows("SELECT max(epoch_s) FROM orbits")
+    assert BURN_S - 1 < end_s < BURN_S + HOUR_S
+
+
 def test_the_command_tries_the_plan_of_a_satellite_that_is_not_catalogued(orbcat, tmp_path):
     planned, tca_s = with_burn(satellites(1), Burn(0, BURN_S, (0, 0.0005, 0))), BURN_S + HOUR_S
     (tmp_path / "plan.oem").write_text(plan(planned, 2.1, 2.3))
@@ -130,6 +174,7 @@ def test_the_command_tries_the_plan_of_a_satellite_that_is_not_catalogued(orbcat
     orbcat("run", tmp_path / "fragment.opm")
     listed = orbcat("approaches", "what-if", tmp_path / "plan.oem", "--format", "csv").stdout
     assert float(next(csv.DictReader(io.StringIO(listed)))["miss_m"]) < 40
-    refused = orbcat("approaches", "what-if", tmp_path / "fragment.opm", check=False)
-    assert refused.returncode and "fragment.opm" in refused.stderr
+    (tmp_path / "set.tle").write_text(public_set(planned, 1.9))
+    refused = orbcat("approaches", "what-if", tmp_path / "set.tle", check=False)
+    assert refused.returncode and "set.tle" in refused.stderr
     assert "Traceback" not in refused.stderr

@@ -10,15 +10,17 @@ from catalog.export.approaches import export_cdm
 from catalog.formats.cdm import read_cdm
 from catalog.formats.text import Text
 from catalog.pipeline.approaches import begin
-from catalog.pipeline.approaches.sizes import protect, unprotect
+from catalog.pipeline.approaches.sizes import RESIZE, protect, unprotect
 from catalog.pipeline.inputs.withdrawal import withdraw
+from catalog.review.decisions import undo
 from catalog.store.files import receive
 from catalog.store.listings.approaches import above_threshold, described
 from catalog.store.listings.records import fetch
-from catalog.store.ownership import lose
+from catalog.store.ownership import lose, merge
 from catalog.store.tables.breakups import breakup_members, breakups
 from tests.approaches.planted import crossing
 from tests.approaches.test_steps import AT_THE_MEETING
+from tests.review.test_undo import decide
 from tests.sky import START_S
 
 PAIR = f"{AT_THE_MEETING} AND (first_id, second_id) = (1, 2)"
@@ -53,6 +55,26 @@ def test_a_protected_satellite_has_the_figures_of_its_size_at_once_and_is_watche
     with meetings.engine.begin() as connection:
         assert unprotect(connection, 1) and unprotect(connection, 2)
     assert listed(meetings, *figures)[1, 2] == pytest.approx(before[1, 2])
+
+
+@pytest.mark.parametrize("by_operator", [True, False])
+def test_a_protection_that_passes_through_a_merger_resizes_before_any_screening(
+    meetings, by_operator
+):
+    meetings.screen().rows("UPDATE objects SET catalogue_number = NULL WHERE id = 5 RETURNING id")
+    with meetings.engine.begin() as connection:
+        protect(connection, 5, 0.002)
+        if by_operator:
+            made = decide(connection, 5, "merge", other_id=1, insist=True)
+        else:
+            merge(connection, 5, 1)
+            RESIZE.run(connection, RESIZE.pending(connection))
+        assert not RESIZE.pending(connection)
+    assert listed(meetings, "protected", "radius_m")[1, 2] == (True, 17)
+    if by_operator:
+        with meetings.engine.begin() as connection:
+            undo(connection, made, "olga", None)
+        assert listed(meetings, "protected", "radius_m")[1, 2] == (False, 30)
 
 
 def test_an_object_of_no_given_size_has_that_of_its_kind(meetings, monkeypatch):

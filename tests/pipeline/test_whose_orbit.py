@@ -215,3 +215,17 @@ def test_a_set_that_disagrees_takes_over_once_our_own_orbit_has_failed(world, wh
     give(world, public_set(objects, days))
     assert world.rows(DISAGREEMENTS) == [("imported",)] and standing(world)[0][1] == "confirmed"
     assert error_km(world, objects, days + 1) < 3
+
+
+def test_a_cross_tagged_set_of_an_untracked_object_is_told_of_once_and_a_burn_is_not(world):
+    objects = satellites(1)
+    moved = with_burn(objects, Burn(0, START_S + 0.8 * DAY_S, (0, 0.002, 0)))
+    for days in (0, 0.5, 2):
+        give(world, public_set(moved, days))
+    assert not world.rows(DISAGREEMENTS)
+    file_id = give(world, public_set(moved, 2.5, 300.0))
+    give(world, public_set(moved, 3))
+    assert world.rows(DISAGREEMENTS) == [("imported",)]
+    assert "km from the one before it" in notes(world, file_id)
+    take_back(world, file_id)
+    assert not world.rows(DISAGREEMENTS)

@@ -1,5 +1,7 @@
 """Close approaches in the dashboard and the API."""
 
+import io
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -111,3 +113,21 @@ def test_the_overview_raises_an_alarm_for_a_protected_satellite_at_risk(
     expect(page.get_by_role("alert")).to_contain_text("(SAT 1, no. 1) passes 8 m from")
     page.get_by_role("link", name="See the approach").click()
     expect(page.locator("#figures")).to_contain_text("touch at 20.0 m, by an assumed size")
+
+
+def test_the_api_screens_a_plan_and_changes_nothing(meetings, client, tokens):
+    client.environ_base["HTTP_AUTHORIZATION"] = f"Bearer {tokens['operator']}"
+
+    def tried(text, **wanted):
+        sent = {"file": (io.BytesIO(text.encode()), "plan")}
+        return client.post("/api/v1/what-if", data=sent, query_string=wanted)
+
+    counts = "SELECT (SELECT count(*) FROM files), (SELECT count(*) FROM approaches)"
+    before, plan = meetings.rows(counts), meetings.messages({1: meetings.first})
+    likeliest = tried(plan, radius_m=3).json["items"][0]
+    assert (likeliest["object_id"], likeliest["radius_m"]) == (2, 18) and likeliest["miss_m"] < 30
+    described = client.get("/api/v1/openapi.json").json["paths"]["/api/v1/what-if"]["post"]
+    schema = described["responses"]["200"]["content"]["application/json"]["schema"]
+    assert set(likeliest) == set(schema["properties"]["items"]["items"]["required"])
+    assert tried(plan, radius_m=-1).status_code == 400 and tried("no plan").status_code == 422
+    assert meetings.rows(counts) == before

@@ -1,4 +1,4 @@
-"""Each object's hard-body radius, and what follows when an operator changes it."""
+"""Each object's hard-body radius, and what follows when it changes."""
 
 import numpy as np
 from sqlalchemy import Connection
@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 from catalog.approaches.hard_body import assumed_radius_km
 from catalog.approaches.probability import assess
 from catalog.jit.arrays import FloatArray
+from catalog.pipeline.step import PendingQuery, Step
 from catalog.settings import Settings
 from catalog.store import protection
 from catalog.store.approaches import load_encounters, store_reassessed, take_approaches_of
@@ -45,3 +46,14 @@ def unprotect(connection: Connection, object_id: int) -> bool:
     if was_protected := protection.unprotect(connection, object_id):
         _reassess(connection, object_id)
     return was_protected
+
+
+def follow_mergers(connection: Connection) -> None:
+    """Reassess the objects that a merger, or its undoing, has given or cost a protection."""
+    for object_id in sorted(protection.follow_moved(connection)):
+        _reassess(connection, object_id)
+
+
+RESIZE = Step(
+    "resize", PendingQuery(protection.MOVED), lambda connection, _: follow_mergers(connection)
+)

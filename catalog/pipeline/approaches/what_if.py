@@ -15,12 +15,16 @@ from catalog.astro.space_weather import SpaceWeather
 from catalog.astro.time import to_utc
 from catalog.errors import OperatorError
 from catalog.estimation.orbits import Orbits
-from catalog.formats.oem_reader import Ephemeris
+from catalog.formats.errors import FormatError
+from catalog.formats.oem_reader import Ephemeris, read_oem
+from catalog.formats.opm import read_opm
+from catalog.formats.recognise import recognise
+from catalog.formats.text import Text
 from catalog.maintenance.best_orbit import EPHEMERIS, SOURCES, Offers, Timeline, choose_orbits
 from catalog.maintenance.ephemeris import cut_into_pieces, ends_of_pieces
 from catalog.pipeline.approaches.begin import objects_to_screen
 from catalog.pipeline.approaches.sizes import radii_km
-from catalog.pipeline.inputs.ephemerides import unbroken
+from catalog.pipeline.inputs.ephemerides import plan_of, unbroken
 from catalog.settings import Settings
 from catalog.store.best_orbits import best_orbits
 from catalog.store.bulk import among
@@ -32,11 +36,34 @@ from catalog.store.tracklets import rows_of
 from catalog.store.weather import load_weather
 
 OBJECTS_AT_ONCE = 2000  # this bounds the memory
-WHAT_IF_COLUMNS = (
-    *("tca", "object_id", "catalogue_number", "name", "miss_m", "speed_m_s", "radius_m"),
-    *("probability", "method", "probability_2d", "worst_probability", "diluted", "orbit_source"),
-)
+WHAT_IF_COLUMNS: dict[str, type[sa.types.TypeEngine[Any]]] = {
+    "tca": sa.DateTime,
+    **dict.fromkeys(("object_id", "catalogue_number"), sa.Integer),
+    "name": sa.Text,
+    **dict.fromkeys(("miss_m", "speed_m_s", "radius_m", "probability"), sa.Double),
+    "method": sa.Text,
+    **dict.fromkeys(("probability_2d", "worst_probability"), sa.Double),
+    "diluted": sa.Boolean,
+    "orbit_source": sa.Text,
+}
 _PLAN_ID = 0  # no object has it
+
+
+def read_plan(
+    connection: Connection, name: str, content: bytes
+) -> tuple[list[Ephemeris], list[str]]:
+    """The segments of an OEM, or the path that an OPM and its manoeuvres give; and the notes."""
+    try:
+        match recognise(text := Text(content)):
+            case "oem":
+                return read_oem(text), text.notes
+            case "opm":
+                states, weather = read_opm(text), load_weather(connection)
+                return [plan_of(state, weather) for state in states], text.notes
+        raise FormatError("a plan is an OEM or an OPM")
+    except FormatError as error:
+        line = f", line {error.line}" if error.line else ""
+        raise OperatorError(f"{name}{line}: {error.message}") from None
 
 
 def _timeline(parts: Sequence[Ephemeris], spans: range, weather: SpaceWeather) -> Timeline:
@@ -131,5 +158,5 @@ def screen_ephemeris(
         for tca_s, other, figures, source in found
         if tca_s <= to_s
     ]
-    probability, miss = map(WHAT_IF_COLUMNS.index, ("probability", "miss_m"))
+    probability, miss = map(list(WHAT_IF_COLUMNS).index, ("probability", "miss_m"))
     return sorted(rows, key=lambda row: (-row[probability], row[miss]))

@@ -29,10 +29,13 @@ def tell_disagreement(
     """
     apart_km, allowed_km = float(found.apart_km[0]), float(found.allowed_km[0])
     new, other = (_NAMES[source] for source in sources)
+    verdict = f"{_NAMES[used].capitalize()} is used"
+    if new == other:
+        other, verdict = "the one before it", "The nearer in time is used"
     fault = f"is {apart_km:,.1f} km from {other}, where their errors allow {allowed_km:,.1f} km"
     if math.isinf(apart_km):
         fault = f"is in orbit, and {other} has come down"
-    summary = f"{new.capitalize()} {fault}. {_NAMES[used].capitalize()} is used"
+    summary = f"{new.capitalize()} {fault}. {verdict}"
     evidence = {"sources": sources, "used": used, "allowed_km": allowed_km, "orbit_id": row.id}
     evidence |= {"apart_km": None if math.isinf(apart_km) else apart_km, "file_id": row.file_id}
     record_event(connection, "disagreement", row.object_id, time_s, summary, **evidence)

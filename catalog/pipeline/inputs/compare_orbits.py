@@ -8,7 +8,13 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Row
 
 from catalog.jit.arrays import BoolArray
-from catalog.maintenance.disagreement import Separation, judge_sets, paths_meet, separation
+from catalog.maintenance.disagreement import (
+    COMPARABLE_S,
+    contradict,
+    judge_sets,
+    paths_meet,
+    separation,
+)
 from catalog.maintenance.imported_identity import nearer_end
 from catalog.pipeline.custody.disagreements import tell_disagreement
 from catalog.pipeline.step import PendingQuery, Step
@@ -41,6 +47,7 @@ _DUE = (
 _OTHER, _CURRENT = orbits.alias("other"), orbits.alias("current")
 _OTHERS = sa.select(_OTHER.c.id).where(_OTHER.c.object_id == orbits.c.object_id).correlate(orbits)
 _FITS = _OTHERS.where(_OTHER.c.source == "fitted")
+_IS_OTHER_SET = (_OTHER.c.source == "imported") & (_OTHER.c.first_epoch_s == _OTHER.c.epoch_s)
 _LATEST = _OTHER.c.epoch_s.desc(), _OTHER.c.id.desc()
 # Each set of a tracked object, with our fits on either side of it and the set before it.
 _SETS = (
@@ -54,7 +61,7 @@ _SETS = (
         .order_by(_OTHER.c.epoch_s, _OTHER.c.id.desc())
         .limit(1)
         .label("next_fit"),
-        _OTHERS.where(_OTHER.c.source == "imported", _OTHER.c.first_epoch_s == _OTHER.c.epoch_s)
+        _OTHERS.where(_IS_OTHER_SET)
         .where(_OTHER.c.epoch_s > objects.c.last_seen_s, _OTHER.c.epoch_s < orbits.c.epoch_s)
         .correlate(objects)
         .order_by(*_LATEST)
@@ -100,7 +107,7 @@ def _compare_sets(connection: Connection, ids: list[int]) -> None:
         rows[k].object_id: k for k in np.flatnonzero(disagrees) if rows[k].previous not in known
     }
     for k in news.values():
-        one, used = Separation._make(c[[k]] for c in found), "imported" if believed[k] else "fitted"
+        one, used = found.take(k), "imported" if believed[k] else "fitted"
         tell_disagreement(connection, rows[k], rows[k].epoch_s, one, ("imported", "fitted"), used)
     for standing in set(standings[disagrees].tolist()):
         settle(connection, [rows[k].id for k in np.flatnonzero(standings == standing)], standing)
@@ -119,6 +126,41 @@ def _compare_sets(connection: Connection, ids: list[int]) -> None:
     connection.execute(
         sa.update(objects).where(among(objects.c.id, taken)).values(to_search="pool")
     )
+
+
+def _set_before(skipped: int) -> sa.ScalarSelect[int]:
+    recent = (
+        _OTHER.c.epoch_s >= orbits.c.epoch_s - COMPARABLE_S,
+        _OTHER.c.epoch_s < orbits.c.epoch_s,
+    )
+    sets = _OTHERS.where(_IS_OTHER_SET, *recent).order_by(*_LATEST)
+    return sets.offset(skipped).limit(1).scalar_subquery()
+
+
+def _compare_untracked(connection: Connection, ids: list[int]) -> None:
+    """Tell of a set that contradicts the one before it, unless that one was the odd one out."""
+    query = (
+        sa.select(*orbits.c["id", "object_id", "epoch_s"], comparisons.c.file_id)
+        .add_columns(_set_before(0).label("previous"), _set_before(1).label("earlier"))
+        .join_from(comparisons, orbits)
+        .join(objects, objects.c.id == orbits.c.object_id)
+        .where(_UNCHECKED, among(orbits.c.id, ids))
+        .where(IS_IMPORTED, ~IS_PIECE, objects.c.tracklets == 0)
+        .order_by(orbits.c.epoch_s, orbits.c.id)
+    )
+    if not (rows := [row for row in connection.execute(query) if row.previous]):
+        return
+    weather = load_weather(connection)
+    sets = load_in_order(connection, [row.id for row in rows]).last
+    previous = load_in_order(connection, [row.previous for row in rows]).last
+    told, found = contradict(previous, sets, weather)
+    asked = np.flatnonzero(told & [bool(row.earlier) for row in rows])
+    earlier = load_in_order(connection, [rows[k].earlier for k in asked]).last
+    was_odd = contradict(earlier, previous.take(asked), weather)[0]
+    told[asked] = ~was_odd | contradict(earlier, sets.take(asked), weather)[0]
+    for k in {rows[k].object_id: k for k in np.flatnonzero(told)}.values():
+        sources = "imported", "imported"
+        tell_disagreement(connection, rows[k], rows[k].epoch_s, found.take(k), sources, "imported")
 
 
 def _compare_plan(
@@ -159,12 +201,13 @@ def _compare_plan(
 
 
 def compare_orbits(connection: Connection, ids: list[int]) -> None:
-    """Tell of those that disagree with another source, and decide which is believed."""
+    """Tell of those that disagree with their objects' others, and decide which is believed."""
     lock_ownership(connection)
     waiting = sa.select(*orbits.c["id", "object_id"]).join_from(comparisons, orbits)
     waiting = waiting.where(_UNCHECKED, among(orbits.c.id, ids))
     owners = {row.id: row.object_id for row in connection.execute(waiting)}
     _compare_sets(connection, ids)
+    _compare_untracked(connection, ids)
     pieces = (
         sa.select(*orbits.c["id", "object_id", "first_epoch_s", "epoch_s"], state_vectors.c.file_id)
         .select_from(PIECES)

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from catalog.astro.space_weather import SpaceWeather
 from catalog.formats.oem_reader import Ephemeris
 from catalog.formats.passes import SAME_TIME_S
+from catalog.formats.records import StateVector
 from catalog.maintenance.ephemeris import LONGEST_PIECE_S, cut_into_pieces
+from catalog.maintenance.planned_path import planned_path
 from catalog.store.detections import Stored
 from catalog.store.ephemerides import add_pieces
 from catalog.store.weather import load_weather
@@ -36,6 +39,23 @@ def unbroken(segments: Sequence[Ephemeris]) -> Iterator[Ephemeris]:
         else:
             own.append(one)
     return (one for own in by_object.values() for one in own)
+
+
+def plan_of(state: StateVector, weather: SpaceWeather) -> Ephemeris:
+    """The ephemeris that a state and its manoeuvres give."""
+    given = state.covariance_gcrf
+    covariance = np.full((6, 6), np.nan) if given is None else given
+    surface = np.array([state.drag_m2_kg, state.radiation_m2_kg], dtype=float)
+    path = planned_path(
+        state.epoch_s, state.state_gcrf, covariance, surface, state.manoeuvres, weather
+    )
+    return Ephemeris(state.catalogue_number, state.name, state.designator, *path, given is None)
+
+
+def store_plans(connection: Connection, file_id: int, states: Sequence[StateVector]) -> Stored:
+    """Add the ephemerides of states that have manoeuvres."""
+    weather = load_weather(connection)
+    return store_ephemerides(connection, file_id, [plan_of(one, weather) for one in states])
 
 
 def store_ephemerides(

@@ -106,7 +106,12 @@ def _store(connection: Connection, file: _File, text: Text, span: Span | None) -
         case "omm":
             yield store_element_sets(connection, file.id, read_omm(text, file.date_order))
         case "opm":
-            yield store_state_vectors(connection, file.id, read_opm(text))
+            states = read_opm(text)
+            yield store_state_vectors(connection, file.id, [s for s in states if not s.manoeuvres])
+            if plans := [state for state in states if state.manoeuvres]:
+                from catalog.pipeline.inputs.ephemerides import store_plans  # slow, as below
+
+                yield store_plans(connection, file.id, plans)
         case "oem":
             # Cutting it into pieces takes the propagator, which is slow to import.
             from catalog.pipeline.inputs.ephemerides import store_ephemerides

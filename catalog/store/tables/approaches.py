@@ -68,6 +68,7 @@ protected_objects = Table(
     metadata,
     Column("object_id", ForeignKey("objects.id"), primary_key=True),
     Column("radius_km", Double, nullable=False),
+    Column("passed_to", BigInteger),  # the object that it was merged into, once that has its size
 )
 
 screenings = Table(

@@ -1,6 +1,6 @@
 """What custody rests on besides tracklets: misses, dockings, ephemerides and jumps of the clock."""
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Table, Text, text
+from sqlalchemy import Boolean, Column, Double, ForeignKey, Index, Table, Text, text
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from catalog.store.tables.schema import metadata, one_of
@@ -41,6 +41,7 @@ ephemeris_pieces = Table(
     Column("first_epoch_s", Double, nullable=False),
     Column("first_state_gcrf", ARRAY(Double), nullable=False),
     Column("first_covariance_gcrf", ARRAY(Double)),
+    Column("covariance_assumed", Boolean, nullable=False, server_default="false"),
     Column("orbit_id", ForeignKey("orbits.id")),  # the version that it was imported as
     Column("standing", Text, nullable=False, server_default="unchecked"),  # against tracklets
     one_of("standing", "unchecked", "confirmed", "contradicted"),
