@@ -7,8 +7,8 @@ from sqlalchemy import Connection, func, select, true
 
 from catalog.estimation.differential_correction import ARC_TRACKLETS
 from catalog.store.bulk import among
-from catalog.store.tables.catalogue import events, objects
-from catalog.store.tables.tracklets import tracklets
+from catalog.store.tables.catalogue import events, objects, orbits
+from catalog.store.tables.tracklets import attributables, tracklets
 
 LONGEST_ARC_TRACKLETS = 32  # an arc reaches back this far to check tracklets that came late
 COMPANIONS = 4  # checked tracklets that go with them, on their far side
@@ -100,3 +100,29 @@ def late_arcs(connection: Connection, object_ids: list[int]) -> dict[int, list[M
         rows = [*reversed(connection.execute(before).all()), *connection.execute(after)]
         arcs[object_id] = _between_burns([Member(*row) for row in rows], burns[object_id], time_s)
     return arcs
+
+
+def late_spans(connection: Connection, object_ids: list[int]) -> dict[int, tuple[float, float]]:
+    """The first and last epoch of each object's unchecked tracklets from before its orbit's arc."""
+    epoch_s = attributables.c.epoch_s
+    query = (
+        select(objects.c.id, func.min(epoch_s), func.max(epoch_s))
+        .join_from(objects, orbits, orbits.c.id == objects.c.orbit_id)
+        .join(tracklets, tracklets.c.object_id == objects.c.id)
+        .join(attributables, attributables.c.tracklet_id == tracklets.c.id)
+        .where(among(objects.c.id, object_ids), ~tracklets.c.checked, _USABLE)
+        .where(epoch_s < orbits.c.first_epoch_s, orbits.c.source == "fitted")
+        .group_by(objects.c.id)
+        .order_by(objects.c.id)
+    )
+    return {row[0]: (row[1], row[2]) for row in connection.execute(query)}
+
+
+def members_between(
+    connection: Connection, object_id: int, from_s: float, to_s: float
+) -> list[int]:
+    """An object's tracklets beyond one epoch and up to another, earlier or later, in that order."""
+    epoch_s = attributables.c.epoch_s
+    own = select(tracklets.c.id).join(attributables).where(tracklets.c.object_id == object_id)
+    own = own.where(_USABLE, epoch_s.between(*sorted((from_s, to_s))), epoch_s != from_s)
+    return list(connection.scalars(own.order_by(func.abs(epoch_s - from_s))))

@@ -9,6 +9,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Select,
+    case,
     func,
     literal,
     select,
@@ -163,8 +164,10 @@ def load_imported(connection: Connection, near_s: Mapping[int, float]) -> Versio
 
 
 def _distance_s(time_s: float | ColumnElement[float]) -> ColumnElement[float]:
-    """From a version's arc to a time."""
-    return func.greatest(orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s, 0.0)
+    """From a version's arc to a time. A filtered one says nothing of the burns between its ends."""
+    before_s, after_s = orbits.c.first_epoch_s - time_s, time_s - orbits.c.epoch_s
+    to_an_end_s = func.least(func.abs(before_s), func.abs(after_s))
+    return case((orbits.c.filtered, to_an_end_s), else_=func.greatest(before_s, after_s, 0.0))
 
 
 def load_around(connection: Connection, object_ids: list[int], time_s: float) -> Versions:
