@@ -108,5 +108,14 @@ def in_doubt(claims: Claims) -> BoolArray:
 
 def holders(claims: Claims) -> IntArray:
     """The object that holds each claim's tracklet, or -1."""
-    holder = dict(zip(claims.tracklet[claims.held], claims.object[claims.held], strict=True))
-    return np.array([holder.get(k, -1) for k in claims.tracklet], dtype=np.int64)
+    ids, which = np.unique(claims.tracklet, return_inverse=True)
+    holder = np.full(len(ids), -1)
+    holder[which[claims.held]] = claims.object[claims.held]
+    return holder[which]
+
+
+def rows_by_object(objects: IntArray) -> dict[int, IntArray]:
+    """The rows of each object, in their order."""
+    order = np.argsort(objects, kind="stable")
+    ids, firsts = np.unique(objects[order], return_index=True)
+    return dict(zip(ids.tolist(), np.split(order, firsts[1:]), strict=False))

@@ -17,6 +17,7 @@ from catalog.tracking.claims import (
     Claims,
     best_of_others,
     holders,
+    rows_by_object,
 )
 
 
@@ -36,13 +37,13 @@ def _forks_s(claims: Claims) -> dict[tuple[int, int], float]:
     }
 
 
-def _seen_together(claims: Claims, one: int, other: int) -> bool:
-    both = claims.take(claims.held & np.isin(claims.object, (one, other)))
+def _seen_together(both: Claims) -> bool:
+    both = both.take(both.held)
     passes = both._replace(object=np.zeros_like(both.object)).passes()
     return len(np.unique(passes)) < len(passes)
 
 
-def _entangled(claims: Claims, young: IntArray) -> list[tuple[int, int]]:
+def _entangled(claims: Claims, rows: dict[int, IntArray], young: set[int]) -> list[tuple[int, int]]:
     """The pairs of a taker and a giver that a new claim of one on a tracklet of the other shows.
 
     Two objects that each fit several tracklets of one of them may have exchanged paths. And a
@@ -57,26 +58,27 @@ def _entangled(claims: Claims, young: IntArray) -> list[tuple[int, int]]:
         (taker, giver)
         for pair in map(tuple, np.unique(pairs[crossing & claims.is_new], axis=0).tolist())
         for taker, giver in permutations(pair)
-        if close[pair] > 1 or (giver in young and not _seen_together(claims, taker, giver))
+        if close[pair] > 1
+        or (giver in young and not _seen_together(claims.take(np.append(rows[taker], rows[giver]))))
     ]
 
 
-def exchanges(claims: Claims, young: IntArray) -> Claims:
+def exchanges(claims: Claims, young: set[int]) -> Claims:
     """What each object is offered of its rivals' tracklets, and of their likeliest claims."""
-    since_s = _forks_s(claims)
+    since_s, rows = _forks_s(claims), rows_by_object(claims.object)
     # Two young objects that vie now were as near when they were linked, by a coarser model.
-    twins = [pair for pair in since_s if np.isin(pair, young).all()]
-    since_s |= dict.fromkeys(twins + _entangled(claims, young), -np.inf)
+    twins = [pair for pair in since_s if young.issuperset(pair)]
+    since_s |= dict.fromkeys(twins + _entangled(claims, rows, young), -np.inf)
     odds = claims.log_odds + claims.log_label
-    likeliest = claims.take(claims.held | (odds >= best_of_others(claims.passes(), odds)))
-    offered = [claims.take(np.arange(0))]
+    is_likeliest = claims.held | (odds >= best_of_others(claims.passes(), odds))
+    takers, given = list[int](), list[int]()
     for (taker, giver), from_s in since_s.items():
-        theirs = likeliest.take((likeliest.object == giver) & (likeliest.start_s > from_s))
-        none = np.zeros(len(theirs.object))
-        offered.append(
-            theirs._replace(
-                object=np.full(len(none), taker), late_s=none, log_odds=none, log_label=none,
-                held=none > 0, probability=np.where(theirs.is_new, np.nan, none),
-            )
-        )  # fmt: skip
-    return Claims.joined(*offered)
+        own = rows[giver]
+        own = own[is_likeliest[own] & (claims.start_s[own] > from_s)].tolist()
+        takers += [taker] * len(own)
+        given += own
+    offered, none = claims.take(np.array(given, dtype=np.int64)), np.zeros(len(given))
+    return offered._replace(
+        object=np.array(takers, dtype=np.int64), late_s=none, log_odds=none, log_label=none,
+        held=none > 0, probability=np.where(offered.is_new, np.nan, none),
+    )  # fmt: skip

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
-from catalog.tracking.claims import Claims
+from catalog.tracking.claims import Claims, rows_by_object
 
 # Passes that are not in doubt, but go with those that are. The earlier ones let a manoeuvre just
 # before the doubt be found again, and the later ones are its evidence.
@@ -74,11 +74,11 @@ def stretches_of(claims: Claims, doubted: BoolArray, history: History) -> list[S
     begins_s = np.full(passes.max(initial=0) + 1, np.inf)
     np.minimum.at(begins_s, passes, claims.start_s)
     order = np.lexsort((claims.start_s, passes, begins_s[passes], claims.object))
-    owners = claims.object[order]
-    for owner in np.unique(claims.object[doubted]):
-        rows = order[np.searchsorted(owners, owner) : np.searchsorted(owners, owner, "right")]
+    own_rows, own_versions = rows_by_object(claims.object[order]), rows_by_object(history.object)
+    for owner in np.unique(claims.object[doubted]).tolist():
+        rows = order[own_rows[owner]]
         opens = np.diff(passes[rows], prepend=-1) != 0
-        place, versions = np.cumsum(opens) - 1, np.flatnonzero(history.object == owner)
+        place, versions = np.cumsum(opens) - 1, own_versions[owner]
         start_s, epoch_s = claims.start_s[rows[opens]], history.epoch_s[versions]
         open_passes, unplaced = np.bincount(place, doubted[rows]) > 0, doubted[rows]
         for first, last, anchor, unborn in _spans(

@@ -134,7 +134,7 @@ def track(gated: Claims, catalogue: Catalogue, weather: SpaceWeather, policy: Po
     known = catalogue.objects(ids)
     young = ~known.named & (known.tracklets <= YOUNG_TRACKLETS)
     claims = Claims.joined(claims, catalogue.holds(ids, np.where(young, -np.inf, since_s)))
-    offered = exchanges(claims, ids[young])
+    offered = exchanges(claims, set(ids[young].tolist()))
     claims = Claims.joined(claims, offered.take(~np.isin(offered.object, ids[known.candidate])))
     claims = claims.take(~catalogue.overruled(claims))
     doubted = in_doubt(claims) & np.isin(claims.object, ids)

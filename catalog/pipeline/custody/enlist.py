@@ -1,5 +1,7 @@
 """Put tracklets in the pool: weigh how crowded it is around them, and call on the catalogue."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, delete, exists, or_, select, true
 
@@ -8,6 +10,7 @@ from catalog.initiation.new_object_density import DENSITY_SPAN_S, log_new_densit
 from catalog.pipeline.pending import pass_tracklets, tracklets_at
 from catalog.pipeline.step import Step
 from catalog.store.bulk import among, fetch_arrays
+from catalog.store.clutter import IS_SINGLE_DETECTION
 from catalog.store.imported_orbits import IS_IMPORTED, SINCE_SEEN
 from catalog.store.locks import lock_ownership
 from catalog.store.ownership import TRACKED, call_on_catalogue
@@ -19,17 +22,21 @@ from catalog.store.weather import load_weather
 from catalog.tracking.reach import FEW_TRACKLETS, within_reach
 
 
-def weigh_crowding(connection: Connection, ids: list[int], **others: str) -> None:
-    """Store the density of unknown objects about these tracklets, and set `others` of theirs."""
-    if not ids:
-        return
+def _store_densities(
+    connection: Connection, ids: list[int], unknown_ids: Sequence[int], **others: str
+) -> None:
     pool = load_pool_near(connection, ids, DENSITY_SPAN_S, None, with_held=True)
     rows = np.flatnonzero(np.isin(pool.ids, ids))
-    # At first, nothing in the pool of these passes has been searched for known objects.
-    searched = fetch_arrays(connection, select(tracklets.c.id).where(LINKABLE))["id"]
-    new_density = log_new_density(pool, rows, (), np.isin(pool.ids, searched) & (not others))
+    new_density = log_new_density(pool, rows, (), np.isin(pool.ids, unknown_ids))
     passed = {"id": pool.ids[rows], "log_crowding": new_density}
     update_rows(connection, tracklets, passed | {k: [v] * len(rows) for k, v in others.items()})
+
+
+def weigh_crowding(connection: Connection, ids: list[int]) -> None:
+    """Store afresh the new-object density about tracklets that the catalogue has searched."""
+    if ids:
+        unclaimed = select(tracklets.c.id).where(LINKABLE, ~IS_SINGLE_DETECTION)
+        _store_densities(connection, ids, connection.scalars(unclaimed).all())
 
 
 def _concerned(connection: Connection, ids: list[int]) -> ColumnElement[bool]:
@@ -54,7 +61,7 @@ def _concerned(connection: Connection, ids: list[int]) -> ColumnElement[bool]:
 
 def enlist(connection: Connection, ids: list[int]) -> None:
     """Send the tracklets on to the gate, which the catalogue's objects get to search first."""
-    weigh_crowding(connection, ids, stage="gate")
+    _store_densities(connection, ids, [], stage="gate")
     paired = or_(
         among(candidate_pairs.c.tracklet_id, ids), among(candidate_pairs.c.partner_id, ids)
     )
