@@ -71,7 +71,10 @@ def _keep_fits(
 
 
 def _fall_back(connection: Connection, ids: list[int]) -> None:
-    """Deal with confirmed objects whose own tracklets no longer give an orbit."""
+    """Deal with confirmed objects whose own tracklets no longer give an orbit.
+
+    One that has enough of them keeps its last orbit, and is lost only if that no longer finds it.
+    """
     if not ids:
         return
     imported = sa.select(orbits.c.id).where(
@@ -80,10 +83,8 @@ def _fall_back(connection: Connection, ids: list[int]) -> None:
     latest = (
         imported.order_by(orbits.c.epoch_s.desc(), orbits.c.id.desc()).limit(1).scalar_subquery()
     )
-    query = sa.select(objects.c.id, objects.c.status, objects.c.tracklets, latest).where(
-        among(objects.c.id, ids)
-    )
-    for object_id, status, count, imported_id in connection.execute(query).all():
+    query = sa.select(objects.c.id, objects.c.tracklets, latest).where(among(objects.c.id, ids))
+    for object_id, count, imported_id in connection.execute(query).all():
         if count < FEWEST_TRACKLETS and imported_id is None:
             reject_founders(connection, object_id, current_policy().tracklets_to_confirm)
             ownership.dissolve(connection, [object_id], "too few tracklets are left", "enlist")
@@ -91,8 +92,6 @@ def _fall_back(connection: Connection, ids: list[int]) -> None:
             connection.execute(
                 sa.update(objects).where(objects.c.id == object_id).values(orbit_id=imported_id)
             )
-        elif status == "confirmed":
-            ownership.lose(connection, object_id, "no orbit fits its latest tracklets")
 
 
 def _refute(connection: Connection, fitted: FittedArcs, refuted: BoolArray) -> None:
