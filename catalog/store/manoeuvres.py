@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S
+from catalog.astro.parameters import PARAMETERS, THRUST
 from catalog.breakups.members import MEMBER_PROBABILITY
-from catalog.estimation.manoeuvres import WATCHED_DAYS, are_active
+from catalog.estimation.manoeuvres import HABITS, WATCHED_DAYS, are_active
 from catalog.jit.arrays import FloatArray, IntArray
 from catalog.maintenance.burns import Manoeuvre
 from catalog.maintenance.fleets import credited_counts
@@ -57,14 +59,20 @@ def load_told(connection: sa.Connection, object_ids: list[int], since_s: float) 
 
 def load_credits(connection: sa.Connection, ids: IntArray) -> FloatArray:
     """The manoeuvres a day that each of these objects is credited with, by its neighbours."""
-    query = sa.select(objects.c.id, *orbits.c["semi_major_axis_km", "inclination_rad", "habits"])
-    query = query.add_columns(orbits.c.parameters).join(orbits, orbits.c.id == objects.c.orbit_id)
+    # An orbit that an earlier release stored may lack its habits and its thrust.
+    none = sa.literal([0.0] * HABITS, orbits.c.habits.type)
+    query = sa.select(
+        objects.c.id,
+        *orbits.c["semi_major_axis_km", "inclination_rad"],
+        sa.func.coalesce(orbits.c.habits, none).label("habits"),
+        sa.func.coalesce(orbits.c.parameters[1 + THRUST], 0.0).label("thrust"),
+    ).join(orbits, orbits.c.id == objects.c.orbit_id)
     watched = objects.c.status.in_(("confirmed", "lost")), orbits.c.source == "fitted"
     listed = sa.and_(*watched, orbits.c.habits.is_not(None)) | among(objects.c.id, ids)
-    owners, axis_km, inclination_rad, habits, parameters = fetch_arrays(
+    owners, axis_km, inclination_rad, habits, thrust = fetch_arrays(
         connection, query.where(listed)
     ).values()
-    active = are_active(parameters, habits)
+    active = are_active(np.outer(thrust, np.eye(PARAMETERS)[THRUST]), habits)
     return credited_counts(axis_km, inclination_rad, active, habits[:, WATCHED_DAYS])[
         rows_of(owners, ids)
     ]
