@@ -30,7 +30,13 @@ from catalog.store.listings.launches import LAUNCHES, launch_members_query
 from catalog.store.listings.objects import ObjectFilter, objects_query
 from catalog.store.listings.records import Filter, Query, Record, fetch
 from catalog.store.listings.reentries import ReentryFilter, reentries_query
-from catalog.store.listings.tracklets import TRACKLET, UctFilter, links_query, ucts_query
+from catalog.store.listings.tracklets import (
+    TRACKLET,
+    UctFilter,
+    links_query,
+    rivals_query,
+    ucts_query,
+)
 from web.context import (
     commit_and_wake,
     database,
@@ -115,8 +121,9 @@ def tracklets(object_id: int) -> Record:
 
 @blueprint.get("/tracklets/<id:tracklet_id>")
 def one_tracklet(tracklet_id: int) -> Record:
-    """A tracklet with its attributable: a radar's position, or a telescope's direction."""
-    return one_by_id(TRACKLET, tracklet_id, "tracklet")
+    """A tracklet with its attributable, and the `rivals` that claim it, with probabilities."""
+    rivals = fetch(database(), rivals_query(tracklet_id))
+    return one_by_id(TRACKLET, tracklet_id, "tracklet") | {"rivals": rivals}
 
 
 @blueprint.get("/breakups/<id:breakup_id>")

@@ -1,8 +1,9 @@
-"""A tracklet's attributable, on its page and in the API."""
+"""A tracklet's attributable and rivals, on its page and in the API."""
 
 import math
 
 import pytest
+from playwright.sync_api import expect
 
 LONE = {"semi_major_axis_km": 7200, "eccentricity": 0.01, "inclination_rad": 1, "node_rad": 2}
 
@@ -39,3 +40,29 @@ def test_what_a_tracklet_cannot_give_is_left_out(seeded, client):
     add_attributable(seeded, 100, [math.nan] * 3, [math.nan] * 9, math.nan, math.nan)
     assert client.get("/api/v1/tracklets/100").json["x_cirs_km"] is None
     assert "radar-attributable" not in client.get("/ucts/100").text
+
+
+def add_claims(seeded, tracklet_id, probabilities):
+    for object_id, probability in probabilities.items():
+        claim = {"object_id": object_id, "tracklet_id": tracklet_id, "probability": probability}
+        seeded.add("matches", log_odds=5.0, **claim)
+    seeded.connection.commit()
+
+
+def test_a_tracklets_rivals_leave_out_its_holder_and_refuted_or_unweighed_claims(seeded, client):
+    add_claims(seeded, 20, {1: 0.04, 2: 0.9, 3: 1e-5, 4: None})
+    assert client.get("/api/v1/tracklets/20").json["rivals"] == [
+        {"object_id": 1, "catalogue_number": 100001, "name": "OLDSAT", "probability": 0.04}
+    ]
+    assert client.get("/api/v1/tracklets/21").json["rivals"] == []
+    assert 'id="rivals"' not in client.get("/ucts/21").text
+
+
+def test_the_page_lists_the_rivals_by_probability_and_leads_to_each(seeded, site, page):
+    add_claims(seeded, 100, {2: 0.25, 5: 0.7})
+    page.goto(site + "/ucts/100")
+    expect(page.locator("#rivals tbody td")).to_contain_text(
+        [seeded.markup, "70.0%", "Object 2", "25.0%"]
+    )
+    page.locator("#rivals").get_by_role("link", name="Object 2").click()
+    expect(page).to_have_url(site + "/objects/2")

@@ -10,6 +10,7 @@ from catalog.store.listings.tracklets import (
     count_ucts,
     measurements_query,
     pairs_query,
+    rivals_query,
     ucts_query,
 )
 from catalog.store.sensors import load_sensors
@@ -42,6 +43,7 @@ def show(tracklet_id: int) -> str:
     return render_template(
         "tracklet.html",
         tracklet=one_by_id(TRACKLET, tracklet_id, "tracklet"),
+        rivals=fetch(database(), rivals_query(tracklet_id)),
         limits=limits_of(database(), tracklet_id),
         page=page_of(pairs_query(tracklet_id), PAIRS_ON_A_PAGE),
         measurements=fetch(database(), measurements_query(tracklet_id).limit(MEASUREMENTS_SHOWN)),

@@ -1,4 +1,4 @@
-"""Tracklets: an object's, the uncorrelated ones, and the pairs that one of them is in."""
+"""Tracklets: an object's, the uncorrelated ones, and one tracklet's rivals and pairs."""
 
 import sqlalchemy as sa
 from pydantic import Field
@@ -6,9 +6,12 @@ from pydantic import Field
 from catalog.astro.constants import ARCSEC_RAD
 from catalog.store.clutter import IS_AGED, IS_CLUTTER, IS_FREE_SINGLE_DETECTION
 from catalog.store.listings.records import WITHOUT_NUL, Filter, Query, degrees, instant
+from catalog.store.ownership import TRACKED
+from catalog.store.tables.catalogue import objects
 from catalog.store.tables.inputs import sensors
 from catalog.store.tables.measurements import measurements
-from catalog.store.tables.tracklets import attributables, candidate_pairs, tracklets
+from catalog.store.tables.tracklets import attributables, candidate_pairs, matches, tracklets
+from catalog.tracking.claims import WORTH_SHOWING
 
 # The stored order of residuals and biases: each one's name, unit, and the factor into that unit.
 RESIDUALS = (
@@ -122,6 +125,19 @@ def sensor_kinds(connection: sa.Connection, object_id: int) -> list[str]:
     seen = sa.select(tracklets.c.sensor_id).where(tracklets.c.object_id == object_id)
     query = sa.select(sensors.c.description["kind"].astext).where(sensors.c.id.in_(seen))
     return list(connection.scalars(query.distinct()))
+
+
+def rivals_query(tracklet_id: int) -> Query:
+    """The objects that claim a tracklet and do not hold it; the likeliest first."""
+    return (
+        sa.select(matches.c.object_id, *objects.c["catalogue_number", "name"])
+        .add_columns(matches.c.probability)
+        .join_from(matches, objects, objects.c.id == matches.c.object_id)
+        .join(tracklets, tracklets.c.id == matches.c.tracklet_id)
+        .where(tracklets.c.id == tracklet_id, tracklets.c.object_id.is_distinct_from(objects.c.id))
+        .where(TRACKED, matches.c.probability > WORTH_SHOWING)
+        .order_by(matches.c.probability.desc(), matches.c.object_id)
+    )
 
 
 def pairs_query(tracklet_id: int) -> Query:
