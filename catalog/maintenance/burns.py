@@ -122,11 +122,12 @@ def impulse_for(orbit: FloatArray, change: FloatArray, span_s: float) -> Impulse
     return Impulse._make(map(float, (ago_s, sigma_s, radial, across, along)))
 
 
-def _impulse(gaps: Gaps, row: int) -> Manoeuvre:
-    from_s, to_s = float(gaps.from_s[row]), float(gaps.to_s[row])
-    ago_s, sigma_s, radial, across, along = impulse_for(
-        gaps.orbit[row], gaps.change[row], to_s - from_s
-    )
+def _impulse(gaps: Gaps, first: int, row: int) -> Manoeuvre:
+    """The one burn that explains the gaps from `first` to `row`."""
+    from_s, to_s, own = float(gaps.from_s[first]), float(gaps.to_s[row]), slice(first, row + 1)
+    change = gaps.change[own].sum(axis=0)
+    change[MEAN_LONGITUDE] += gaps.change[own, MOTION] @ (to_s - gaps.to_s[own])
+    ago_s, sigma_s, radial, across, along = impulse_for(gaps.orbit[row], change, to_s - from_s)
     unusual = _is_unusual(gaps.orbit[row], gaps.habits[row], math.hypot(along, across))
     return Manoeuvre(
         to_s - ago_s,
@@ -191,7 +192,11 @@ def revise(told: list[Manoeuvre], gaps: Gaps, rows: IntArray, imported: bool) ->
             least = SMALLEST_AFTER_IMPORT_M_S if imported and row == rows[0] else SMALLEST_M_S
             lately = (old for old in result if 0 <= gaps.from_s[row] - old.to_s < SETTLING_S)
             along = max((abs(old.along_m_s) for old in lately if not old.episode), default=0.0)
-            if (burn := _impulse(gaps, row)).delta_v_m_s > least + 2 * SHAPE_ERROR_SHARE * along:
+            # A burn just before a tracklet barely shows in it, and the filter puts the rest after.
+            is_begun = row > rows[0] + imported and gaps.burned[row - 1]
+            is_begun &= not any(old.to_s > gaps.from_s[row - 1] for old in result)
+            burn = _impulse(gaps, row - int(is_begun), row)
+            if burn.delta_v_m_s > least + 2 * SHAPE_ERROR_SHARE * along:
                 result.append(burn)
     return sorted(result)
 
