@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from sgp4.api import Satrec
 
 from catalog.astro.constants import DAY_S, HOUR_S
+from catalog.estimation.manoeuvres import are_working
 from catalog.export.requests import Tle
 from catalog.export.run import export
 from catalog.simulate.campaigns import RING_SENSORS, fleet_survey
@@ -156,6 +157,23 @@ def test_a_claim_stands_when_its_tracklet_falls_behind_a_satellites_search(world
         "UPDATE tracklets SET object_id = NULL, linked_s = NULL"
         " WHERE start_s = (SELECT min(start_s) FROM tracklets) RETURNING id"
     )
-    world.rows(f"INSERT INTO matches VALUES (1, {oldest}, 4, 0, 0.98) RETURNING 1")
+    world.rows(
+        "INSERT INTO matches (object_id, tracklet_id, log_odds, probability, made_s)"
+        f" VALUES (1, {oldest}, 2, 0.9, {START_S + DAY_S}) RETURNING 1"
+    )
     world.feed("day06*")
-    assert world.rows("SELECT object_id, tracklet_id FROM matches") == [(1, oldest)]
+    standing = "SELECT object_id, tracklet_id FROM matches WHERE probability > 0.5"
+    assert world.rows(standing) == [(1, oldest)]
+
+
+def test_a_quiet_newcomer_is_taken_to_work_only_if_it_flies_in_a_fleet(world):
+    turns, inclinations = np.linspace(0, 5, 9), np.array([1.3] * 8 + [1.5])
+    objects = make_objects(START_S, keplerian_states(600, 0.001, inclinations, turns, 0, 3 * turns))
+    known = known_objects(objects, np.arange(7), START_S)
+    burns = [Burn(k, START_S + 0.7 * DAY_S, (0, 0.0005, 0)) for k in range(7)]
+    assert held(world.observe(with_burn(objects, *burns), 2, known).feed(), known) > 0.95
+    newcomers = world.rows(
+        "SELECT parameters, habits FROM objects JOIN orbits ON orbits.id = orbit_id"
+        " WHERE status = 'confirmed' AND catalogue_number IS NULL ORDER BY inclination_rad"
+    )
+    assert are_working(*map(np.array, zip(*newcomers, strict=True))).tolist() == [True, False]
