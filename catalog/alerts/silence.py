@@ -7,9 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S, HOUR_S
-from catalog.astro.time import from_utc
 from catalog.store.ownership import clock_s
-from catalog.store.present import present_s
+from catalog.store.present import IS_LIVE, present_s
 from catalog.store.tables.inputs import files, sensors
 from catalog.store.tables.tracklets import tracklets
 
@@ -45,7 +44,7 @@ def _longest_pause_s(
 def silent_sensors(connection: sa.Connection) -> list[Silence]:
     """In a live catalogue, by the wall's clock. In one of the past, by the others' data."""
     now_s, wall, silences = present_s(connection), datetime.now(UTC), []
-    is_live = abs(now_s - from_utc(f"{wall:%Y-%m-%dT%H:%M:%SZ}")) < HOUR_S
+    is_live = connection.scalar(sa.select(IS_LIVE))
     if not is_live:
         now_s = clock_s(connection) or now_s
     last = (

@@ -1,7 +1,6 @@
 """Writing CCSDS Orbit Ephemeris Messages."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 
 from catalog.formats.ccsds import header, kvn
 from catalog.formats.opm import object_metadata
@@ -11,11 +10,9 @@ from catalog.formats.times import write_times
 _INTERPOLATION_DEGREE = 7
 
 
-def write_oem(
-    states: Sequence[StateVector], originator: str = "ORBCAT", created: datetime | None = None
-) -> str:
+def write_oem(states: Sequence[StateVector]) -> str:
     """One object's states, in time order, as KVN. Those that have a covariance give it."""
-    return kvn(header("OEM", originator, created)) + _segment(states, "")
+    return write_segments([("", states)])
 
 
 def write_segments(runs: Iterable[tuple[str, Sequence[StateVector]]]) -> str:

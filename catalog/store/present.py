@@ -44,11 +44,11 @@ _NEWEST_S = sa.func.greatest(
 )
 _RECEIVED_S = _NOW_S - sa.cast(sa.extract("epoch", sa.func.now() - files.c.received_at), sa.Double)
 # A catalogue is live if files came in at about the time of its newest data, however long ago.
-_IS_LIVE = sa.exists().where(sa.func.abs(_RECEIVED_S - _NEWEST_S) < LIVE_S).correlate(None)
+IS_LIVE = sa.exists().where(sa.func.abs(_RECEIVED_S - _NEWEST_S) < LIVE_S).correlate(None)
 PRESENT_S = _one(
     sa.select(
         sa.case(
-            (_IS_LIVE, _NOW_S),
+            (IS_LIVE, _NOW_S),
             else_=sa.func.coalesce(sa.func.round(_REPLAYED_S), _CLOCK_S, _NOW_S, type_=sa.Double),
         )
     )
