@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from flask import Blueprint, Response, abort, g, request
+from flask import Blueprint, Response, g, request
 from flask.typing import ResponseReturnValue
 
 from catalog.alerts.outbox import ALERTS
@@ -42,6 +42,7 @@ from web.context import (
     database,
     one_by_id,
     page_of,
+    sent_file,
     settings,
     standing_id,
     whole_number,
@@ -158,10 +159,7 @@ def one_file(file_id: int) -> Record:
 @blueprint.post("/files")
 def upload() -> ResponseReturnValue:
     """Take in a file, for the workers to read. Content that is known already gives 200."""
-    sent = request.files.getlist("file")
-    if len(sent) != 1 or not sent[0].filename:
-        abort(400, "Send one file as the multipart field `file`, as curl -F file=@NAME does.")
-    file_id, is_new = receive(database(), sent[0].filename, sent[0].read())
+    file_id, is_new = receive(database(), *sent_file())
     commit_and_wake()
     return one_file(file_id), 202 if is_new else 200
 
