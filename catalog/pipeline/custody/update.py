@@ -15,6 +15,7 @@ from catalog.jit.arrays import BoolArray
 from catalog.maintenance.custody_filter import strained
 from catalog.pipeline.custody.filtering import FilteredArcs, filter_objects, tell_manoeuvres
 from catalog.pipeline.custody.fitting import FittedArcs, fit_arcs
+from catalog.pipeline.custody.late_tracklets import catch_up
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
@@ -224,6 +225,7 @@ def update(connection: Connection, ids: list[int]) -> None:
     if (now := _pending_rows(connection, ids)) != rows:  # an operator acted meanwhile
         rows, estimates = now, _estimate(connection, now)
     fitted, filtered = estimates.fitted, list[int]()
+    catch_up(connection, list(rows))
     for run, chosen in estimates.runs:
         _apply(connection, run.fitted, chosen, rows, filtered=True)
         tell_manoeuvres(connection, run, chosen & np.isfinite(run.fitted.result.chi2))
