@@ -10,9 +10,10 @@ from catalog.astro.short_period import states_of
 from catalog.estimation.orbits import Orbits
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.maintenance.expected_passes import pass_starts, views
-from catalog.measurements.sensors import Sensor
+from catalog.measurements.sensors import DETECTION_PROBABILITY, Sensor
 from catalog.tracking.missed_detections import AWAKE_S, SURE_SCANS
 
+RECORD_S = 7 * DAY_S  # an object's rate of detection is that of this time before it was last seen
 UNSEEN_S = 8 * HOUR_S  # an object's passes are looked into once it has gone unseen for this long
 LOOK_INTERVAL_S = 10.0
 LONGEST_STRETCH_S = 0.5 * DAY_S  # over which one prediction of the slow elements serves
@@ -21,7 +22,7 @@ SHORTEST_PASS_S = 50.0  # a glancing pass may give too few detections for a trac
 # that it has never seen, it is the median range in a sample of its tracklets of others.
 REACH_TRACKLETS, REACH_SAMPLE = 16, 200
 # An object may be this many sigmas ahead of its prediction, or behind. Under the first angle that
-# changes no pass, and beyond the second, ten minutes in low orbit, nothing can be said of a pass.
+# changes no pass, and beyond the second, ten minutes in low orbit, its phase is lost.
 PHASE_SIGMAS, SLIGHT_PHASE_RAD, WIDEST_PHASE_RAD = 2.0, 0.02, 0.6
 # A tracklet may be of an object that has manoeuvred if it lies in a tube about the predicted
 # orbit, and no further along it than an unknown burn of this size would have taken the object.
@@ -94,6 +95,11 @@ def _phase_doubt_rad(orbits: Orbits) -> FloatArray:
     return PHASE_SIGMAS * np.sqrt(orbits.covariance[:, MEAN_LONGITUDE, MEAN_LONGITUDE])
 
 
+def has_lost_phase(orbits: Orbits) -> BoolArray:
+    """Whether each object may be anywhere along its orbit."""
+    return _phase_doubt_rad(orbits) >= WIDEST_PHASE_RAD
+
+
 def _pairs_within(
     sorted_values: FloatArray | IntArray, least: FloatArray | IntArray, most: FloatArray | IntArray
 ) -> tuple[IntArray, IntArray]:
@@ -114,18 +120,18 @@ def sure_passes(
     """The passes that touch a span, last long enough, and were made while the radar worked.
 
     A pass must also happen if the object is as early, or as late, as its covariance allows.
-    The instants tried are whole multiples of a step, so a pass is the same from any span.
+    An object that may be anywhere along its orbit makes as many passes as its prediction, so those
+    stand for its own. The instants tried are whole multiples of a step, so a pass is the same from
+    any span.
     """
     from_s = max(span_s[0] - AWAKE_S, reports_s.min(initial=np.inf))
     to_s = min(span_s[1] + AWAKE_S, reports_s.max(initial=-np.inf))
-    doubt_rad = _phase_doubt_rad(orbits)
-    known = np.flatnonzero(doubt_rad < WIDEST_PHASE_RAD)
-    if not (from_s + 2 * LOOK_INTERVAL_S < to_s and len(known)):
+    doubt_rad = np.where(has_lost_phase(orbits), 0.0, _phase_doubt_rad(orbits))
+    if not (from_s + 2 * LOOK_INTERVAL_S < to_s and len(doubt_rad)):
         return Passes(np.empty(0, dtype=np.int64), *np.empty((3, 0)))
     time_s = LOOK_INTERVAL_S * np.arange(from_s // LOOK_INTERVAL_S, to_s // LOOK_INTERVAL_S + 1)
     working = was_working(reports_s, time_s)
-    found = _long_passes(sensor, orbits.take(known), rates[known], time_s, working)
-    found = found._replace(orbit=known[found.orbit])
+    found = _long_passes(sensor, orbits, rates, time_s, working)
     found = found.take((found.end_s >= span_s[0]) & (found.start_s <= span_s[1]))
     for sign in (-1.0, 1.0):
         vague = np.flatnonzero(doubt_rad[found.orbit] > SLIGHT_PHASE_RAD)
@@ -156,8 +162,9 @@ def may_have_been_seen(
     (the secular term of the Clohessy-Wiltshire equations).
     """
     order = np.argsort(time_s)
-    epoch_s = predicted.epoch_s
-    rows, near = _pairs_within(time_s[order], epoch_s - EARLY_OR_LATE_S, epoch_s + EARLY_OR_LATE_S)
+    epoch_s, anywhere = predicted.epoch_s, has_lost_phase(predicted)
+    reach_s = np.where(anywhere, np.pi / predicted.parameters[:, MOTION], EARLY_OR_LATE_S)
+    rows, near = _pairs_within(time_s[order], epoch_s - reach_s, epoch_s + reach_s)
     states = states_of(np.ascontiguousarray(predicted.parameters[:, :ELEMENTS]))[rows]
     position, velocity, seen = states[:, :3], states[:, 3:], positions_cirs_km[order[near]]
     radius_km, momentum = np.linalg.norm(position, axis=1), np.cross(position, velocity)
@@ -174,4 +181,24 @@ def may_have_been_seen(
     ahead_rad = (turned - due + np.pi) % TWO_PI - np.pi
     drift_rad = (TUBE_KM + 3 * UNKNOWN_BURN_KM_S * unseen_s[rows]) / radius_km
     allowed_rad = np.minimum(_phase_doubt_rad(predicted)[rows] + drift_rad, WIDEST_PHASE_RAD)
-    return np.isin(np.arange(len(epoch_s)), rows[in_tube & (np.abs(ahead_rad) < allowed_rad)])
+    abreast = anywhere[rows] | (np.abs(ahead_rad) < allowed_rad)
+    return np.isin(np.arange(len(epoch_s)), rows[in_tube & abreast])
+
+
+def were_seen(passes: Passes, orbit: IntArray, start_s: FloatArray) -> BoolArray:
+    """Whether each pass gave one of these tracklets of the same radar, given by orbit and start."""
+    early_s, late_s = passes.start_s - EARLY_OR_LATE_S, passes.end_s + EARLY_OR_LATE_S
+    during = (early_s[:, None] < start_s) & (start_s < late_s[:, None])
+    seen: BoolArray = (during & (passes.orbit[:, None] == orbit)).any(axis=1)
+    return seen
+
+
+def misses_needed(seen: IntArray, missed: IntArray, usual: int) -> IntArray:
+    """The misses in a row that lose each object, by the passes that it was seen and missed in.
+
+    They are as unlikely, at the mean of the Beta posterior of its rate of detection, as the `usual`
+    number is at the usual rate. That rate is also the prior, with the weight of one pass.
+    """
+    usual_share = 1 - DETECTION_PROBABILITY
+    share = np.maximum((missed + usual_share) / (seen + missed + 1), usual_share)
+    return np.rint(usual * np.log(usual_share) / np.log(share)).astype(np.int64)

@@ -49,7 +49,6 @@ from catalog.maintenance.burns import Impulse, impulse_for
 
 SLOW = MEAN_LONGITUDE
 FARTHEST_CHI2 = 150.0  # beyond this even the tails are no excuse
-UNKNOWN_SHARE = 0.2  # of the objects that look like a catalogued one, so many are not catalogued
 
 NEAR_PLANE_RAD, NEAR_MOTION_SHARE = 0.012, 0.015  # what a burn of about 50 m/s can change
 NEAR_SIGMAS = 8.0
@@ -163,19 +162,6 @@ def correlate_orbits(orbits: Orbits, row: int, known: IntArray) -> OrbitCorrelat
     return OrbitCorrelation(
         np.where(chi2 < FARTHEST_CHI2, np.logaddexp(phased, unphased), -np.inf), chi2
     )
-
-
-def log_rival_density(orbits: Orbits, known: int, others: IntArray) -> float:
-    """The density of unknown objects that a prediction cannot tell from its own, as in a shell.
-
-    It is judged from how many other catalogued objects the prediction would take for its own.
-    """
-    gaps = (orbits.parameters[others] - orbits.parameters[known])[:, :SLOW]
-    whitened, sigmas = whiten(
-        gaps, (orbits.covariance[others] + orbits.covariance[known])[:, :SLOW, :SLOW]
-    )
-    densities = log_student((whitened**2).sum(axis=1), sigmas)
-    return float(logsumexp(np.append(densities, -np.inf))) + math.log(UNKNOWN_SHARE / TWO_PI)
 
 
 @kernel

@@ -55,6 +55,7 @@ def undo_rule_out(connection: Connection, object_id: int, before: Before) -> Non
     connection.execute(sa.update(identifications).where(*chosen).values(rejected=False))
     ended = sa.exists().where(objects.c.id.in_((pair.object_id, pair.known_id)), ~ownership.TRACKED)
     connection.execute(sa.delete(identifications).where(*chosen, ended))
+    weigh_again(connection, [object_id])  # its rivals' probabilities rose meanwhile
 
 
 def reject(connection: Connection, subject: Row[Any]) -> Before:

@@ -5,11 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from catalog.astro.constants import DAY_S, EARTH_ROTATION_RAD_S, MU_KM3_S2
 from catalog.astro.parameters import MEAN_LONGITUDE, completed
 from catalog.estimation.orbits import Orbits
-from catalog.maintenance.custody import can_miss, may_have_been_seen, sure_passes, was_working
+from catalog.maintenance.custody import (
+    can_miss,
+    may_have_been_seen,
+    misses_needed,
+    sure_passes,
+    was_working,
+)
 from catalog.measurements.sensors import Sensor
 from tests.sky import START_S
 
@@ -53,7 +60,26 @@ def test_a_pass_counts_only_if_it_would_also_be_seen_early_or_late():
     assert passes(reports_s=brief_s) == 1
     assert passes(reports_s=brief_s, sigma_rad=0.25) == 0  # eight minutes either way
     assert passes(sigma_rad=0.25) == pytest.approx(passes(), abs=1)
-    assert passes(sigma_rad=1.0) == 0
+
+
+def test_an_object_that_may_be_anywhere_along_its_orbit_makes_as_many_passes_as_ever():
+    assert passes(sigma_rad=1.0) == passes()
+    vague = ORBIT.take(np.array([0]))
+    vague.covariance[0, MEAN_LONGITUDE, MEAN_LONGITUDE] = 1.0
+    stray = np.array([DAY_S]), np.array([START_S + 2000]), np.array([[7178.0, 0, 0]])
+    assert may_have_been_seen(vague, *stray)[0] and not may_have_been_seen(ORBIT, *stray)[0]
+
+
+@pytest.mark.parametrize("usual", [1, 5, 50])
+def test_the_setting_holds_for_an_object_seen_nine_times_in_ten_or_more(usual):
+    seen, missed = np.array([0, 9, 900, 30]), np.array([0, 1, 100, 0])
+    assert misses_needed(seen, missed, usual).tolist() == [usual] * 4
+
+
+def test_a_faint_object_is_lost_by_a_run_that_is_as_unlikely():
+    seen, missed = np.array([7, 10, 3]), np.array([3, 10, 12])
+    shares = stats.beta(missed + 0.1, seen + 0.9).mean()
+    assert misses_needed(seen, missed, 5) == pytest.approx(np.log(1e-5) / np.log(shares), abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import joined, make_objects, states_at
 from catalog.simulate.population import keplerian_states, low_orbit_population
 from catalog.store.exports import state_rows
-from catalog.store.ownership import lose
+from catalog.store.ownership import lose, merge
 from tests.sky import START_S
 
 BREAKUP_S = START_S + 5 * HOUR_S
@@ -109,6 +109,24 @@ def test_a_declared_breakup_gathers_element_sets_from_weeks_later(world, engine,
     drain(engine)
     assert world.rows("SELECT time_s FROM breakups")[0].time_s == pytest.approx(BREAKUP_S, abs=400)
     assert world.rows("SELECT count(*) FROM breakup_members WHERE probability > 0.5")[0][0] >= 38
+    lost = world.rows("SELECT id FROM objects WHERE status = 'lost'")
+    assert lost == world.rows("SELECT parent_id FROM breakups")
+
+
+def test_a_fragment_that_was_taken_for_its_parent_gives_the_number_back(world, engine):
+    intact = parents(0.0)
+    known = known_objects(intact, np.array([0]), START_S)
+    world.observe(break_up(intact, 0, BREAKUP_S, 15, world.random), 2, known).feed()
+    cloud = members(world)
+    [(fragment_id,)] = world.rows("SELECT min(object_id) FROM breakup_members")
+    with engine.begin() as connection:
+        merge(connection, fragment_id, 1)
+    for _ in range(2):  # the cloud takes the fragment in again once it has an orbit
+        world.rows("UPDATE breakups SET to_gather = true RETURNING id")
+        world.work()
+    [(status, seen_s)] = world.rows("SELECT status, last_seen_s FROM objects WHERE id = 1")
+    assert status == "lost" and (seen_s or START_S) < BREAKUP_S
+    assert members(world) == cloud
 
 
 @pytest.mark.parametrize("declared_first", [False, True])

@@ -6,9 +6,11 @@ import sqlalchemy as sa
 
 from catalog.astro.constants import DAY_S
 from catalog.astro.sgp4 import ElementSets
+from catalog.formats.tle import write_tle
 from catalog.simulate.known_objects import known_objects
 from catalog.simulate.objects import Burn, joined, make_objects, with_burn
 from catalog.simulate.population import keplerian_states, low_orbit_population
+from tests.pipeline.deliveries import element_set, give, rows_of_day, satellites, standing
 from tests.sky import START_S
 
 
@@ -48,6 +50,13 @@ def test_a_later_import_names_our_own_objects_and_a_newer_one_adds_none(world):
     world.truth = truth
     assert world.numbers() == dict(enumerate(known.catalogue_number.tolist()))
     assert world.rows("SELECT count(*) FROM objects WHERE status = 'confirmed'") == [(6,)]
+
+
+def test_a_set_that_comes_late_names_a_satellite_that_has_manoeuvred_since(world):
+    objects = satellites(1)
+    world.observe(with_burn(objects, Burn(0, START_S + DAY_S, (0, 0.002, 0))), 2.5).feed()
+    give(world, write_tle([element_set(objects, 0, 41001)]))
+    assert [row[:2] for row in standing(world)] == [(41001, "confirmed")]
 
 
 def test_a_burn_keeps_the_object_and_is_recorded_with_its_time_and_size(world):
@@ -146,6 +155,22 @@ def test_a_new_orbit_that_fits_two_old_sets_equally_waits_for_an_operator(world)
     assert world.numbers() == {0: 0}
     ranked = world.rows("SELECT probability FROM identifications")
     assert [row.probability for row in ranked] == pytest.approx([0.5, 0.5], abs=0.1)
+
+
+def test_rivals_that_appear_on_different_days_add_up_to_one_at_most(world):
+    def flying(*anomalies_rad):
+        states = keplerian_states(600, 0.001, 1.2, 1.0, 0, np.array(anomalies_rad))
+        return make_objects(START_S, states)
+
+    sets = [element_set(flying(0.0), 0, number, days=-20) for number in (111, 222)]
+    world.observe(flying(0.1), 2).receive("sensors.toml")
+    give(world, write_tle(sets), work=False)
+    give(world, [*rows_of_day(world, 1), *rows_of_day(world, 2)[1:]])
+    world.observe(flying(-0.1, 0.3), 4)
+    give(world, [*rows_of_day(world, 3), *rows_of_day(world, 4)[1:]])
+    for side in ("object_id", "known_id"):
+        sums = world.rows(f"SELECT sum(probability) FROM identifications GROUP BY {side}")
+        assert len(sums) >= 2 and max(total for (total,) in sums) <= 1 + 1e-9
 
 
 def test_a_simulated_set_whose_drag_term_is_too_small_to_write_is_still_imported(world):

@@ -64,6 +64,35 @@ def test_an_object_is_not_lost_while_stray_tracklets_may_be_its_own(world, monke
     assert status == "confirmed" and missed >= 2
 
 
+@pytest.mark.parametrize(("one_in", "status"), [(1, "lost"), (3, "confirmed")])
+def test_an_object_that_was_often_missed_is_given_longer(world, monkeypatch, one_in, status):
+    monkeypatch.setenv("ORBCAT_MISSES_TO_LOSE", "4")
+    world.observe(satellites(1), 2).receive("sensors.toml")
+    give(world, write_tle([element_set(satellites(1), 0, 41001)]), work=False)
+    for day in (1, 2):
+        rows = rows_of_day(world, day)[1:]
+        kept = list(dict.fromkeys(row.split(",")[2] for row in rows))[::-one_in]
+        rows = [row for row in rows if row.split(",")[2] in kept]
+        give(world, empty_day(world, day, "NORTH", "SOUTH") + rows)
+    give(world, empty_day(world, 3, "NORTH", "SOUTH"))
+    [found] = world.rows("SELECT status, missed_passes FROM objects WHERE id = 1")
+    assert found.status == status and found.missed_passes >= 4
+
+
+def test_an_object_is_lost_once_a_new_one_that_it_may_be_is_established(world, monkeypatch):
+    monkeypatch.setenv("ORBCAT_MISSES_TO_LOSE", "50")
+    begin(world, with_burn(satellites(1), Burn(0, START_S + DAY_S, (0, 0, 0.2))), 4)
+    give(world, [*rows_of_day(world, 2), *rows_of_day(world, 3)[1:], *rows_of_day(world, 4)[1:]])
+    assert [row[:2] for row in standing(world)] == [(41001, "confirmed"), (None, "confirmed")]
+    [(new_id,)] = world.rows(
+        "INSERT INTO identifications (object_id, known_id, probability, evidence)"
+        " SELECT max(id), 1, 0.9, '{}' FROM objects WHERE status = 'confirmed' RETURNING object_id"
+    )
+    give(world, empty_day(world, 5, "NORTH"))
+    [(status, reason)] = world.rows("SELECT status, reason FROM objects WHERE id = 1")
+    assert status == "lost" and f"object {new_id}" in reason
+
+
 def test_a_loss_and_its_recovery_go_with_the_file_that_caused_them(world, monkeypatch):
     monkeypatch.setenv("ORBCAT_MISSES_TO_LOSE", "3")
     begin(world, satellites(1), 3)

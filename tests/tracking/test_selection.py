@@ -69,3 +69,11 @@ def test_a_full_rival_doubts_the_tracklet_that_it_drops_only_if_it_has_another_o
 def test_a_candidate_is_carried_on_once_and_only_with_one_of_its_links():
     holder = {1: 70, 2: 70, 3: 70, 4: 70, 5: 80, 6: 80}
     assert predecessors([{1, 2, 9}, {3, 4}, {5, 8}], holder) == [70, None, None]
+
+
+def test_two_nights_that_barely_prefer_to_be_one_object_are_not_joined():
+    members = np.array([[0, 1, 2, 3, 4], [0, 1, 2, -1, -1], [3, 4, -1, -1, -1]])
+    (barely,) = settle(members, np.array([45.5, 30.0, 15.0]), HOURLY_S, DEFAULT_POLICY)
+    assert barely.members.tolist() == [0, 1, 2] and not barely.reliable
+    (surely,) = settle(members, np.array([55.0, 30.0, 15.0]), HOURLY_S, DEFAULT_POLICY)
+    assert len(surely.members) == 5 and surely.reliable

@@ -21,6 +21,7 @@ from catalog.breakups.members import (
 )
 from catalog.breakups.surges import why_withdrawn
 from catalog.jit.arrays import FloatArray, IntArray
+from catalog.maintenance.imported_identity import has_coasted
 from catalog.pipeline.breakups.history import rewrite_history, uncorrelated_times
 from catalog.pipeline.breakups.launches import prune_launches
 from catalog.pipeline.breakups.outlook import outlook_columns
@@ -35,13 +36,21 @@ from catalog.store.breakups import (
     standing_breakups,
     withdraw_breakup,
 )
-from catalog.store.bulk import among, copy_rows
+from catalog.store.bulk import among, copy_rows, fetch_arrays
 from catalog.store.locks import lock_ownership
 from catalog.store.manoeuvres import take_back_burns
-from catalog.store.orbits import Versions, load_around, load_intact
-from catalog.store.ownership import clock_s, recount, release
+from catalog.store.missed_passes import LAST_KNOWN_S
+from catalog.store.orbits import (
+    Versions,
+    load_around,
+    load_around_each,
+    load_before_each,
+    load_intact,
+)
+from catalog.store.ownership import clock_s, lose, recount, release, take_back
+from catalog.store.rewinding import forget_endings
 from catalog.store.tables.breakups import breakup_members, breakups
-from catalog.store.tables.catalogue import identifications, objects
+from catalog.store.tables.catalogue import events, identifications, objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.weather import load_weather
 from catalog.tracking.association import COASTING_LOG_ODDS
@@ -97,18 +106,46 @@ def _replace_members(
     copy_rows(connection, breakup_members, columns)
 
 
-def _release_fragments(connection: Connection, parent_id: int, time_s: float) -> None:
-    """Take from a parent what it claimed before its breakup was known, and fits only by a burn."""
-    claimed = sa.select(tracklets.c.id).where(
-        tracklets.c.object_id == parent_id,
-        tracklets.c.start_s > time_s,
-        tracklets.c.linked_by == "association",
-        tracklets.c.log_odds < COASTING_LOG_ODDS,
+def _release_fragments(
+    connection: Connection, parent_id: int, time_s: float, weather: SpaceWeather
+) -> None:
+    """Take from a parent what fits it only by a burn, and all that it then went on to take.
+
+    Those are its weak links since the breakup, and the tracklets of a new object merged into it.
+    """
+    later = tracklets.c.object_id == parent_id, tracklets.c.start_s > time_s
+    weak = (tracklets.c.linked_by == "association") & (tracklets.c.log_odds < COASTING_LOG_ODDS)
+    doubted = sa.select(tracklets.c.start_s).where(
+        *later, weak | (tracklets.c.linked_by == "hypothesis")
     )
-    if ids := connection.scalars(claimed).all():
-        lock_ownership(connection)
-        release(connection, ids)
-        recount(connection, [parent_id], to_fit=True)
+    if not len(seen_s := fetch_arrays(connection, doubted)["start_s"]):
+        return
+    lock_ownership(connection)
+    ids = np.full(len(seen_s), parent_id)
+    before = load_before_each(connection, ids, seen_s)
+    seen_s = seen_s[before.object_ids]
+    after = load_around_each(connection, ids[before.object_ids], seen_s)
+    if len(seen_s) and len(burnt_s := seen_s[~has_coasted(before.last, after.last, weather)]):
+        since = sa.select(tracklets.c.id).where(*later, tracklets.c.start_s >= burnt_s.min())
+        take_back(connection, fetch_arrays(connection, since)["id"])
+        told = events.c.object_id == parent_id, events.c.kind == "manoeuvred"
+        since_s = before.last.epoch_s[seen_s == burnt_s.min()].min()
+        connection.execute(sa.delete(events).where(*told, events.c.time_s >= since_s))
+    release(connection, connection.scalars(sa.select(tracklets.c.id).where(*later, weak)).all())
+    recount(connection, [parent_id], to_fit=True)
+
+
+def _restore_parents(connection: Connection) -> None:
+    """Take back the losses of objects that are no longer thought to have broken up."""
+    broken = sa.exists().where(breakups.c.parent_id == events.c.object_id)
+    forget_endings(connection, events.c.evidence.has_key("breakup_id"), ~broken)
+
+
+def _is_unseen_since(connection: Connection, parent_id: int, time_s: float) -> bool:
+    """Whether a parent is still confirmed, with no tracklet or orbit from after its breakup."""
+    intact_s = load_intact(connection, [parent_id], time_s).last.epoch_s.max(initial=time_s)
+    standing = objects.c.id == parent_id, objects.c.status == "confirmed"
+    return bool(connection.scalar(sa.select(intact_s >= LAST_KNOWN_S).where(*standing)))
 
 
 def is_borne_out(connection: Connection, event: Row[Any]) -> bool:
@@ -148,7 +185,11 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
 
     _replace_members(connection, event.id, versions.object_ids, members)
     if parent_id is not None:
-        _release_fragments(connection, parent_id, origin.time_s)
+        _release_fragments(connection, parent_id, origin.time_s, weather)
+        is_unseen = not is_suspected and _is_unseen_since(connection, parent_id, origin.time_s)
+        if is_unseen and bear_out(versions.first, members, weather):
+            lock_ownership(connection)
+            lose(connection, parent_id, "unseen since it broke up", breakup_id=event.id)
     if not is_suspected:
         take_back_burns(connection, event.id)
     uncorrelated_s = uncorrelated_times(connection, origin, members.spread_km_s)
@@ -163,12 +204,12 @@ def _gather(connection: Connection, event: Row[Any]) -> None:
 
 def _pair_collisions(connection: Connection) -> None:
     """Decide afresh which breakups are collisions, since their origins may have moved."""
-    events = standing_breakups(connection)
-    changes: list[dict[str, Any]] = [{"collision_with": None} for _ in events]
-    for (j, k), origins in find_collisions([*map(origin_of, events)]):
+    known = standing_breakups(connection)
+    changes: list[dict[str, Any]] = [{"collision_with": None} for _ in known]
+    for (j, k), origins in find_collisions([*map(origin_of, known)]):
         for own, other, origin in zip((j, k), (k, j), origins, strict=True):
-            changes[own] = origin_columns(origin) | {"collision_with": events[other].id}
-    for event, change in zip(events, changes, strict=True):
+            changes[own] = origin_columns(origin) | {"collision_with": known[other].id}
+    for event, change in zip(known, changes, strict=True):
         if change["collision_with"] or event.collision_with:
             change_breakup(connection, event.id, **change)
 
@@ -177,6 +218,7 @@ def gather(connection: Connection, ids: list[int]) -> None:
     """One breakup after another, so that no object joins two."""
     for event in standing_breakups(connection, among(breakups.c.id, ids), breakups.c.to_gather):
         _gather(connection, event)
+    _restore_parents(connection)
     _pair_collisions(connection)
     prune_launches(connection)
 

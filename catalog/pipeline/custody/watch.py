@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from catalog.maintenance.custody import UNSEEN_S
 from catalog.pipeline.custody.decay import retire_decayed
-from catalog.pipeline.custody.misses import lose_overdue, record_misses
+from catalog.pipeline.custody.misses import lose_overdue, lose_replaced, record_misses
 from catalog.pipeline.custody.outside_orbits import HAS_EPHEMERIS, check_ephemerides
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
@@ -40,7 +40,8 @@ def call_watch(connection: Connection) -> None:
 def watch(connection: Connection, ids: list[int]) -> None:
     """Count the objects' missed passes, and retire or lose those that are gone.
 
-    An object that was last known before a doubtful jump of the clock is left as it is.
+    An object that was last known before a doubtful jump of the clock is left as it is, unless a
+    new object has taken its place.
     """
     window = connection.execute(sa.select(windows).order_by(windows.c.id.desc()).limit(1)).one()
     due = among(objects.c.id, ids), objects.c.to_watch, TRACKED, _is_unseen(window.clock_s)
@@ -59,6 +60,7 @@ def watch(connection: Connection, ids: list[int]) -> None:
     lock_ownership(connection)
     recount_misses(connection, versions.object_ids.tolist())
     lose_overdue(connection, versions.object_ids.tolist())
+    lose_replaced(connection, ids)
     check_ephemerides(connection, ids)
     follow_hosts(connection, ids)
     re_enter_with_hosts(connection, versions.object_ids.tolist())

@@ -1,7 +1,8 @@
 """Compare new orbits with the known objects: recover, merge, ask an operator, or call them new."""
 
 import math
-from collections import Counter
+from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 import sqlalchemy as sa
@@ -9,28 +10,17 @@ from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
 from catalog.maintenance.burns import SMALLEST_M_S
-from catalog.maintenance.identification import (
-    MOST_MERGERS,
-    PROBABLY_KNOWN,
-    WORTH_REVIEW,
-    decide,
-)
-from catalog.maintenance.orbit_correlation import nearby
-from catalog.pipeline.identity.correlations import (
-    Loaded,
-    Match,
-    in_a_cloud,
-    load_catalogue,
-    matches_of,
-)
+from catalog.maintenance.identification import WORTH_REVIEW, decide, neighbours, through_candidates
+from catalog.pipeline.identity.correlations import Loaded, Match, load_catalogue, matches_of
 from catalog.pipeline.pending import rows_where
 from catalog.pipeline.step import Step
 from catalog.settings import current_policy
 from catalog.store.bulk import among
 from catalog.store.locks import lock_ownership
-from catalog.store.ownership import OPEN_WINDOW, TRACKED, clock_s, merge, record_event
+from catalog.store.ownership import TRACKED, clock_s, merge, record_event
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import events, identifications, objects
+from catalog.store.tables.tracklets import refusals, tracklets
 from catalog.store.tracklets import rows_of
 
 
@@ -68,65 +58,75 @@ def _ask(connection: Connection, match: Match, probability: float) -> None:
     connection.execute(asked.on_conflict_do_nothing())
 
 
-def _later_first(match: Match) -> tuple[int, int]:
-    """The two ids. Each object follows at most one other, whichever of them was the newcomer."""
-    new, known = match.new, match.known
-    swapped = known.first_seen_s is not None and known.first_seen_s > new.first_seen_s
-    return (known.id, new.id) if swapped else (new.id, known.id)
+def _refused(connection: Connection, found: list[Match]) -> list[bool]:
+    """Whether one of each match has lately released most of the other's tracklets as outliers."""
+    ids = {row.id for match in found for row in (match.new, match.known)}
+    pair = refusals.c.object_id, tracklets.c.object_id
+    query = sa.select(*pair).join_from(refusals, tracklets)
+    query = query.join(objects, objects.c.id == tracklets.c.object_id)
+    query = query.where(among(refusals.c.object_id, ids)).group_by(*pair, objects.c.tracklets)
+    most = connection.execute(query.having(2 * sa.func.count() > objects.c.tracklets))
+    pairs = {frozenset(row) for row in most}
+    return [frozenset((match.new.id, match.known.id)) in pairs for match in found]
 
 
 def _settle(connection: Connection, found: list[Match], stale: set[int], now_s: float) -> set[int]:
     """Act on the matches, but those of `stale` objects. Returns the objects that were merged."""
-    found = list({frozenset((match.new.id, match.known.id)): match for match in found}.values())
-    lately = objects.c.status == "merged", objects.c.confirmed_in == OPEN_WINDOW
-    mergers = Counter(connection.scalars(sa.select(objects.c.merged_into).where(*lately)))
-    barred = [
-        max(mergers[match.new.id], mergers[match.known.id]) >= MOST_MERGERS
-        or (
-            bool(_burn_evidence(match)) and match.log_odds > 0 and in_a_cloud(connection, match.new)
-        )
-        for match in found
-    ]
+    pairs = np.array([(match.new.id, match.known.id) for match in found], np.int64).reshape(-1, 2)
+    into_new = np.array([match.known.status == "candidate" for match in found], dtype=bool)
+    log_odds = through_candidates(pairs, np.array([match.log_odds for match in found]), into_new)
+    found = list(compress(found, ~into_new))
     probabilities, clear, worth_review = decide(
-        np.array([_later_first(match) for match in found], np.int64).reshape(-1, 2),
-        np.array([match.log_odds for match in found]),
+        pairs[~into_new],
+        log_odds[~into_new],
         np.array([0.0 if match.bridge else match.evidence["chi2"] for match in found]),
-        np.array(barred, dtype=bool),
+        np.array(_refused(connection, found), dtype=bool),
         current_policy(),
     )
     united: set[int] = set()
     for place in np.argsort(-probabilities):
         match, probability = found[place], float(probabilities[place])
-        if (
-            united & {match.new.id, match.known.id}
-            or match.new.status == "candidate"
-            or match.new.id in stale
-        ):
+        pair = {match.new.id, match.known.id}
+        if united & pair or match.new.id in stale or match.new.status == "candidate":
             continue
         if clear[place]:
             _unite(connection, match, probability, now_s)
-            united |= {match.new.id, match.known.id}
+            united |= pair
         elif worth_review[place]:
             _ask(connection, match, probability)
     return united
 
 
-def _find_matches(connection: Connection, loaded: Loaded, waiting: list[int]) -> list[Match]:
-    """Those of the waiting rows, and of their rivals for the same identities."""
-    rejected = sa.select(*identifications.c["object_id", "known_id"]).where(
-        identifications.c.rejected
-    )
-    barred = {frozenset(pair) for pair in connection.execute(rejected)}
-    found = matches_of(connection, loaded, waiting, barred)
-    # Any other unnamed orbit near a known object, a candidate too, may have the better claim.
-    wanted = {match.known.id for match in found if match.log_odds > math.log(WORTH_REVIEW)}
-    claimed = rows_of(loaded.versions.object_ids, sorted(wanted))
-    rivals = {k for row in claimed for k in nearby(loaded.catalogue.now, row).tolist()}
-    others = [k for k in sorted(rivals.difference(waiting)) if loaded.catalogue.unnamed[k]]
-    found += matches_of(connection, loaded, others, barred)
+def _find_matches(
+    connection: Connection, loaded: Loaded, waiting: set[int]
+) -> tuple[list[Match], set[int]]:
+    """The matches of the waiting rows and of all their rivals, and the ids of all those objects."""
+    ids, catalogue = loaded.versions.object_ids, loaded.catalogue
+    stored = connection.execute(sa.select(*identifications.c["object_id", "known_id", "rejected"]))
+    barred, askers = set(), defaultdict(list)
+    for object_id, known_id, rejected in stored:
+        if rejected:
+            barred.add(frozenset((object_id, known_id)))
+        else:
+            askers[known_id].append(object_id)
     # Every fragment looks like its parent after a burn, so a parent's identity goes to none.
     parents = set(connection.scalars(sa.select(breakups.c.parent_id)))
-    return [match for match in found if match.known.id not in parents]
+    found: dict[tuple[int, int], Match] = {}
+    weighed: set[int] = set()
+    while waiting := {row for row in waiting - weighed if row >= 0 and catalogue.unnamed[row]}:
+        matches = matches_of(connection, loaded, sorted(waiting), barred)
+        matches = [match for match in matches if match.known.id not in parents]
+        found = {(match.new.id, match.known.id): match for match in matches} | found
+        weighed |= waiting
+        # Any other unnamed orbit near a known object, a candidate too, may have the better claim.
+        likely = [match for match in matches if match.log_odds > math.log(WORTH_REVIEW)]
+        wanted = sorted({match.known.id for match in likely})
+        asking = [match.new.id for match in likely] + [k for one in wanted for k in askers[one]]
+        waiting = set(rows_of(ids, asking).tolist())
+        waiting.update(
+            k for row in rows_of(ids, wanted) for k in neighbours(catalogue, row).tolist()
+        )
+    return list(found.values()), set(ids[sorted(weighed)].tolist())
 
 
 def _changed_since(connection: Connection, found: list[Match]) -> set[int]:
@@ -146,15 +146,13 @@ def identify(connection: Connection, ids: list[int]) -> None:
     """Weigh these objects' identities. Only acting on the outcome takes the ownership lock."""
     now_s = clock_s(connection) or 0.0
     loaded = load_catalogue(connection, ids, now_s)
-    waiting = np.flatnonzero(
-        loaded.catalogue.unnamed & np.isin(loaded.versions.object_ids, ids)
-    ).tolist()
-    found = _find_matches(connection, loaded, waiting)
+    waiting = set(rows_of(loaded.versions.object_ids, ids).tolist())
+    found, weighed = _find_matches(connection, loaded, waiting)
     lock_ownership(connection)
     changed = _changed_since(connection, found)
     again = {match.new.id for match in found if changed & {match.new.id, match.known.id}}
-    ids = [k for k in ids if k not in again]  # the others stay pending
-    asked = among(identifications.c.object_id, ids), ~identifications.c.rejected
+    # Rivals' probabilities are all of one solve, and so add up to one at most.
+    asked = among(identifications.c.object_id, weighed.union(ids)), ~identifications.c.rejected
     connection.execute(sa.delete(identifications).where(*asked))
     united = _settle(connection, found, again, now_s)
     untold = ~sa.exists().where(events.c.object_id == objects.c.id, events.c.kind != "manoeuvred")
@@ -162,8 +160,8 @@ def identify(connection: Connection, ids: list[int]) -> None:
         identifications.c.object_id == objects.c.id, ~identifications.c.rejected
     )
     newcomers = sa.select(objects).where(
-        known.scalar_subquery() < PROBABLY_KNOWN,
-        among(objects.c.id, set(ids) - united),
+        known.scalar_subquery() < 0.5,
+        among(objects.c.id, set(ids) - united - again),
         TRACKED,
         objects.c.catalogue_number.is_(None),
         objects.c.probability.is_not(None),
@@ -175,7 +173,11 @@ def identify(connection: Connection, ids: list[int]) -> None:
             {"tracklets": new.tracklets, "probability": new.probability},
         )
         record_event(connection, "new", new.id, now_s, summary, **evidence)
-    connection.execute(sa.update(objects).where(among(objects.c.id, ids)).values(to_identify=False))
+    # An object that has taken in another begins or ends elsewhere, and has other rivals.
+    again |= united | {match.new.id for match in found if match.known.id in united}
+    due = among(objects.c.id, again) & TRACKED & objects.c.catalogue_number.is_(None)
+    done = sa.update(objects).where(among(objects.c.id, again.union(ids)))
+    connection.execute(done.values(to_identify=due))
 
 
 IDENTIFY = Step("identify", rows_where(objects, objects.c.to_identify), identify, 2000, 100)

@@ -54,12 +54,13 @@ def forget_misses(connection: Connection, spans: Mapping[str, tuple[float, float
             missed_passes.c.start_s > seen_s.correlate(events).scalar_subquery(), True
         ),
     )
+    needed = events.c.evidence["misses_needed"].as_integer()
     forget_endings(
         connection,
         among(events.c.object_id, ids),
         events.c.evidence.has_key("missed_passes"),
         events.c.time_s >= min(first_s for first_s, _ in spans.values()),
-        left.scalar_subquery() < current_policy().misses_to_lose,
+        left.scalar_subquery() < sa.func.coalesce(needed, current_policy().misses_to_lose),
     )
     counting = sa.select(objects.c.id).where(objects.c.missed_passes > 0)
     recount_misses(connection, ids.union(connection.scalars(counting)))

@@ -85,7 +85,7 @@ def warn_of_jump(connection: Connection, window_id: int, end_s: float) -> None:
             f"warning: the data jump {(jump.to_s - jump.from_s) / DAY_S:,.0f} days ahead of the "
             f"catalogue, from {to_utc(jump.from_s)[:10]} to {to_utc(jump.to_s)[:10]}. If the dates "
             "are wrong, withdraw the file. Until a week of further data bears the jump out, no "
-            "earlier object is taken to be lost or to have re-entered"
+            "earlier object is lost for missed passes, or taken to have re-entered"
         )
         sources = sa.select(tracklets.c.file_id).where(
             tracklets.c.start_s >= jump.to_s, tracklets.c.window_id == window_id
