@@ -50,7 +50,7 @@ MOVED = sa.select(protected_objects.c.object_id).where(
 
 def follow_moved(connection: sa.Connection) -> set[int]:
     """Note where each of those now stands. Returns the objects that gained or lost one."""
-    own, ids = protected_objects.c, set()
+    own, ids = protected_objects.c, set[int]()
     moved = MOVED.add_columns(own.passed_to, objects.c.merged_into)
     for row in connection.execute(moved).all():
         ids.update(filter(None, row))

@@ -104,7 +104,9 @@ def _compare_sets(connection: Connection, ids: list[int]) -> None:
     previous = among(orbits.c.id, filter(None, (row.previous for row in rows)))
     known = set(connection.scalars(overruled.where(previous)))
     news = {
-        rows[k].object_id: k for k in np.flatnonzero(disagrees) if rows[k].previous not in known
+        rows[k].object_id: k
+        for k in np.flatnonzero(disagrees).tolist()
+        if rows[k].previous not in known
     }
     for k in news.values():
         one, used = found.take(k), "imported" if believed[k] else "fitted"
@@ -158,7 +160,7 @@ def _compare_untracked(connection: Connection, ids: list[int]) -> None:
     earlier = load_in_order(connection, [rows[k].earlier for k in asked]).last
     was_odd = contradict(earlier, previous.take(asked), weather)[0]
     told[asked] = ~was_odd | contradict(earlier, sets.take(asked), weather)[0]
-    for k in {rows[k].object_id: k for k in np.flatnonzero(told)}.values():
+    for k in {rows[k].object_id: k for k in np.flatnonzero(told).tolist()}.values():
         sources = "imported", "imported"
         tell_disagreement(connection, rows[k], rows[k].epoch_s, found.take(k), sources, "imported")
 
