@@ -124,5 +124,7 @@ def members_between(
     """An object's tracklets beyond one epoch and up to another, earlier or later, in that order."""
     epoch_s = attributables.c.epoch_s
     own = select(tracklets.c.id).join(attributables).where(tracklets.c.object_id == object_id)
-    own = own.where(_USABLE, epoch_s.between(*sorted((from_s, to_s))), epoch_s != from_s)
+    own = own.where(
+        _USABLE, epoch_s.between(min(from_s, to_s), max(from_s, to_s)), epoch_s != from_s
+    )
     return list(connection.scalars(own.order_by(func.abs(epoch_s - from_s))))

@@ -31,7 +31,7 @@ def _search_from(connection: Connection, versions: Versions) -> None:
     nameless = among(objects.c.id, ids), objects.c.catalogue_number.is_(None)
     unnamed = np.isin(ids, connection.scalars(select(objects.c.id).where(*nameless)).all())
     whole = ~np.isin(ids, broken_up(connection, ids.tolist()))
-    free, unnamed, owners = (np.tile(column, 2) for column in (whole, unnamed, ids))
+    free, unnamed, owners = np.tile(whole, 2), np.tile(unnamed, 2), np.tile(ids, 2)
     weather = load_weather(connection)
     found = find_matches(searches, pool, weather, may_manoeuvre=free, unnamed=unnamed)
     add_claims(
