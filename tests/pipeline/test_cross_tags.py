@@ -83,7 +83,10 @@ def fate(world):
 
 
 @pytest.mark.parametrize("apart_rad", [3e-4])
-def test_twins_are_each_confirmed_with_their_own_share_of_their_passes(world, apart_rad):
+def test_twins_are_each_confirmed_with_their_own_share_of_their_passes(
+    world, monkeypatch, apart_rad
+):
+    monkeypatch.delenv("ORBCAT_WINDOW_HOURS")
     score = world.observe(in_line(0.0, apart_rad), 2).feed().score()
     assert (score.found, score.false, score.duplicates, score.precision) == (2, 0, 0, 1)
     assert score.recall > 0.9
