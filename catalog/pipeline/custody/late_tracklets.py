@@ -7,14 +7,12 @@ orbit at each pass, and that is what finds the pass next to it.
 import numpy as np
 from sqlalchemy import Connection, select
 
-from catalog.estimation.manoeuvres import are_working
 from catalog.maintenance.late_arcs import filter_late, nearest_anchor
 from catalog.store.arcs import late_spans, members_between
 from catalog.store.bulk import among
 from catalog.store.claims import add_claims
 from catalog.store.manoeuvres import broken_up
-from catalog.store.orbits import Versions, add_versions, list_versions, load_current, load_in_order
-from catalog.store.ownership import TRACKED
+from catalog.store.orbits import Versions, add_versions, list_versions, load_in_order
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import IN_POOL, REDUCED, load_tracklets, rows_of
@@ -39,19 +37,9 @@ def _search_from(connection: Connection, versions: Versions) -> None:
     )
 
 
-def _of_working_objects(
-    connection: Connection, spans: dict[int, tuple[float, float]]
-) -> dict[int, tuple[float, float]]:
-    if not spans:
-        return spans
-    now = load_current(connection, among(objects.c.id, spans), TRACKED)
-    working = are_working(now.last.parameters, now.last.habits)
-    return {k: spans[k] for k in now.object_ids[working].tolist()}
-
-
 def catch_up(connection: Connection, ids: list[int]) -> None:
-    """Filter those of the objects that may manoeuvre through their `late_spans`."""
-    if not (spans := _of_working_objects(connection, late_spans(connection, ids))):
+    """Filter these objects through their unchecked tracklets from before their present orbits."""
+    if not (spans := late_spans(connection, ids)):
         return
     listed = list_versions(connection, {k: span[0] - LAG_S for k, span in spans.items()})
     anchor_ids, arcs = [], {}

@@ -225,8 +225,8 @@ def update(connection: Connection, ids: list[int]) -> None:
     if (now := _pending_rows(connection, ids)) != rows:  # an operator acted meanwhile
         rows, estimates = now, _estimate(connection, now)
     fitted, filtered = estimates.fitted, list[int]()
-    catch_up(connection, list(rows))
     for run, chosen in estimates.runs:
+        catch_up(connection, run.fitted.object_ids[chosen].tolist())
         _apply(connection, run.fitted, chosen, rows, filtered=True)
         tell_manoeuvres(connection, run, chosen & np.isfinite(run.fitted.result.chi2))
         filtered += run.fitted.object_ids[chosen].tolist()
