@@ -115,13 +115,12 @@ def _broad_density(planes: Planes, iod: SingleTrackletIods, k: int) -> float:
 
 @kernel
 def _pass_density(tracklets: Tracklets, unknown: BoolArray, k: int) -> float:
-    """From the `unknown` tracklets that the same sensor saw at nearly the same time and place."""
-    iod, time_s, own, total = (
-        tracklets.iod,
-        tracklets.points.epoch_s,
-        tracklets.iod.elements[k],
-        0.0,
-    )
+    """From the `unknown` tracklets that the same sensor saw at nearly the same time and place.
+
+    The nearest is left out. A lone twin is a rival that linking weighs itself, and no crowd.
+    """
+    iod, time_s, own = tracklets.iod, tracklets.points.epoch_s, tracklets.iod.elements[k]
+    total, nearest = 0.0, 0.0
     spread, offset = np.empty((ELEMENTS, ELEMENTS)), np.empty((ELEMENTS, 1))
     tilt = plane_scale(own)
     scales = (own[MOTION], 1.0, 1.0, tilt, tilt, PASS_LONGITUDE_RAD / PASS_SHARE)
@@ -139,8 +138,9 @@ def _pass_density(tracklets: Tracklets, unknown: BoolArray, k: int) -> float:
             spread[row, row] += (PASS_SHARE * scales[row]) ** 2
         passed = own[MOTION] * (time_s[other] - time_s[k])
         offset[MEAN_LONGITUDE, 0] = wrapped(offset[MEAN_LONGITUDE, 0] - passed)
-        total += _normal_density(spread, offset)
-    return total
+        density = _normal_density(spread, offset)
+        total, nearest = total + density, max(nearest, density)
+    return total - nearest
 
 
 @kernel

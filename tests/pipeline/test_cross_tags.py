@@ -82,7 +82,7 @@ def fate(world):
     return tuple(world.rows(f"SELECT status, merged_into FROM objects WHERE id = {FALSE_ID}")[0])
 
 
-@pytest.mark.parametrize("apart_rad", [3e-4])
+@pytest.mark.parametrize("apart_rad", [2e-4, 3e-4])
 def test_twins_are_each_confirmed_with_their_own_share_of_their_passes(
     world, monkeypatch, apart_rad
 ):

@@ -40,26 +40,27 @@ def same_pass_density(pool, unknown):
 
 
 @pytest.mark.parametrize("known", [(), (1, 3)])
-def test_the_unknown_tracklets_of_a_pass_add_a_gaussian_kernel_density(known):
+def test_the_unknown_tracklets_of_a_pass_add_a_kernel_density_less_the_nearest(known):
     pool = first_pass(np.linspace(0, 0.01, 6))
     iod, unknown = pool.iod, ~np.isin(np.arange(len(pool.ids)), known)
-    mean, density = iod.elements[0], 0.0
+    mean, kernels = iod.elements[0], []
     tilt = 0.5 * (1 + mean[IX] ** 2 + mean[IY] ** 2)
     widths = np.append(PASS_SHARE * np.array([mean[MOTION], 1, 1, tilt, tilt]), PASS_LONGITUDE_RAD)
     for other in np.flatnonzero(unknown)[1:]:
         gap = iod.elements[other] - mean
         gap[MEAN_LONGITUDE] -= mean[MOTION] * np.ptp(pool.points.epoch_s[[0, other]])
         spread = (iod.covariance[0] + iod.covariance[other])[:6, :6] / np.outer(widths, widths)
-        density += stats.multivariate_normal(cov=spread + np.eye(6)).pdf(gap / widths)
+        kernels.append(stats.multivariate_normal(cov=spread + np.eye(6)).pdf(gap / widths))
+    density = sum(kernels) - max(kernels)
     assert same_pass_density(pool, unknown) == pytest.approx(density / widths.prod(), rel=1e-6)
     assert density / widths.prod() > np.exp(log_new_density(pool, np.array([0]), (), False)[0])
 
 
-def test_neither_a_tracklet_itself_nor_another_sensors_counts_in_its_pass():
-    assert same_pass_density(first_pass([0.0]), True) == 0
-    pair = first_pass([0.0, 1e-3])
-    assert same_pass_density(pair, True) > 0
-    assert same_pass_density(pair._replace(sensors=np.arange(2)), True) == 0
+def test_neither_a_lone_twin_nor_other_sensors_tracklets_make_a_crowd():
+    assert same_pass_density(first_pass([0.0, 1e-3]), True) == 0
+    three = first_pass([0.0, 1e-3, 2e-3])
+    assert same_pass_density(three, True) > 0
+    assert same_pass_density(three._replace(sensors=np.arange(3)), True) == 0
 
 
 def claims_in_the_ring(tilt_rad, *, unnamed):
