@@ -8,7 +8,7 @@ from sqlalchemy.dialects.postgresql import insert
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
-from catalog.store.bulk import among, fetch_arrays
+from catalog.store.bulk import Column, among, fetch_arrays
 from catalog.store.orbits import list_versions, load_in_order
 from catalog.store.ownership import TRACKED, clock_s
 from catalog.store.tables.catalogue import identifications, objects, orbits
@@ -127,8 +127,9 @@ def load_open(connection: Connection) -> Claims:
 def store_weighed(connection: Connection, claims: Claims, probability: FloatArray) -> None:
     """Keep these claims with their probabilities, and refute any other that is still unweighed."""
     if len(probability):
-        columns = {"object_id": claims.object, "tracklet_id": claims.tracklet}
-        columns |= {
+        columns: dict[str, Column] = {
+            "object_id": claims.object,
+            "tracklet_id": claims.tracklet,
             "log_odds": claims.log_odds,
             "late_s": claims.late_s,
             "probability": probability,

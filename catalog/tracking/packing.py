@@ -185,7 +185,7 @@ def solve(leaves: Leaves, start: IntArray, claimed: IntArray) -> tuple[IntArray,
     count = int(claimed.max(initial=-1)) + 1
     search = _Search(
         _best_leaves(leaves, start, count), np.full(count, NOBODY),
-        *np.zeros((2, LONGEST_CHAIN), np.int64),
+        np.zeros(LONGEST_CHAIN, np.int64), np.zeros(LONGEST_CHAIN, np.int64),
         np.zeros(count, dtype=bool), np.empty(len(claimed)), np.empty(count),
     )  # fmt: skip
     _improve(leaves, search)

@@ -130,10 +130,8 @@ def relabelled(forest: Forest, trees: list[Tree], nameless: BoolArray) -> list[T
             votes = Counter(holder[t] for t in own if t in holder)
             heir = min(votes, key=lambda tree: (-votes[tree], tree), default=k)
             if heir != k and rows_of[heir].keys() >= {*own, *others}:
-                same = (
-                    frozenset(map(rows_of[heir].get, own)),
-                    frozenset(map(rows_of[heir].get, others)),
-                )
+                theirs = rows_of[heir].__getitem__
+                same = frozenset(map(theirs, own)), frozenset(map(theirs, others))
                 result[heir][same] = max(score, result[heir].get(same, -math.inf))
                 del result[k][leaf]
     return result
