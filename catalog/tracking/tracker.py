@@ -28,7 +28,7 @@ from catalog.tracking.claims import (
 from catalog.tracking.confirmation import FEWEST_TRACKLETS
 from catalog.tracking.exchanges import exchanges
 from catalog.tracking.packing import solve
-from catalog.tracking.stretches import History, stretches_of, with_news
+from catalog.tracking.stretches import History, Stretch, stretches_of, with_news
 from catalog.tracking.trees import BARE, Forest, Tree
 
 REPRICED_LOG_ODDS = 4.0  # a tree grows again if it wants a tracklet whose price has risen so far
@@ -119,46 +119,45 @@ def _decide(claims: Claims, probability: FloatArray, known: Objects, policy: Pol
     return Outcome(claims, probability, granted, released, ended)
 
 
+def _with_context(claims: Claims, catalogue: Catalogue) -> tuple[Claims, Objects, History]:
+    """Add the holds of the objects that have a doubt, and what their rivals offer them."""
+    doubted = in_doubt(claims)
+    ids, which = np.unique(claims.object[doubted], return_inverse=True)
+    since_s = np.full(len(ids), np.inf)
+    np.minimum.at(since_s, which, claims.start_s[doubted])
+    known = catalogue.objects(ids)
+    young = ~known.named & (known.tracklets <= YOUNG_TRACKLETS)
+    claims = Claims.joined(claims, catalogue.holds(ids, np.where(young, -np.inf, since_s)))
+    offered = exchanges(claims, set(ids[young].tolist()))
+    claims = Claims.joined(claims, offered.take(~np.isin(offered.object, ids[known.candidate])))
+    return claims.take(~catalogue.overruled(claims)), known, catalogue.history(ids, since_s)
+
+
+def _nameless(claims: Claims, stretches: list[Stretch], known: Objects) -> BoolArray:
+    """Whether each stretch is the whole life of an object that is nothing but its tracklets."""
+    owners = np.searchsorted(known.id, claims.object[[one.rows[0] for one in stretches]])
+    held = np.array([claims.held[one.rows].sum() if one.unborn else -1 for one in stretches])
+    return ~known.named[owners] & (held == known.tracklets[owners])
+
+
 def track(gated: Claims, catalogue: Catalogue, weather: SpaceWeather, policy: Policy) -> Outcome:
     """Weigh the new claims, and every open claim that they bear on.
 
     `gated` has the open claims, and the holds on their tracklets and on others of their passes.
     """
     likely = plausible(gated)
-    claims = gated.take(likely)
-    doubted = in_doubt(claims)
-    ids, which = np.unique(claims.object[doubted], return_inverse=True)
-    since_s = np.full(len(ids), np.inf)
-    np.minimum.at(since_s, which, claims.start_s[doubted])
+    claims, known, history = _with_context(gated.take(likely), catalogue)
+    doubted = in_doubt(claims) & np.isin(claims.object, known.id)
+    probability = np.where(doubted | claims.held, np.nan, expit(claims.log_odds + claims.log_label))
 
-    known = catalogue.objects(ids)
-    young = ~known.named & (known.tracklets <= YOUNG_TRACKLETS)
-    claims = Claims.joined(claims, catalogue.holds(ids, np.where(young, -np.inf, since_s)))
-    offered = exchanges(claims, set(ids[young].tolist()))
-    claims = Claims.joined(claims, offered.take(~np.isin(offered.object, ids[known.candidate])))
-    claims = claims.take(~catalogue.overruled(claims))
-    doubted = in_doubt(claims) & np.isin(claims.object, ids)
-    history = catalogue.history(ids, since_s)
-    stretches = with_news(claims, stretches_of(claims, doubted, history))
-
-    probability = np.where(
-        ~claims.held & ~doubted, expit(claims.log_odds + claims.log_label), np.nan
-    )
-    if stretches:
+    if stretches := with_news(claims, stretches_of(claims, doubted, history)):
         rows = np.concatenate([one.rows for one in stretches])
         tracklets = catalogue.tracklets(np.unique(claims.tracklet[rows]))
-        order = np.argsort(tracklets.ids)
-        row = order[np.searchsorted(tracklets.ids, claims.tracklet, sorter=order) % len(order)]
         anchors = catalogue.orbits(history.id[[one.anchor for one in stretches]])
-        owners = np.searchsorted(ids, claims.object[[one.rows[0] for one in stretches]])
-        held = np.array([claims.held[one.rows].sum() for one in stretches])
-        nameless = ~known.named[owners] & (held == known.tracklets[owners])
-        nameless &= np.array([one.unborn for one in stretches])
-        forest = Forest(claims, doubted, stretches, anchors, tracklets, row, weather)
+        forest = Forest(claims, doubted, stretches, anchors, tracklets, weather)
         weighed = rows[doubted[rows]]
-        probability[weighed] = _probabilities(forest, nameless)[weighed]
+        probability[weighed] = _probabilities(forest, _nameless(claims, stretches, known))[weighed]
 
-    refuted = gated.take(~likely)
-    every = Claims.joined(claims, refuted)
-    probability = np.append(probability, np.zeros(len(every.object) - len(probability)))
+    every = Claims.joined(claims, gated.take(~likely))
+    probability = np.pad(probability, (0, len(every.object) - len(probability)))
     return _decide(every, probability, known, policy)

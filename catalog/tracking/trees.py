@@ -42,7 +42,6 @@ class Forest(NamedTuple):
     stretches: list[Stretch]
     anchors: Orbits  # one for each stretch
     tracklets: Tracklets
-    row: IntArray  # of each claim's tracklet among those
     weather: SpaceWeather
 
 
@@ -62,9 +61,10 @@ def _trace_back(run: Run, verdicts: IntArray) -> None:
 def _grow_some(forest: Forest, which: IntArray, log_prices: FloatArray) -> Iterator[Tree]:
     claims, stretches = forest.claims, [forest.stretches[k] for k in which]
     rows = np.concatenate([one.rows for one in stretches])
+    by_id = np.argsort(forest.tracklets.ids)
     offers = Offers(
         np.cumsum([0, *(len(one.rows) for one in stretches)]),
-        forest.row[rows],
+        by_id[np.searchsorted(forest.tracklets.ids, claims.tracklet[rows], sorter=by_id)],
         claims.take(rows).passes(),
         log_prices[rows],
         LOG_DETECTED + claims.log_label[rows],
