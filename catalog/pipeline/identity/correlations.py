@@ -80,9 +80,9 @@ def load_catalogue(connection: Connection, ids: list[int], now_s: float) -> Load
     environment = environment_at(now_s, load_weather(connection))
     first_seen_s = np.array([row.first_seen_s for row in rows], dtype=float)
     unnamed = np.array([row.catalogue_number is None for row in rows], dtype=bool)
-    own = np.flatnonzero(unnamed & np.isfinite(first_seen_s))
-    earliest = load_around_each(connection, versions.object_ids[own], first_seen_s[own])
-    ends = coasting_ends(versions.last, earliest.first, own[earliest.object_ids])
+    born = np.flatnonzero(unnamed & np.isfinite(first_seen_s))
+    earliest = load_around_each(connection, versions.object_ids[born], first_seen_s[born])
+    ends = coasting_ends(versions.last, earliest.first, born[earliest.object_ids])
     coasted = predict_far(ends, now_s, environment, 1.0)
     catalogue = Catalogue(
         predict_far(versions.last, now_s, environment, 1.0),
