@@ -1,5 +1,8 @@
 """Outside orbits as our own, with a covariance that is honest about them."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
@@ -9,14 +12,13 @@ from catalog.astro.constants import (
     M_S_DAY_KM_S2,
     MU_KM3_S2,
 )
+from catalog.astro.elements import plane_scales
 from catalog.astro.frames import gcrf_to_cirs
 from catalog.astro.parameters import (
     DRAG,
     ELEMENTS,
     EX,
     EY,
-    IX,
-    IY,
     MOTION,
     PARAMETERS,
     RADIATION,
@@ -34,30 +36,48 @@ from catalog.astro.sgp4 import ElementSets
 from catalog.astro.short_period import to_states
 from catalog.estimation.from_sgp4 import numerical_elements
 from catalog.estimation.manoeuvres import (
+    HABITS,
     HIDDEN_DAYS,
     PRIOR_COUNT,
     UNKNOWN_COUNT,
     WORKING_COUNT,
     add_step,
+    are_working,
 )
 from catalog.estimation.orbits import Orbits, means_of, orbit_rates, rates_in
-from catalog.jit.arrays import BoolArray, FloatArray
+from catalog.estimation.population import SLOWEST_LOW_RAD_S
+from catalog.estimation.set_tails import SET_HIDDEN_DAYS
+from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 
-# An outside orbit's errors at its epoch, as angles. In low orbit they are 1 km along the track,
-# 350 m across it, and 100 m in the semi-major axis.
-SIGMA_MOTION_SHARE = 2.2e-5
-SIGMA_SHAPE = 5e-5
-SIGMA_PLANE_RAD = 5e-5
-SIGMA_LONGITUDE_RAD = 1.5e-4
-SIGMA_DRAG_SHARE, LEAST_SIGMA_DRAG_M2_KG = 0.5, 0.01
-SIGMA_RADIATION_M2_KG = 0.05
-# The set of an object that coasts on a round orbit has these shares of those errors. Real sets a
-# day apart then agree to about one sigma in nineteen cases of twenty.
-QUIET_SHARE, QUIET_MOTION_SHARE, ROUND_ECCENTRICITY = 0.3, 0.15, 0.1
-QUIET_DRAG_SHARE = 0.3  # much of which is the error of the density model
+
+class Sigmas(NamedTuple):
+    """The errors of an outside orbit at its epoch. Those of the elements are over 1 - e."""
+
+    motion_share: float
+    shape: float  # in each part of the eccentricity vector
+    plane_rad: float
+    longitude_rad: float
+    drag_share: float  # much of which is the error of the density model
+
+
+# The kinds of element set. An unsteady one is of a satellite that climbs or holds a slot in GEO, or
+# of a low object that sinks fast or has a negative B*. benchmarks/element_sets.py learns the others
+# from real sets, so that nineteen later sets in twenty lie within 1.96 sigmas in each element.
+# `set_tails` is for the twentieth. Low sets a month apart give 7e-7 for the mean motion, but the
+# conversion from SGP4 errs by more than that over the first days.
+UNSTEADY, LOW, ECCENTRIC, HIGH = range(4)
+SIGMAS = (
+    Sigmas(2.2e-5, 5e-5, 5e-5, 1.5e-4, 0.5),
+    Sigmas(3.3e-6, 5.8e-5, 1.5e-5, 6.6e-5, 0.41),
+    Sigmas(5.4e-6, 5.2e-5, 2.6e-5, 1.5e-4, 0.57),
+    Sigmas(2.8e-6, 9.1e-6, 5.4e-6, 1.8e-4, 0.54),
+)
+ROUND_ECCENTRICITY = 0.1
+LEAST_SIGMA_DRAG_M2_KG, SIGMA_RADIATION_M2_KG = 0.01, 0.05
 LARGEST_DRAG_M2_KG = 100.0
-# A set is fitted to days of motion, and misses what changed in about the last of them.
-SET_HIDDEN_DAYS = 0.8
+# Of the error of a set's drag or thrust, this share is a change that came in its hidden days. For
+# an unsteady set, all of it is.
+CHANGED_SHARE = 0.5
 UNSTEADY_SHAPE_S = 0.2 * DAY_S  # its eccentricity errs by what its decay or climb gives in this
 LIGHTEST_SATELLITE_M2_KG = 0.15  # an object that sinks fast under more drag than this may thrust
 # A set that gains height faster than the first is of a working satellite, and faster than the
@@ -73,19 +93,33 @@ _SGP4_AIR = ForceEnvironment(
 )
 
 
-def _typical_covariance(parameters: FloatArray, sigma_drag_m2_kg: FloatArray) -> FloatArray:
-    plane = 0.5 * (1 + parameters[:, IX] ** 2 + parameters[:, IY] ** 2) * SIGMA_PLANE_RAD
-    motion = SIGMA_MOTION_SHARE * parameters[:, MOTION]
+class Converted(NamedTuple):
+    """Element sets in our parameters, with what their errors depend on."""
+
+    parameters: FloatArray
+    kind: IntArray
+    drag_m2_kg: FloatArray  # that gives SGP4's decay, of either sign
+    decay_rad_s2: FloatArray  # the rate of the mean motion in SGP4
+    decay_by_drag: FloatArray  # and ours, for a drag of 1 m²/kg
+    working: BoolArray
+
+
+def _typical_covariance(
+    parameters: FloatArray, sigma_drag_m2_kg: FloatArray, own: FloatArray
+) -> FloatArray:
+    """`own` has the `Sigmas` of each orbit, or of all."""
+    motion_share, shape, plane_rad, longitude_rad, drag_share = own.T
+    plane = plane_scales(parameters) * plane_rad
     sigmas = (
-        motion,
-        SIGMA_SHAPE,
-        SIGMA_SHAPE,
+        motion_share * parameters[:, MOTION],
+        shape,
+        shape,
         plane,
         plane,
-        SIGMA_LONGITUDE_RAD,
+        longitude_rad,
         sigma_drag_m2_kg,
         SIGMA_RADIATION_M2_KG,
-        VAGUE_SIGMAS[THRUST] + SIGMA_DRAG_SHARE * np.abs(parameters[:, THRUST]),
+        VAGUE_SIGMAS[THRUST] + drag_share * np.abs(parameters[:, THRUST]),
     )
     table = np.column_stack(np.broadcast_arrays(*sigmas))
     table[:, :ELEMENTS] /= 1 - np.hypot(parameters[:, [EX]], parameters[:, [EY]])  # SGP4 is rougher
@@ -102,7 +136,7 @@ def _parameters(epoch_s: FloatArray, states_gcrf: FloatArray) -> FloatArray:
     return completed(means_of(epoch_s, states_gcrf))
 
 
-def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
+def convert(sets: ElementSets, weather: SpaceWeather) -> Converted:
     """The orbits at the sets' epochs, with the drag that gives SGP4's decay; NaN if it fails."""
     parameters = completed(numerical_elements(sets))
     theirs = (
@@ -121,26 +155,50 @@ def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
     working = sinking | (gain_m_s_day > WORKING_M_S_DAY)
     # A faster descent may be a thrust, or else is of an object that feels every change of the air.
     quiet = (drag > 0) & (gain_m_s_day > -CLIMBING_M_S_DAY)
-    quiet &= sets.eccentricity < ROUND_ECCENTRICITY
-    sigma = np.where(drag < 0, -drag * ~climbing, SIGMA_DRAG_SHARE * drag) + LEAST_SIGMA_DRAG_M2_KG
+    kind = np.select(
+        [
+            are_working(parameters, np.zeros((len(parameters), HABITS))),
+            sets.eccentricity >= ROUND_ECCENTRICITY,
+            parameters[:, MOTION] < SLOWEST_LOW_RAD_S,
+            quiet,
+        ],
+        [UNSTEADY, ECCENTRIC, HIGH, LOW],
+        UNSTEADY,
+    )
+    return Converted(parameters, kind, drag, theirs, ours, working)
+
+
+def covariance_of(sets: Converted, sigmas: Sequence[Sigmas] = SIGMAS) -> FloatArray:
+    """That of each set at its epoch, given the `Sigmas` of each kind."""
+    parameters, drag, own = sets.parameters, sets.drag_m2_kg, np.array(sigmas)[sets.kind]
+    share, climbing = Sigmas(*own.T).drag_share, parameters[:, THRUST] > 0
+    sigma = np.where(drag < 0, -drag * ~climbing, share * drag) + LEAST_SIGMA_DRAG_M2_KG
     # Less drag than any satellite has is the net of a drag and a thrust.
-    sigma[quiet] = np.maximum(QUIET_DRAG_SHARE * drag, LEAST_SIGMA_DRAG_M2_KG - drag)[quiet]
-    share = np.where(quiet, QUIET_SHARE, 1.0)
-    covariance = _typical_covariance(parameters, sigma)
-    covariance[:, :ELEMENTS, :ELEMENTS] *= share[:, None, None] ** 2
-    covariance[quiet, MOTION, MOTION] *= (QUIET_MOTION_SHARE / QUIET_SHARE) ** 2
+    quiet = sets.kind == LOW
+    sigma[quiet] = np.maximum(share * drag, LEAST_SIGMA_DRAG_M2_KG - drag)[quiet]
+    covariance = _typical_covariance(parameters, sigma, own)
+    unsteady = 2 / 3 * sets.decay_rad_s2 * UNSTEADY_SHAPE_S / parameters[:, MOTION]
     for k in (EX, EY):
-        covariance[:, k, k] += (2 / 3 * theirs * UNSTEADY_SHAPE_S / parameters[:, MOTION]) ** 2
-    for row in np.flatnonzero(np.isfinite(drag + theirs)):
+        covariance[:, k, k] += unsteady**2
+    changed = share * np.where(sets.kind == UNSTEADY, 1.0, CHANGED_SHARE)
+    for row in np.flatnonzero(np.isfinite(drag + sets.decay_rad_s2)):
         column, rate = (
-            (THRUST, motion_rate_by_thrust(parameters[row])) if climbing[row] else (DRAG, ours[row])
+            (THRUST, motion_rate_by_thrust(parameters[row]))
+            if climbing[row]
+            else (DRAG, sets.decay_by_drag[row])
         )
-        changed2 = (share[row] * SIGMA_DRAG_SHARE * parameters[row, column]) ** 2
+        changed2 = (changed[row] * parameters[row, column]) ** 2
         covariance[row, column, column] -= changed2  # the step puts it back, with its effects
         add_step(column, changed2, rate, SET_HIDDEN_DAYS * DAY_S, covariance[row])
-    orbits = Orbits.of(sets.epoch_s, parameters, covariance)
+    return covariance
+
+
+def from_element_sets(sets: ElementSets, weather: SpaceWeather) -> Orbits:
+    """Element sets as orbits, with the errors of the public catalogue's; NaN if SGP4 fails."""
+    converted = convert(sets, weather)
+    orbits = Orbits.of(sets.epoch_s, converted.parameters, covariance_of(converted))
     orbits.habits[:, HIDDEN_DAYS] = SET_HIDDEN_DAYS
-    return _with_habits(orbits, working)
+    return _with_habits(orbits, converted.working)
 
 
 def from_states(
@@ -153,10 +211,9 @@ def from_states(
     parameters = _parameters(epoch_s, states_gcrf)
     surface = parameters[:, DRAG : RADIATION + 1]
     np.copyto(surface, surface_m2_kg, where=~np.isnan(surface_m2_kg))
-    given = SIGMA_DRAG_SHARE * np.abs(parameters[:, DRAG]) + LEAST_SIGMA_DRAG_M2_KG
-    covariance = _typical_covariance(
-        parameters, np.where(np.isnan(surface_m2_kg[:, 0]), VAGUE_SIGMAS[DRAG], given)
-    )
+    given = SIGMAS[UNSTEADY].drag_share * np.abs(parameters[:, DRAG]) + LEAST_SIGMA_DRAG_M2_KG
+    sigma = np.where(np.isnan(surface_m2_kg[:, 0]), VAGUE_SIGMAS[DRAG], given)
+    covariance = _typical_covariance(parameters, sigma, np.array(SIGMAS[UNSTEADY]))
     rows = np.flatnonzero(
         np.isfinite(covariance_gcrf).all(axis=(1, 2)) & np.isfinite(parameters).all(axis=1)
     )

@@ -161,6 +161,13 @@ def alike_pairs(provisional: FloatArray, others: FloatArray) -> tuple[IntArray, 
     return one[together], other[together]
 
 
+def could_have_become(one: Orbits, other: Orbits, weather: SpaceWeather) -> bool:
+    """Whether manoeuvres could have taken an object from the earlier orbit to the later."""
+    earlier, later = sorted((one, other), key=lambda orbit: float(orbit.epoch_s[0]))
+    is_recent = later.epoch_s[0] - earlier.epoch_s[0] < LONGEST_GAP_S
+    return bool(is_recent and discontinuity(earlier, later, weather)[0] <= 1)
+
+
 def log_odds_of_same(ones: Orbits, others: Orbits, weather: SpaceWeather) -> FloatArray:
     """That the two orbits of each row are one object, rather than two from one launch."""
     count = len(ones.epoch_s)

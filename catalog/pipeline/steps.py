@@ -15,6 +15,7 @@ from catalog.pipeline.custody.associate import ASSOCIATE
 from catalog.pipeline.custody.decay import PREDICT_REENTRIES
 from catalog.pipeline.custody.density import MEASURE_DENSITY
 from catalog.pipeline.custody.enlist import ENLIST
+from catalog.pipeline.custody.grade_sets import GRADE_SETS
 from catalog.pipeline.custody.update import UPDATE
 from catalog.pipeline.custody.watch import WATCH
 from catalog.pipeline.identity.identify import IDENTIFY
@@ -40,6 +41,7 @@ STEPS: tuple[Step, ...] = (
     REDUCE,
     ASSIGN,
     MEASURE_DENSITY,
+    GRADE_SETS,
     UPDATE,
     ENLIST,
     ASSOCIATE,

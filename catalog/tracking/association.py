@@ -14,6 +14,7 @@ from catalog.estimation.manoeuvres import are_working, unseen_s
 from catalog.estimation.orbits import Orbits, numerical_means, orbit_rates, predict, predict_each
 from catalog.estimation.population import SLOWEST_LOW_RAD_S
 from catalog.estimation.process_noise import ANALYTIC, NUMERICAL, noise_on
+from catalog.estimation.set_tails import COMPONENTS, are_sets, components
 from catalog.estimation.state_estimate import StateEstimate, longitude_variance
 from catalog.estimation.tracklets import ANGLES, Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
@@ -24,6 +25,7 @@ from catalog.tracking.gating import is_near, match
 from catalog.tracking.manoeuvre_gate import (
     GATE_WIDTHS,
     VAGUEST_GATE_RAD,
+    VAGUEST_MODE_RAD,
     Prediction,
     in_a_cloud,
     mixture_log_odds,
@@ -31,10 +33,6 @@ from catalog.tracking.manoeuvre_gate import (
 )
 from catalog.tracking.pass_index import PassIndex, index_passes, seen_in_view
 
-# An orbit that may be further off than this, about 350 km in low orbit, takes no tracklet by
-# itself. Its object is found again by linking a new orbit and identifying that.
-VAGUEST_LONGITUDE_RAD = 0.05
-VAGUEST_NAMED_RAD = 0.15
 LEAST_LOG_ODDS = 0.0
 COASTING_LOG_ODDS = 10.0  # a tracklet on its orbit's plain prediction has more
 LEAST_ANALYTIC_LOG_ODDS = -4.0  # the numerical model may sharpen them
@@ -49,9 +47,8 @@ LONGEST_RING_GAP_S = 4 * DAY_S
 WAITING_LOG_ODDS = -20.0  # of a tracklet in a crowded gate, which waits until the others are placed
 LONGEST_PASS_S = 3600.0
 FITTED_REACH_S = 30 * DAY_S
-# The errors of an element set have long tails: its object may have manoeuvred many times. An older
-# set takes no tracklet by itself either, unless the sensor names the object.
-IMPORTED_REACH_S = 10 * DAY_S
+# An imported orbit only grows vaguer with age. This limit is for the cost of integrating it.
+IMPORTED_REACH_S = 180 * DAY_S
 
 
 class Searches(NamedTuple):
@@ -159,25 +156,35 @@ def _analytic_mixture_odds(
 
 
 @kernel
-def _weigh_numerically(
+def _coasting_odds(
+    predicted: Orbits, rates: FloatArray, tracklets: Tracklets, rows: IntArray, vaguest_rad: float
+) -> tuple[FloatArray, FloatArray]:
+    """The log odds and χ² of each tracklet on its own prediction."""
+    odds, chi2 = np.full(len(rows), -math.inf), np.full(len(rows), math.inf)
+    for place, k in enumerate(rows):
+        orbit, covariance = predicted.parameters[place], predicted.covariance[place]
+        if covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] < vaguest_rad**2:
+            noise = noise_on(orbit, rates[place], NUMERICAL)
+            odds[place], chi2[place] = match(tracklets, k, orbit, covariance, rates[place], noise)
+    return odds, chi2
+
+
+@kernel
+def _add_manoeuvres(
     predicted: Orbits, rates: FloatArray, elapsed_s: FloatArray, may_burn: BoolArray,
-    may_share_slot: BoolArray, tracklets: Tracklets, vaguest_rad: float, found: Matches,
+    may_share_slot: BoolArray, tracklets: Tracklets, found: Matches,
 ) -> None:  # fmt: skip
+    """Turn the odds of coasting into those of any mode, and say how late each tracklet is."""
     line = new_linearised()
     for place, k in enumerate(found.tracklet):
-        orbit, covariance = predicted.parameters[place], predicted.covariance[place]
-        noise = noise_on(orbit, rates[place], NUMERICAL)
-        odds, chi2 = match(tracklets, k, orbit, covariance, rates[place], noise)
-        if not covariance[MEAN_LONGITUDE, MEAN_LONGITUDE] < vaguest_rad**2:
-            odds, chi2 = -math.inf, math.inf
-        if may_burn[place] and not chi2 < PLAIN_CHI2:
+        orbit, odds = predicted.parameters[place], found.log_odds[place]
+        if may_burn[place]:
             prediction = Prediction(
-                orbit, covariance, predicted.habits[place], rates[place], noise, elapsed_s[place],
-                may_share_slot[place],
+                orbit, predicted.covariance[place], predicted.habits[place], rates[place],
+                noise_on(orbit, rates[place], NUMERICAL), elapsed_s[place], may_share_slot[place],
             )  # fmt: skip
-            odds = mixture_log_odds(tracklets, k, prediction, odds, line)
-        found.log_odds[place] = odds
-        if odds > -math.inf:
+            found.log_odds[place] = mixture_log_odds(tracklets, k, prediction, odds, line)
+        if found.log_odds[place] > -math.inf:
             found.late_s[place] = -behind_rad(tracklets, k, orbit) / orbit[MOTION]
 
 
@@ -215,6 +222,35 @@ class _Search(NamedTuple):
     vaguest_rad: float
 
 
+def _gated_by_tails(search: _Search, rows: IntArray, index: PassIndex) -> IntArray:
+    """The keys of the pairs that the tails of some element sets reach."""
+    orbits, count = search.searches.orbits.take(rows), len(search.tracklets.ids)
+    covariances, keys = components(orbits)[1], []
+    for tail in range(1, COMPONENTS):
+        wider = orbits._replace(covariance=covariances[:, tail].copy())
+        own = Searches(wider, search.searches.from_s[rows], search.searches.to_s[rows])
+        found = _analytic_matches(
+            own, search.rates[rows], search.tracklets, index, search.vaguest_rad
+        )[0]
+        keys.append(rows[found // count] * count + found % count)
+    return np.concatenate(keys)
+
+
+def _add_tails(search: _Search, predicted: Orbits, places: IntArray, found: Matches) -> None:
+    """Sum the odds of coasting over the components of each element set, for some of the matches."""
+    which, rows = found.search[places], found.tracklet[places]
+    orbits, rates = search.searches.orbits.take(which), search.rates[which]
+    log_weights, covariances = components(orbits)
+    total = log_weights[:, 0] + found.log_odds[places]
+    for tail in range(1, COMPONENTS):
+        wider = orbits._replace(covariance=covariances[:, tail].copy())
+        wider = predict_each(wider, rates, predicted.epoch_s[places])
+        wider.parameters[:] = predicted.parameters[places]
+        odds = _coasting_odds(wider, rates, search.tracklets, rows, search.vaguest_rad)[0]
+        total = np.logaddexp(total, log_weights[:, tail] + odds)
+    found.log_odds[places] = total
+
+
 def _weigh(search: _Search, coasting: IntArray, free: IntArray) -> Matches:
     """The matches of the `coasting` keys, and those that the `free` rows reach by a manoeuvre."""
     searches, rates, unnamed_high, tracklets, weather, vaguest_rad = search
@@ -228,12 +264,15 @@ def _weigh(search: _Search, coasting: IntArray, free: IntArray) -> Matches:
     which, rows = np.divmod(keys, count)
     predicted = predict_each(orbits.take(which), rates[which], time_s[rows])
     predicted.parameters[:, :ELEMENTS] = numerical_means(orbits, which, time_s[rows], weather)
-    found = Matches(which, rows, np.empty(len(rows)), np.zeros(len(rows)))
+    odds, chi2 = _coasting_odds(predicted, rates[which], tracklets, rows, vaguest_rad)
+    found, strained = Matches(which, rows, odds, np.zeros(len(rows))), ~(chi2 < PLAIN_CHI2)
+    if len(places := np.flatnonzero(strained & are_sets(orbits)[which] & np.isin(keys, coasting))):
+        _add_tails(search, predicted, places, found)
     elapsed_s, may_burn = time_s[rows] - orbits.epoch_s[which], np.isin(keys, burning)
     working = are_working(orbits.parameters, orbits.habits)[which]
-    _weigh_numerically(
-        predicted, rates[which], elapsed_s, may_burn, unnamed_high[which] & working, tracklets,
-        vaguest_rad, found,
+    _add_manoeuvres(
+        predicted, rates[which], elapsed_s, may_burn & strained, unnamed_high[which] & working,
+        tracklets, found,
     )  # fmt: skip
     found.log_odds[may_burn & working] += DUE_LOG_ODDS
     may_gain = may_burn & working & ~unnamed_high[which]
@@ -253,7 +292,7 @@ def find_matches(
     searches: Searches,
     tracklets: Tracklets,
     weather: SpaceWeather,
-    vaguest_rad: float = VAGUEST_LONGITUDE_RAD,
+    vaguest_rad: float = VAGUEST_MODE_RAD,
     may_manoeuvre: BoolArray | bool = False,
     unnamed: BoolArray | bool = False,
 ) -> Matches:
@@ -275,6 +314,8 @@ def find_matches(
     search = _Search(searches, rates, (unnamed & high)[due], tracklets, weather, vaguest_rad)
     index = index_passes(tracklets, np.arange(count))
     coasting, best = _analytic_matches(searches, rates, tracklets, index, vaguest_rad)
+    if len(unseen := np.flatnonzero(are_sets(orbits) & ~(best > COASTING_LOG_ODDS))):
+        coasting = np.union1d(coasting, _gated_by_tails(search, unseen, index))
     # An inert object that is plainly seen is spared the wide gate: once fitted, it searches again
     # among what is left. The analytic model tells which, and the numerical one must agree.
     spared = free & ~are_working(orbits.parameters, orbits.habits) & (best > COASTING_LOG_ODDS)

@@ -7,13 +7,15 @@ fit would hide.
 import numpy as np
 
 from catalog.astro.atmosphere import SpaceWeather
+from catalog.astro.constants import DAY_S
 from catalog.estimation.orbits import Orbits
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import IntArray
-from catalog.tracking.association import IMPORTED_REACH_S, Searches, find_matches
+from catalog.tracking.association import Searches, find_matches
 from catalog.tracking.claims import pass_numbers
 
 MOST_ORBITS, MOST_TRACKLETS = 1500, 3000
+REACH_S, VAGUEST_RAD = 10 * DAY_S, 0.05  # an older or a vaguer orbit shows no sensor's fault
 LEAST_LOG_ODDS = 3.0  # twenty to one against an unknown object
 LEAST_FREE_SHARE = 0.02  # of a sensor's tracklets; fewer are not worth the search
 
@@ -27,8 +29,8 @@ def loose_matches(
     """
     shared = np.hypot(tracklets.points.shared_sigmas, sigmas)
     widened = tracklets._replace(points=tracklets.points._replace(shared_sigmas=shared))
-    reach = orbits.epoch_s - IMPORTED_REACH_S, orbits.epoch_s + IMPORTED_REACH_S
-    found = find_matches(Searches(orbits, *reach), widened, weather)
+    reach = orbits.epoch_s - REACH_S, orbits.epoch_s + REACH_S
+    found = find_matches(Searches(orbits, *reach), widened, weather, VAGUEST_RAD)
     time_s, half_s = tracklets.points.epoch_s[found.tracklet], tracklets.half_span_s[found.tracklet]
     passes = pass_numbers(
         found.search, tracklets.sensors[found.tracklet], time_s - half_s, time_s + half_s

@@ -10,8 +10,8 @@ from catalog.astro.environment import environment_at
 from catalog.astro.parameters import DRAG, ELEMENTS, MOTION, PARAMETERS
 from catalog.astro.secular import ForceEnvironment, surface_rates
 from catalog.astro.space_weather import SpaceWeather
-from catalog.estimation.imported import SET_HIDDEN_DAYS
 from catalog.estimation.process_noise import ANALYTIC, noise_on
+from catalog.estimation.set_tails import SET_HIDDEN_DAYS
 from catalog.estimation.state_estimate import StateEstimate
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, FloatArray

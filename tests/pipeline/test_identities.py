@@ -46,6 +46,36 @@ def test_a_temporary_number_gives_way_to_the_official_one(world):
     assert "72001 is now 41001" in notes(world, official)
 
 
+def train(first_number, days, names, letters, climb_km=0.0):
+    """Four satellites, 2° apart in one plane."""
+    states = keplerian_states(400 + climb_km, 0.0005, 0.93, 1.0, 0.0, 0.035 * np.arange(4))
+    objects = make_objects(START_S, states)
+    return write_tle(
+        [
+            element_set(objects, k, first_number + k, days, names.format(k), f"2025-190{letter}")
+            for k, letter in enumerate(letters)
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "letters", "climb_km", "kept"),
+    [
+        ("SAT-{}", "ABCD", 8.0, True),  # the orbits cannot tell, after the climb
+        ("SAT-{}", "DCBA", 8.0, True),  # names outweigh letters
+        ("OBJECT {}", "ABCD", 8.0, True),
+        ("OBJECT {}", "EFGH", 8.0, False),
+        ("SAT-{}", "ABCD", 300.0, False),  # no satellite climbs so fast
+    ],
+)
+def test_a_train_is_renumbered_by_its_names_and_designators(world, names, letters, climb_km, kept):
+    give(world, train(72001, 0.0, names, "ABCD"))
+    give(world, train(41001, 1.0, names, letters, climb_km))
+    first = [row[0] for row in standing(world)][:4]
+    assert first == [(41001 if kept else 72001) + k for k in range(4)]
+    assert len(standing(world)) == (4 if kept else 8)
+
+
 def test_a_placeholder_on_three_orbits_is_three_objects_and_names_none(world):
     objects = satellites(3)
     file_id = give(world, write_tle([element_set(objects, row, 99999) for row in range(3)]))

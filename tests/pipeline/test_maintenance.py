@@ -143,7 +143,7 @@ def test_a_sensors_wrong_label_is_not_believed(world, engine, drain):
 
 def test_a_new_orbit_that_fits_two_old_sets_equally_waits_for_an_operator(world):
     objects = population(world, 1)
-    one = known_objects(objects, np.array([0]), START_S - 30 * DAY_S)
+    one = known_objects(objects, np.array([0]), START_S - 200 * DAY_S)  # beyond any gate
     twins = one._make(
         [
             one.object.repeat(2),

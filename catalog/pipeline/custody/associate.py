@@ -24,7 +24,6 @@ from catalog.store.weather import load_weather
 from catalog.tracking.association import (
     FITTED_REACH_S,
     IMPORTED_REACH_S,
-    VAGUEST_NAMED_RAD,
     Matches,
     Searches,
     both_ways,
@@ -33,8 +32,8 @@ from catalog.tracking.association import (
 from catalog.tracking.claims import LAG_S
 
 
-def _searches(versions: Versions, imported_reach_s: float) -> Searches:
-    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, imported_reach_s)
+def _searches(versions: Versions) -> Searches:
+    reach_s = np.where(versions.tracklets > 0, FITTED_REACH_S, IMPORTED_REACH_S)
     return both_ways(versions.first, versions.last, reach_s)
 
 
@@ -80,9 +79,8 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     versions = load_current(connection, among(objects.c.id, ids), TRACKED)
     if not len(versions.object_ids):
         return
-    wanted = tracklets.c.start_s.between(
-        versions.first.epoch_s.min() - FITTED_REACH_S, versions.last.epoch_s.max() + FITTED_REACH_S
-    )
+    reach = _searches(versions)
+    wanted = tracklets.c.start_s.between(float(reach.from_s.min()), float(reach.to_s.max()))
     fresh, fresh_only = tracklets.c.stage == "gate", scope == "fresh"
     searched = {"fresh": fresh, "pool": wanted & (REDUCED | fresh), "singles": wanted}[scope]
     pool = load_tracklets(connection, IN_POOL, searched)
@@ -95,32 +93,13 @@ def _search(connection: Connection, ids: list[int], scope: str) -> None:
     nameless = among(objects.c.id, ids), objects.c.catalogue_number.is_(None)
     unnamed_ids = connection.scalars(select(objects.c.id).where(*nameless)).all()
     for source in sources:
-        searches, free = _searches(source, IMPORTED_REACH_S), _may_manoeuvre(connection, source)
+        searches, free = _searches(source), _may_manoeuvre(connection, source)
         unnamed = np.tile(np.isin(source.object_ids, unnamed_ids), 2)
         found = find_matches(
             searches, pool, load_weather(connection), may_manoeuvre=free, unnamed=unnamed
         )
         _store(connection, source, pool, found)
     match_by_time(connection, ids, pool)
-
-
-def _check_names(connection: Connection, ids: list[int]) -> None:
-    """Try tracklets on the object that their sensor names, even from an orbit too old to search."""
-    named = (IN_POOL, tracklets.c.stage == "gate", among(objects.c.id, ids), TRACKED)
-    query = select(objects.c.id, tracklets.c.id).join_from(
-        tracklets, objects, objects.c.catalogue_number == tracklets.c.claimed_number
-    )
-    if claims := {tuple(row) for row in connection.execute(query.where(*named))}:
-        owners, claimed = zip(*claims, strict=True)
-        versions = load_current(connection, among(objects.c.id, owners))
-        pool = load_tracklets(connection, among(tracklets.c.id, claimed))
-        searches, weather = _searches(versions, FITTED_REACH_S), load_weather(connection)
-        found = find_matches(searches, pool, weather, VAGUEST_NAMED_RAD)
-        pairs = zip(
-            np.tile(versions.object_ids, 2)[found.search], pool.ids[found.tracklet], strict=True
-        )
-        right = np.array([pair in claims for pair in pairs], dtype=bool)
-        _store(connection, versions, pool, Matches._make(column[right] for column in found))
 
 
 def associate(connection: Connection, ids: list[int]) -> None:
@@ -138,8 +117,6 @@ def associate(connection: Connection, ids: list[int]) -> None:
         if (chosen := waiting["id"][scopes == scope]).size and (any_fresh or scope != "fresh"):
             _search(connection, chosen.tolist(), scope)
     _contest_holds(connection, waiting["id"][scopes != "fresh"].tolist())
-    if any_fresh:
-        _check_names(connection, ids)
     connection.execute(update(objects).where(among(objects.c.id, ids)).values(to_search=None))
 
 

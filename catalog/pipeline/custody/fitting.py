@@ -15,20 +15,22 @@ from catalog.estimation.differential_correction import (
     Corrected,
     correct_orbits,
 )
-from catalog.estimation.manoeuvres import after_coasting
+from catalog.estimation.manoeuvres import HIDDEN_DAYS, after_coasting
 from catalog.estimation.process_noise import force_walks_a_day
 from catalog.estimation.tracklets import Tracklets
 from catalog.jit.arrays import BoolArray, IntArray
 from catalog.store.arcs import Member
 from catalog.store.bulk import among
 from catalog.store.orbits import Versions, load_imported
+from catalog.store.tables.catalogue import objects
 from catalog.store.tables.tracklets import tracklets
 from catalog.store.tracklets import load_tracklets, rows_of
 from catalog.store.weather import load_weather
-from catalog.tracking.association import FITTED_REACH_S
+from catalog.tracking.association import IMPORTED_REACH_S
 from catalog.tracking.confirmation import Members
 
 SELF_SUPPORTING_TRACKLETS = 4  # with fewer, an imported orbit still counts as knowledge
+RESTS_ON_IMPORT = objects.c.tracklets < SELF_SUPPORTING_TRACKLETS
 # An orbit of this many tracklets is carried forward as a filter would, at a cost that its history
 # does not change. Each time that it has gained as many again, its arc is fitted afresh.
 STEADY_TRACKLETS = 8
@@ -92,7 +94,7 @@ def fit_arcs(
         imported = load_imported(connection, {int(ids[k]): chosen[k][-1].start_s for k in thin})
         for row, source in zip(thin, rows_of(imported.object_ids, ids[thin]), strict=True):
             with_prior[row] = source >= 0 and any(
-                abs(imported.last.epoch_s[source] - member.start_s) < FITTED_REACH_S
+                abs(imported.last.epoch_s[source] - member.start_s) < IMPORTED_REACH_S
                 for member in chosen[row]
             )
             if with_prior[row]:
@@ -112,6 +114,7 @@ def fit_arcs(
         column[carried] = known[carried]
     watched_s = np.maximum(result.last.epoch_s - start.last.epoch_s, 0.0)
     result.last.habits[:] = after_coasting(start.last.habits, watched_s)
+    result.first.habits[:, HIDDEN_DAYS] = 0.0
     checked = np.array([member.checked for member in every], dtype=bool)
     start_s = np.array([member.start_s for member in every])
     owners, earlier = np.repeat(np.arange(len(ids)), sizes), np.where(carried, start.tracklets, 0)

@@ -10,6 +10,8 @@ from sqlalchemy import Connection, Row, Table, select, update
 from catalog.astro.sgp4 import ElementSets
 from catalog.estimation.imported import from_element_sets, from_states
 from catalog.estimation.orbits import Orbits
+from catalog.estimation.set_sources import regraded
+from catalog.estimation.set_tails import are_sets
 from catalog.jit.arrays import IntArray
 from catalog.maintenance.numbering import OFFICIAL, rank_of
 from catalog.pipeline.custody.outside_orbits import check_ephemerides
@@ -27,6 +29,7 @@ from catalog.store.locks import lock_ownership
 from catalog.store.numbers import namesakes, settle_names, settle_numbers
 from catalog.store.orbits import Versions, add_versions
 from catalog.store.ownership import TRACKED, clock_s
+from catalog.store.set_sources import list_sets, sources_of
 from catalog.store.tables.breakups import breakups
 from catalog.store.tables.catalogue import objects
 from catalog.store.tables.custody import ephemeris_pieces
@@ -88,6 +91,18 @@ def _first_of_each(rows: Rows, pieces: dict[int, Row[Any]]) -> dict[int, int]:
     return {k: first for k, first in places.items() if k != first}
 
 
+def _add_graded(connection: Connection, versions: Versions, file_ids: IntArray) -> list[int]:
+    """Store imported orbits. Element sets get the roughness that their source has shown."""
+    if not are_sets(versions.last).any():
+        return add_versions(connection, "imported", versions, np.zeros(len(file_ids)))
+    source_ids, grades = sources_of(connection, file_ids)
+    sets = regraded(versions.last, 0, grades)
+    graded = versions._replace(last=sets, first=sets)
+    version_ids = add_versions(connection, "imported", graded, np.zeros(len(file_ids)))
+    list_sets(connection, version_ids, source_ids, grades)
+    return version_ids
+
+
 def _add_orbits(
     connection: Connection, versions: Versions, file_ids: IntArray, pieces: dict[int, Row[Any]]
 ) -> None:
@@ -95,7 +110,7 @@ def _add_orbits(
     ends = np.hstack([versions.first.parameters, versions.last.parameters])
     sound, planned = np.isfinite(ends).all(axis=1), np.isin(np.arange(len(ends)), list(pieces))
     rows = np.flatnonzero(sound & ~planned)
-    version_ids = add_versions(connection, "imported", versions.take(rows), np.zeros(len(rows)))
+    version_ids = _add_graded(connection, versions.take(rows), file_ids[rows])
     await_comparison(connection, version_ids, file_ids[rows].tolist())
     if len(rows := np.flatnonzero(sound & planned)):
         plans = versions.take(rows)

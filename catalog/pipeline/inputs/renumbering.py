@@ -15,8 +15,15 @@ from catalog.maintenance.numbering import (
     AT_ONCE_S,
     OFFICIAL,
     alike_pairs,
+    could_have_become,
     log_odds_of_same,
     rank_of,
+)
+from catalog.maintenance.shared_names import (
+    MANOEUVRED_LOG_ODDS,
+    only_bearers,
+    proper_names,
+    with_labels,
 )
 from catalog.settings import current_policy
 from catalog.store.bulk import among
@@ -43,21 +50,35 @@ _IMPORTED_OBJECTS = (
 )
 
 
-def _in_like_orbits(
+def _candidates(
     connection: Connection, rows: list[Row[Any]], changed: Collection[int]
-) -> IntArray:
-    """Pairs of rows, the more provisional first, of which an import has just changed one."""
+) -> tuple[IntArray, BoolArray, BoolArray]:
+    """Pairs of rows with like orbits or labels, and whether each shares a name and a designator.
+
+    The more provisional comes first, and an import has just changed one of the two.
+    """
     ids = np.array([row.id for row in rows], dtype=np.int64)
     ranks = np.array([rank_of(row.catalogue_number) for row in rows])
-    provisional, better = np.flatnonzero(ranks > OFFICIAL), np.flatnonzero(ranks < ranks.max())
+    provisional, better = (
+        np.flatnonzero(ranks > OFFICIAL),
+        np.flatnonzero(ranks < ranks.max(initial=OFFICIAL)),
+    )
     if not (len(provisional) and len(better)):
-        return np.empty((0, 2), dtype=np.int64)
+        return np.empty((0, 2), dtype=np.int64), np.empty(0, dtype=bool), np.empty(0, dtype=bool)
     shapes = np.array([row[-len(_SHAPE) :] for row in rows])
     one, other = alike_pairs(shapes[provisional], shapes[better])
-    pairs = np.column_stack([provisional[one], better[other]])
+    named = only_bearers(proper_names([row.name for row in rows]), ranks)
+    designated = only_bearers([row.designator for row in rows], ranks)
+    alike = zip(provisional[one].tolist(), better[other].tolist(), strict=True)
+    pairs = np.array(sorted({*alike, *named, *designated}), dtype=np.int64).reshape(-1, 2)
     fresh = np.isin(ids[pairs], list(changed)).any(axis=1)
     pairs = pairs[fresh & (ranks[pairs[:, 0]] > ranks[pairs[:, 1]])]
-    return pairs[~_listed_together(connection, ids[pairs])]
+    pairs = pairs[~_listed_together(connection, ids[pairs])]
+    same_name, same_designator = (
+        np.array([(j, k) in shared for j, k in pairs.tolist()], dtype=bool)
+        for shared in (named, designated)
+    )
+    return pairs, same_name, same_designator
 
 
 def _listed_together(connection: Connection, pairs: IntArray) -> BoolArray:
@@ -91,10 +112,13 @@ def _are_two(connection: Connection, one: Row[Any], other: Row[Any]) -> bool:
     return bool(connection.scalar(sa.select(seen)))
 
 
-def _log_odds(connection: Connection, one: Row[Any], other: Row[Any]) -> float:
+def _log_odds(connection: Connection, one: Row[Any], other: Row[Any], labelled: bool) -> float:
+    """By the orbits. Only a pair that is `labelled` alike is joined across a manoeuvre."""
     theirs = load_around(connection, [other.id], one.epoch_s).last
     ours = load_around(connection, [one.id], float(theirs.epoch_s[0])).last
     log_odds = float(log_odds_of_same(ours, theirs, load_weather(connection))[0])
+    if labelled and could_have_become(ours, theirs, load_weather(connection)):
+        log_odds = float(np.logaddexp(log_odds, MANOEUVRED_LOG_ODDS))
     return -np.inf if log_odds > -np.inf and _are_two(connection, one, other) else log_odds
 
 
@@ -126,8 +150,13 @@ def _unite(connection: Connection, one: Row[Any], other: Row[Any], summary: str)
 def renumber(connection: Connection, changed: Collection[int]) -> list[int]:
     """Look into objects that have a new imported orbit. Returns those that took in another."""
     rows = list(connection.execute(_IMPORTED_OBJECTS))
-    pairs = _in_like_orbits(connection, rows, changed) if rows else np.empty((0, 2), dtype=np.int64)
-    log_odds = np.array([_log_odds(connection, rows[j], rows[k]) for j, k in pairs])
+    pairs, same_name, same_designator = _candidates(connection, rows, changed)
+    asked = zip(pairs.tolist(), (same_name | same_designator).tolist(), strict=True)
+    log_odds = np.array([_log_odds(connection, rows[j], rows[k], same) for (j, k), same in asked])
+    designators = [row.designator for row in rows]
+    log_odds = with_labels(
+        pairs, log_odds, same_name, same_designator, designators, current_policy()
+    )
     pairs, log_odds = pairs[np.isfinite(log_odds)], log_odds[np.isfinite(log_odds)]
     none = np.zeros(len(pairs))
     decisions, kept, used = (

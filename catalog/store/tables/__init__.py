@@ -13,6 +13,7 @@ from catalog.store.tables import (
     limits,
     measurements,
     operators,
+    set_sources,
     tallies,
     tracklets,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "measurements",
     "metadata",
     "operators",
+    "set_sources",
     "tallies",
     "tracklets",
 ]
