@@ -28,7 +28,7 @@ from catalog.store import calibrations as stored
 from catalog.store.bulk import among, fetch_arrays
 from catalog.store.sensors import load_sensors
 from catalog.store.tables.catalogue import objects, orbits
-from catalog.store.tables.tracklets import refusals, tracklets, windows
+from catalog.store.tables.tracklets import matches, refusals, tracklets, windows
 from catalog.store.tracklets import rows_of
 
 
@@ -89,6 +89,9 @@ def _apply(
         )
         # A fit that the fault had bent may have rejected any sensor's tracklet.
         connection.execute(sa.delete(refusals).where(~refusals.c.by_operator))
+        # And the fault may have given a tracklet to its owner's neighbour.
+        rivals = sa.update(matches).where(among(matches.c.tracklet_id, redone))
+        connection.execute(rivals.values(probability=None))
     return bool(len(redone))
 
 

@@ -144,7 +144,7 @@ matches = Table(
     "matches",
     metadata,
     Column("object_id", BigInteger, primary_key=True),
-    Column("tracklet_id", BigInteger, primary_key=True),
+    Column("tracklet_id", BigInteger, primary_key=True, index=True),
     Column("log_odds", Double, nullable=False),
     Column("late_s", Double, nullable=False, server_default="0"),  # against the object's prediction
     Column("probability", Double),  # once `assign` has weighed it
