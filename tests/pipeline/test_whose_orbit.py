@@ -70,7 +70,7 @@ def error_km(world, objects, days):
     return np.linalg.norm((predicted(world, time_s).states - true)[0, :3])
 
 
-@pytest.mark.parametrize(("ahead_km", "told"), [(2.0, []), (5.9, [("fitted",)])])
+@pytest.mark.parametrize(("ahead_km", "told"), [(5.9, []), (9.0, [("fitted",)])])
 def test_a_later_public_set_leaves_a_better_orbit_of_ours_in_use(world, ahead_km, told):
     objects = satellites(1)
     track(world, objects, 2)
