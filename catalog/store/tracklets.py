@@ -18,7 +18,7 @@ from catalog.store.database import BINARY_ROWS
 from catalog.store.measurement_blocks import load_measurements
 from catalog.store.reduction_layout import unpack_reductions
 from catalog.store.sensors import load_sensors
-from catalog.store.tables.catalogue import objects
+from catalog.store.tables.catalogue import objects, orbits
 from catalog.store.tables.tracklets import attributables, matches, tracklets
 from catalog.tracking.claims import LAG_S, SURE, WORTH_SHOWING
 
@@ -31,7 +31,8 @@ _HELD = (
     select(matches.c.tracklet_id)
     .join(objects, objects.c.id == matches.c.object_id)
     .join(_CLAIMED, _CLAIMED.c.id == matches.c.tracklet_id)
-    .where(objects.c.last_seen_s.is_(None) | (objects.c.last_seen_s > _CLAIMED.c.start_s - LAG_S))
+    .join(orbits, orbits.c.id == objects.c.orbit_id)
+    .where(orbits.c.epoch_s > _CLAIMED.c.start_s - LAG_S)
     .where(matches.c.probability > WORTH_SHOWING, objects.c.status.in_(("confirmed", "lost")))
     .group_by(matches.c.tracklet_id)
 )

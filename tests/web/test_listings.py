@@ -81,7 +81,7 @@ def test_answers_hold_what_the_description_promises(seeded, client):
     seeded.connection.commit()
     paths = client.get("/api/v1/openapi.json").json["paths"]
     exports = [paths.pop(path) for path in list(paths) if "/export/" in path]  # these are files
-    assert (len(exports), sum(map(len, paths.values()))) == (6, 30)
+    assert (len(exports), sum(map(len, paths.values()))) == (6, 31)
     ids = {"object_id": 2, "breakup_id": 1, "launch_id": 1, "file_id": 1, "tracklet_id": 20}
     # Close approaches need a screening, and are compared where one is made.
     compare_with_description(client, lambda path: not re.search("approaches|protected", path), ids)

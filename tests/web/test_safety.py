@@ -29,7 +29,7 @@ def test_every_changing_route_refuses_a_viewer_a_missing_token_and_a_foreign_ori
     log_in(viewer, "viewer")
     log_in(operator, "operator")
     before, changing = seeded.rows(WRITTEN), routes(stranger, "POST")
-    assert len(changing) == 23
+    assert len(changing) == 24
 
     def post(client, path, role=None, **headers):
         form = {"file": (io.BytesIO(b"x"), "x"), "action": "note", "why": "x", "version": "x"}
