@@ -33,8 +33,8 @@ from catalog.store.listings.reentries import ReentryFilter, reentries_query
 from catalog.store.listings.tracklets import (
     TRACKLET,
     UctFilter,
+    claims_query,
     links_query,
-    rivals_query,
     ucts_query,
 )
 from web.context import (
@@ -123,7 +123,7 @@ def tracklets(object_id: int) -> Record:
 @blueprint.get("/tracklets/<id:tracklet_id>")
 def one_tracklet(tracklet_id: int) -> Record:
     """A tracklet with its attributable, and the `rivals` that claim it, with probabilities."""
-    rivals = fetch(database(), rivals_query(tracklet_id))
+    rivals = fetch(database(), claims_query(tracklet_id))
     return one_by_id(TRACKLET, tracklet_id, "tracklet") | {"rivals": rivals}
 
 

@@ -17,7 +17,7 @@ from catalog.store.listings.inputs import FILES
 from catalog.store.listings.launches import LAUNCHES
 from catalog.store.listings.objects import OBJECTS, rivals_query
 from catalog.store.listings.records import Instant, Query
-from catalog.store.listings.tracklets import LINKS, TRACKLET
+from catalog.store.listings.tracklets import LINKS, TRACKLET, claims_query
 from web.api import LARGEST_PAGE, LISTINGS, USUAL_PAGE
 from web.context import settings
 from web.exports import REMARKS_HEADER
@@ -113,7 +113,9 @@ def _operations() -> dict[str, Schema]:
     return {
         "api.one_object": _operation(dossier, {}),
         "api.tracklets": _operation(_page(LINKS), _PAGING),
-        "api.one_tracklet": _operation(_record(TRACKLET), {}),
+        "api.one_tracklet": _operation(
+            _record(TRACKLET, rivals=_array(_record(claims_query(0)))), {}
+        ),
         "api.one_breakup": _operation(breakup, {}),
         "api.declare": _operation(breakup, {}, "201")
         | {"requestBody": {"content": _json(Declaration.model_json_schema()), "required": True}},

@@ -7,10 +7,10 @@ from catalog.store.listings.records import Page, fetch
 from catalog.store.listings.tracklets import (
     TRACKLET,
     UctFilter,
+    claims_query,
     count_ucts,
     measurements_query,
     pairs_query,
-    rivals_query,
     ucts_query,
 )
 from catalog.store.sensors import load_sensors
@@ -43,7 +43,7 @@ def show(tracklet_id: int) -> str:
     return render_template(
         "tracklet.html",
         tracklet=one_by_id(TRACKLET, tracklet_id, "tracklet"),
-        rivals=fetch(database(), rivals_query(tracklet_id)),
+        rivals=fetch(database(), claims_query(tracklet_id)),
         limits=limits_of(database(), tracklet_id),
         page=page_of(pairs_query(tracklet_id), PAIRS_ON_A_PAGE),
         measurements=fetch(database(), measurements_query(tracklet_id).limit(MEASUREMENTS_SHOWN)),

@@ -127,7 +127,7 @@ def sensor_kinds(connection: sa.Connection, object_id: int) -> list[str]:
     return list(connection.scalars(query.distinct()))
 
 
-def rivals_query(tracklet_id: int) -> Query:
+def claims_query(tracklet_id: int) -> Query:
     """The objects that claim a tracklet and do not hold it; the likeliest first."""
     return (
         sa.select(matches.c.object_id, *objects.c["catalogue_number", "name"])
