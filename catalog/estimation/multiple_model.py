@@ -353,7 +353,8 @@ def _step(
     tracklets: Tracklets, offers: Offers, at: int, run: Run, step: int, rates: FloatArray,
     pruning: Pruning, line: Linearised,
 ) -> None:  # fmt: skip
-    beams, k, usable = run.beams, offers.rows[at], False
+    beams, k = run.beams, offers.rows[at]
+    usable = is_linearised = False
     live = np.count_nonzero(beams.log_weight[step - 1] > -math.inf)
     scores, coasting = np.full((live, OPTIONS), -math.inf), []
     priors = np.empty(BIRTH)
@@ -363,13 +364,18 @@ def _step(
         coasting.append((coasted, spread, noise.periodic))
         own, history = scores[place], beams.history[step - 1, place]
         weight, elapsed_s = beams.log_weight[step - 1, place], manoeuvring_s(run, step, place)
-        if place == 0:
-            wide = spread.copy()
+        last = history[LAST_TAKEN]
+        is_free = last < 0 or offers.passes[last] != offers.passes[at]
+        if is_free and not is_linearised:
+            # One linearisation serves every hypothesis, though this one may be on another path.
+            wide, is_linearised = spread.copy(), True
             if history[LIFE] == UNBORN:
                 _add_birth(coasted, wide)
+            elif pruning.has_rivals:
+                wide[MOTION, MOTION] += (BIRTH_SHARE * coasted[MOTION]) ** 2
+                wide[MEAN_LONGITUDE, MEAN_LONGITUDE] += 1.0
             usable = linearise_widely(tracklets, k, coasted, wide, rates, noise, elapsed_s, line)
-        last = history[LAST_TAKEN]
-        if usable and (last < 0 or offers.passes[last] != offers.passes[at]):
+        if is_free and usable:
             if history[LIFE] != UNBORN:
                 log_mode_probabilities(coasted, beams.habits[step - 1, place], elapsed_s, priors)
                 priors[WILD] = priors[COAST] + LOG_WILD
