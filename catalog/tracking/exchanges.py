@@ -22,18 +22,19 @@ from catalog.tracking.claims import (
 
 
 def _forks_s(claims: Claims) -> dict[tuple[int, int], float]:
-    """For each two objects that still vie for a tracklet within the lag, the earliest such."""
+    """For the two likeliest claimants of each tracklet within the lag, the earliest such."""
     odds = claims.log_odds + claims.log_label
     is_close = odds > best_of_others(claims.tracklet, odds) - NEWS_LOG_ODDS
     vies = np.where(claims.is_new, is_close, claims.probability > WORTH_SHOWING)
     vies &= claims.start_s > claims.start_s.max(initial=0.0) - LAG_S
     rivals = defaultdict(list)
-    for row in np.flatnonzero(vies):
+    order = np.lexsort((-odds, -np.nan_to_num(claims.probability, nan=0.5)))
+    for row in order[vies[order]]:
         rivals[claims.start_s[row], claims.tracklet[row]].append(int(claims.object[row]))
     return {
         (one, other): start_s
         for (start_s, _), objects in sorted(rivals.items(), reverse=True)
-        for one, other in permutations(objects, 2)
+        for one, other in permutations(objects[:2], 2)
     }
 
 
@@ -66,8 +67,10 @@ def _entangled(claims: Claims, rows: dict[int, IntArray], young: set[int]) -> li
 def exchanges(claims: Claims, young: set[int]) -> Claims:
     """What each object is offered of its rivals' tracklets, and of their likeliest claims."""
     since_s, rows = _forks_s(claims), rows_by_object(claims.object)
-    # Two young objects that vie now were as near when they were linked, by a coarser model.
-    twins = [pair for pair in since_s if young.issuperset(pair)]
+    # Two young objects that vie now were as near when they were linked, by a coarser model. Each
+    # is offered its twin's whole path once, when the doubt is new.
+    news = set(claims.object[claims.is_new & (holders(claims) < 0)].tolist())
+    twins = [pair for pair in since_s if young.issuperset(pair) and news.issuperset(pair)]
     since_s |= dict.fromkeys(twins + _entangled(claims, rows, young), -np.inf)
     odds = claims.log_odds + claims.log_label
     is_likeliest = claims.held | (odds >= best_of_others(claims.passes(), odds))

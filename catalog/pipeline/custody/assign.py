@@ -33,6 +33,7 @@ def _write(connection: Connection, outcome: Outcome) -> None:
     # A link that is taken back stays as a claim, at the odds that the whole solve gave it.
     log_odds = np.where(released, logit(probability.clip(min=REFUTED)), claims.log_odds)
     kept = np.isfinite(probability) & ~granted & (released | ~claims.held)
+    kept &= released | claims.is_new | (np.fmax(claims.probability, probability) > REFUTED)
     stored.store_weighed(
         connection, claims._replace(log_odds=log_odds).take(kept), probability[kept]
     )
