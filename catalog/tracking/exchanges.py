@@ -20,8 +20,11 @@ from catalog.tracking.claims import (
     rows_by_object,
 )
 
+Pair = tuple[int, int]  # the object that is offered tracklets, and the one that has them
+MOST_RIVALS = 2  # whose tracklets one object is offered, which bounds the cost of a crowd
 
-def _forks_s(claims: Claims) -> dict[tuple[int, int], float]:
+
+def _forks_s(claims: Claims) -> dict[Pair, float]:
     """For the two likeliest claimants of each tracklet within the lag, the earliest such."""
     odds = claims.log_odds + claims.log_label
     is_close = odds > best_of_others(claims.tracklet, odds) - NEWS_LOG_ODDS
@@ -44,7 +47,7 @@ def _seen_together(both: Claims) -> bool:
     return len(np.unique(passes)) < len(passes)
 
 
-def _entangled(claims: Claims, rows: dict[int, IntArray], young: set[int]) -> list[tuple[int, int]]:
+def _entangled(claims: Claims, rows: dict[int, IntArray], young: set[int]) -> list[Pair]:
     """The pairs of a taker and a giver that a new claim of one on a tracklet of the other shows.
 
     Two objects that each fit several tracklets of one of them may have exchanged paths. And a
@@ -64,6 +67,20 @@ def _entangled(claims: Claims, rows: dict[int, IntArray], young: set[int]) -> li
     ]
 
 
+def _keenest(claims: Claims, rows: dict[int, IntArray], pairs: list[Pair]) -> set[Pair]:
+    """Each taker's pairs with the givers that it has most good claims in common with, both ways."""
+    good = claims.held | (claims.log_odds > 0)
+    wanted = {k: set(claims.tracklet[rows[k][good[rows[k]]]].tolist()) for k, _ in pairs}
+    givers = defaultdict(list)
+    for taker, giver in sorted(pairs):
+        shared = wanted[taker].intersection(
+            claims.tracklet[rows[giver][good[rows[giver]]]].tolist()
+        )
+        givers[taker].append((len(shared), giver))
+    best = [(k, giver) for k, own in givers.items() for _, giver in sorted(own)[-MOST_RIVALS:]]
+    return {*best, *((giver, taker) for taker, giver in best)}
+
+
 def exchanges(claims: Claims, young: set[int]) -> Claims:
     """What each object is offered of its rivals' tracklets, and of their likeliest claims."""
     since_s, rows = _forks_s(claims), rows_by_object(claims.object)
@@ -75,8 +92,8 @@ def exchanges(claims: Claims, young: set[int]) -> Claims:
     odds = claims.log_odds + claims.log_label
     is_likeliest = claims.held | (odds >= best_of_others(claims.passes(), odds))
     takers, given = list[int](), list[int]()
-    for (taker, giver), from_s in since_s.items():
-        own = rows[giver]
+    for taker, giver in sorted(_keenest(claims, rows, list(since_s)).intersection(since_s)):
+        own, from_s = rows[giver], since_s[taker, giver]
         own = own[is_likeliest[own] & (claims.start_s[own] > from_s)].tolist()
         takers += [taker] * len(own)
         given += own
