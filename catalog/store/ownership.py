@@ -205,11 +205,19 @@ def release(
 
 
 def take_back(connection: sa.Connection, tracklet_ids: IntArray) -> None:
-    """Return tracklets to the pool. Their objects go back to their last orbits without them."""
+    """Return tracklets to the pool. Their objects go back to their last orbits without them.
+
+    A burn that was told just before or after one of them rested on it, and is withdrawn.
+    """
     chosen = among(tracklets.c.id, tracklet_ids)
     rested = orbits.c.epoch_s >= tracklets.c.start_s, orbits.c.first_epoch_s <= tracklets.c.end_s
     theirs = chosen, orbits.c.object_id == tracklets.c.object_id, orbits.c.source == "fitted"
     discredit(connection, *theirs, *rested)
+    ends_s = (events.c.evidence[name].as_float() for name in ("from_s", "to_s"))
+    beside = sa.or_(*(end_s.between(tracklets.c.start_s, tracklets.c.end_s) for end_s in ends_s))
+    impulse = events.c.kind == "manoeuvred", ~events.c.evidence.has_key("until_s")
+    told = chosen, events.c.object_id == tracklets.c.object_id, *impulse, beside
+    connection.execute(sa.delete(events).where(*told))
     owners = set(connection.scalars(sa.select(tracklets.c.object_id).where(chosen)))
     unlink(connection, chosen, stage="enlist")
     recount(connection, owners, to_fit=True)

@@ -17,6 +17,7 @@ from catalog.simulate.objects import Burn, make_objects, states_at, with_burn
 from catalog.simulate.population import geostationary_population, keplerian_states
 from catalog.simulate.stripes import survey_ring
 from catalog.simulate.telescope import Telescope
+from catalog.store.ownership import take_back
 from tests.sky import START_S
 
 MANOEUVRES = """SELECT catalogue_number, time_s, evidence FROM events
@@ -177,3 +178,15 @@ def test_a_quiet_newcomer_is_taken_to_work_only_if_it_flies_in_a_fleet(world):
         " WHERE status = 'confirmed' AND catalogue_number IS NULL ORDER BY inclination_rad"
     )
     assert are_working(*map(np.array, zip(*newcomers, strict=True))).tolist() == [True, False]
+
+
+def test_a_burn_is_withdrawn_with_the_link_that_showed_it(world):
+    objects, known = satellites(2)
+    for k in (0, 1):
+        objects = with_burn(objects, Burn(k, BURN_S, (0, 0.001, 0)))
+    world.observe(objects, 3, known).feed()
+    first, second = world.rows(MANOEUVRES)
+    after = f"SELECT id FROM tracklets WHERE {first.evidence['to_s']} BETWEEN start_s AND end_s"
+    with world.engine.begin() as connection:
+        take_back(connection, np.array(connection.exec_driver_sql(after).scalars().all()))
+    assert world.rows(MANOEUVRES) == [second]
