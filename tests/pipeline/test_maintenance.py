@@ -33,11 +33,20 @@ def test_known_objects_keep_their_numbers_stale_ones_regain_them_and_new_ones_ge
         zip(known.object.tolist(), known.catalogue_number.tolist(), strict=True)
     )
     assert world.numbers() == expected
-    assert [row[0] for row in events(world, "recovered")] == known.catalogue_number[5:].tolist()
     assert len(events(world, "new")) == 3
-    assert world.rows("SELECT count(*) FROM objects a JOIN objects b ON a.merged_into = b.id") == [
-        (4,)
-    ]
+    assert world.rows("SELECT count(*) FROM objects WHERE merged_into IS NOT NULL") == [(0,)]
+
+
+def test_sets_beyond_any_gate_are_recovered_through_new_orbits_and_never_wrongly(world):
+    objects = population(world, 6)
+    known = known_objects(objects, np.arange(6), START_S - 200 * DAY_S)
+    world.observe(objects, 2, known).feed()
+    named = {row: number for row, number in world.numbers().items() if number}
+    assert len(named) > 3
+    assert named.items() <= dict(enumerate(known.catalogue_number.tolist())).items()
+    assert [row[0] for row in events(world, "recovered")] == sorted(named.values())
+    merged = world.rows("SELECT count(*) FROM objects WHERE merged_into IS NOT NULL")
+    assert merged == [(len(named),)]
 
 
 def test_a_later_import_names_our_own_objects_and_a_newer_one_adds_none(world):
@@ -162,7 +171,7 @@ def test_rivals_that_appear_on_different_days_add_up_to_one_at_most(world):
         states = keplerian_states(600, 0.001, 1.2, 1.0, 0, np.array(anomalies_rad))
         return make_objects(START_S, states)
 
-    sets = [element_set(flying(0.0), 0, number, days=-20) for number in (111, 222)]
+    sets = [element_set(flying(0.0), 0, number, days=-200) for number in (111, 222)]
     world.observe(flying(0.1), 2).receive("sensors.toml")
     give(world, write_tle(sets), work=False)
     give(world, [*rows_of_day(world, 1), *rows_of_day(world, 2)[1:]])
