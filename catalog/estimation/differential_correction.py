@@ -240,41 +240,6 @@ def _unfitted(arcs: Arcs, start: Orbits) -> Corrected:
     )  # fmt: skip
 
 
-@kernel
-def chi2_about(
-    tracklets: Tracklets, arcs: Arcs, start: Orbits, reference: FloatArray, rates: FloatArray
-) -> FloatArray:
-    """Each whole arc's χ², fitted about the given mean elements of its members, from one orbit."""
-    chi2 = np.zeros(len(arcs.with_prior))
-    for row in range(len(chi2)):
-        first, end = arcs.starts[row], arcs.starts[row + 1]
-        members, path, origin = arcs.members[first:end], reference[first:end], start.parameters[0]
-        last = len(members) - 1
-        if last > 0:  # with no prior, and not thoroughly
-            chi2[row] = _fit_about(
-                tracklets, members, path, last, origin, rates, start, -last, last < 0
-            ).chi2
-            for k in members:
-                chi2[row] -= tracklets.iod.chi2[k]
-    return chi2
-
-
-def leave_one_out_about(
-    tracklets: Tracklets, arcs: Arcs, start: Orbits, which: IntArray, weather: SpaceWeather
-) -> Corrected:
-    """Fit arc k once, about the path of orbit `which[k]`. Arcs of one orbit share its propagation.
-
-    That suits residuals against an orbit that is already good.
-    """
-    known, owner = start.take(which), np.repeat(np.arange(len(which)), np.diff(arcs.starts))
-    result, time_s = _unfitted(arcs, known), tracklets.points.epoch_s[arcs.members]
-    reference = numerical_means(start, which[owner], time_s, weather)
-    span_s = time_s[np.column_stack([arcs.starts[:-1], arcs.starts[1:] - 1])]
-    rates = orbit_rates(known.epoch_s, known.parameters, weather, span_s)
-    _correct_arcs(tracklets, arcs, np.arange(len(which)), reference, rates, known, result)
-    return result
-
-
 def correct_orbits(
     tracklets: Tracklets, arcs: Arcs, start: Orbits, weather: SpaceWeather
 ) -> Corrected:
