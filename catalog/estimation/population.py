@@ -65,7 +65,8 @@ def eccentric_density(motion: float, ex: float, ey: float, ix: float, iy: float)
 
 
 @lean_kernel
-def _log_normal(spread: FloatArray, gap: FloatArray) -> float:
+def log_normal(spread: FloatArray, gap: FloatArray) -> float:
+    """The log of a column's normal density under a covariance. Both are overwritten."""
     exponent = -cholesky(spread) - 0.5 * len(gap) * math.log(TWO_PI)
     solve_lower(spread, gap)
     for row in range(len(gap)):
@@ -89,7 +90,7 @@ def round_density(orbit: FloatArray, covariance: FloatArray) -> float:
             centre = family[_MOTION] if row == MOTION else family[_PLANE] if row == IX else 0.0
             spread[row, row] += width**2
             gap[row, 0] = orbit[row] - centre
-        density = family[_COUNT] * math.exp(_log_normal(spread, gap)) / TWO_PI
+        density = family[_COUNT] * math.exp(log_normal(spread, gap)) / TWO_PI
         if not math.isnan(density):
             total += density * (1.0 if size == 5 else any_plane_density(orbit[IX], orbit[IY]))
     return total

@@ -18,7 +18,13 @@ import numpy as np
 from catalog.astro.constants import DAY_S, TWO_PI
 from catalog.astro.elements import plane_scale, plane_tangent2, turned_plane, wrapped
 from catalog.astro.parameters import ELEMENTS, EX, EY, IX, IY, MEAN_LONGITUDE, MOTION
-from catalog.estimation.population import HIGH_OBJECTS, LOW_OBJECTS, SLOWEST_LOW_RAD_S, log_density
+from catalog.estimation.population import (
+    HIGH_OBJECTS,
+    LOW_OBJECTS,
+    SLOWEST_LOW_RAD_S,
+    log_density,
+    log_normal,
+)
 from catalog.estimation.tracklets import (
     ANGLES,
     PARTIAL,
@@ -30,7 +36,6 @@ from catalog.estimation.tracklets import (
 from catalog.initiation.planes import Planes, index_planes, same_inclination, same_plane
 from catalog.jit.arrays import BoolArray, FloatArray, IntArray
 from catalog.jit.compiled import kernel, lean_kernel
-from catalog.jit.matrices import cholesky, solve_lower
 from catalog.measurements.observables import FIRST_ANGLE
 from catalog.measurements.sensors import Sensor
 
@@ -49,10 +54,7 @@ FEWEST_UNKNOWN = 50  # objects, however empty the pool
 @lean_kernel
 def _normal_density(spread: FloatArray, offset: FloatArray) -> float:
     """That of a column under a covariance, or zero if it has none. Both are overwritten."""
-    exponent = -cholesky(spread) - 0.5 * len(offset) * math.log(TWO_PI)
-    solve_lower(spread, offset)
-    for row in range(len(offset)):
-        exponent -= 0.5 * offset[row, 0] ** 2
+    exponent = log_normal(spread, offset)
     return 0.0 if math.isnan(exponent) else math.exp(exponent)
 
 
